@@ -1,0 +1,5 @@
+import sys
+
+from parasweep.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Grids, blocks and Zarr cubes: the machinery of a sweep, which knows no physiology."""

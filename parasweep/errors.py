@@ -1,0 +1,27 @@
+"""The one error that a user's mistake raises, and the wording that its messages share."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A mistake that the user can mend. The message names the cause and needs no traceback."""
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    choices = list(valid)
+    by_folded_case = {choice.casefold(): choice for choice in choices}
+    nearest = get_close_matches(str(name).casefold(), by_folded_case, n=1)
+    hint = f" Did you mean {by_folded_case[nearest[0]]!r}?" if nearest else ""
+    return InputError(f"unknown {kind} {name!r}.{hint} Valid: {', '.join(choices) or 'none'}")
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Prefix any InputError with the file or key in which it arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
