@@ -1,0 +1,1 @@
+"""The numerics: each model evaluates a block of cells, and does no I/O."""

@@ -1,0 +1,150 @@
+"""What a model declares so that it can be swept: parameters, variables and a block kernel."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field
+
+from parasweep.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from parasweep.models.prc import Curve
+
+Array = NDArray[Any]
+Columns = Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """An input that is a scalar or an axis. With `choices` it is text, otherwise a number."""
+
+    name: str
+    long_name: str
+    default: float | str | None = None
+    """None makes the parameter required."""
+    units: str = "1"
+    symbol: str = ""
+    """Mathtext for the axis of a figure."""
+    at_least: float | None = None
+    above: float | None = None
+    at_most: float | None = None
+    below: float | None = None
+    integer: bool = False
+    choices: tuple[str, ...] = ()
+
+    def check(self, values: Array) -> None:
+        """Refuse values out of range."""
+        if self.choices:
+            for value in values.tolist():
+                if value not in self.choices:
+                    raise unknown("choice", value, self.choices)
+            return
+        bounds = [
+            (words, bound, holds)
+            for words, bound, holds in (
+                ("at least", self.at_least, np.greater_equal),
+                ("above", self.above, np.greater),
+                ("at most", self.at_most, np.less_equal),
+                ("below", self.below, np.less),
+            )
+            if bound is not None
+        ]
+        for _, bound, holds in bounds:
+            if (outside := values[~holds(values, bound)]).size:
+                allowed = " and ".join(f"{words} {limit:.12g}" for words, limit, _ in bounds)
+                raise InputError(
+                    f"must be {allowed}, not {outside[0]:.12g}{self._hint(outside[0])}"
+                )
+
+    def _hint(self, value: float) -> str:
+        if self.units == "s" and self.at_most is not None and value > self.at_most:
+            return f". Times are in seconds: if that is milliseconds, write {value / 1000:g}"
+        return ""
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """A dimension of a variable within one cell, labelled `first`, `first` + 1, and so on."""
+
+    name: str
+    long_name: str
+    size: int
+    first: int = 0
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An output of every cell. With `labels`, its values are indices into them."""
+
+    name: str
+    long_name: str
+    dtype: str = "float64"
+    units: str = "1"
+    along: Dimension | None = None
+    labels: tuple[str, ...] = ()
+
+    @property
+    def cell_shape(self) -> tuple[int, ...]:
+        return (self.along.size,) if self.along else ()
+
+
+class Settings(BaseModel):
+    """Inputs that hold for a whole sweep and cannot be axes. They must survive JSON."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    nib_max: int = Field(63, ge=0, le=4095, description="largest NIB with a probability of its own")
+
+
+S = TypeVar("S", bound=Settings)
+
+
+class Model(ABC, Generic[S]):
+    """A model that can be swept. Register an instance in `parasweep.models.registry`."""
+
+    name: str
+    parameters: tuple[Parameter, ...]
+    """In the order of the cube's dimensions, so the usual plane comes last."""
+    settings: type[S]
+    takes_prc: bool = False
+    """If so, the sweep has a `prc` key, and `parameters` includes `prc.COUPLING`."""
+
+    @abstractmethod
+    def variables(self, settings: S) -> tuple[Variable, ...]:
+        """What `evaluate` returns."""
+
+    @abstractmethod
+    def evaluate(self, cells: Columns, curve: Curve | None, settings: S) -> dict[str, Array]:
+        """Compute cells that share a curve, without the GIL.
+
+        `cells` holds one contiguous 1-D array per parameter (float64, int64 or text), and the
+        result one array per variable, with the cells along its first axis. A cell's bits must
+        depend on its own parameters alone.
+        """
+
+    @abstractmethod
+    def seconds_per_cell(self, axes: Columns, settings: S) -> float:
+        """A rough cost on one core, from each parameter's values, for sizing blocks and jobs."""
+
+    def check(self, axes: Columns, settings: S) -> None:
+        """Raise InputError for a combination of values that no single range rules out."""
+
+    def check_prc(self, curve: Curve, axes: Columns) -> None:
+        """Raise InputError for a curve that passed `prc.check_curve` but not this model."""
+
+    def scratch_bytes(self, axes: Columns, settings: S) -> int:
+        """Working memory of one `evaluate` call, apart from its result."""
+        return 0
+
+    def allocate(self, count: int, settings: S) -> dict[str, Array]:
+        """Zeroed results for `count` cells."""
+        return {
+            variable.name: np.zeros((count, *variable.cell_shape), variable.dtype)
+            for variable in self.variables(settings)
+        }

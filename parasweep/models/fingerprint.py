@@ -1,0 +1,17 @@
+"""A hash of the source that a model's results depend on."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+_MODELS = Path(__file__).parent
+
+
+@cache
+def source_fingerprint(folder: Path) -> str:
+    """Hash the modules of `folder`, with the shared ones that any model may call."""
+    folders = dict.fromkeys([_MODELS, _MODELS / "prc", folder])
+    digest = hashlib.sha256()
+    for path in (path for each in folders for path in sorted(each.glob("*.py"))):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,20 @@
+"""The models by name. Each is imported on first use, so a job loads only its own kernel."""
+
+from functools import cache
+from pkgutil import resolve_name
+from typing import Any
+
+from parasweep.errors import unknown
+from parasweep.models.base import Model
+
+MODELS = {
+    "map": "parasweep.models.circle.model:MAP",
+}
+
+
+@cache
+def model_named(name: str) -> Model[Any]:
+    if name not in MODELS:
+        raise unknown("model", name, MODELS)
+    model: Model[Any] = resolve_name(MODELS[name])
+    return model
