@@ -9,6 +9,10 @@ from parasweep.models.base import Model
 
 MODELS = {
     "map": "parasweep.models.circle.model:MAP",
+    "parasystole": "parasweep.models.heart.model:PARASYSTOLE",
+    "random": "parasweep.models.heart.model:RANDOM",
+    "fixed_coupling": "parasweep.models.heart.model:FIXED_COUPLING",
+    "reentry": "parasweep.models.heart.model:REENTRY",
 }
 
 

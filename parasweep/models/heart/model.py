@@ -1,0 +1,165 @@
+"""The four beat-by-beat models, as the sweep sees them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from parasweep.errors import InputError
+from parasweep.models.base import Array, Columns, Model, Parameter, Settings, Variable
+from parasweep.models.heart import parameters
+from parasweep.models.heart.draws import stream_keys
+from parasweep.models.heart.lanesets import LANES
+from parasweep.models.heart.parameters import (
+    BEATS,
+    LONGEST_INTERVAL,
+    SHORTEST_INTERVAL,
+    TRANSIENT,
+    TS,
+)
+from parasweep.models.heart.summary import STATISTICS, TALLY_BYTES, Summary, new_tally, summarise
+from parasweep.models.heart.ward import Mechanism, Ward, new_ward, rig_for
+from parasweep.models.nib import nib_variables
+from parasweep.models.prc import Curve
+
+MOST_RECORDED = 2_000_000
+_SECONDS_PER_EVENT = 1e-8
+_INTERVALS = {"coupling_interval": "coupling interval", "vv": "V-V interval"}
+_WORDS = {"mean": "mean", "std": "standard deviation of the", "min": "shortest", "max": "longest"}
+
+
+class HeartSettings(Settings):
+    interpolated: Literal["count", "skip"] = Field(
+        "count", description="whether the sinus beat after an interpolated PVC counts in NIB"
+    )
+    sinus_intervals: tuple[float, ...] = Field(
+        (),
+        max_length=MOST_RECORDED,
+        description="a record's own sinus intervals in seconds, in place of ts and beats",
+    )
+
+    @field_validator("sinus_intervals")
+    @classmethod
+    def _are_sinus_intervals(cls, intervals: tuple[float, ...]) -> tuple[float, ...]:
+        TS.check(np.array(intervals))
+        return intervals
+
+
+@dataclass(frozen=True)
+class HeartModel(Model[HeartSettings]):
+    name: str
+    mechanism: Mechanism
+    parameters: tuple[Parameter, ...]
+    takes_prc: bool = False
+    settings = HeartSettings
+
+    def variables(self, settings: HeartSettings) -> tuple[Variable, ...]:
+        return (
+            *nib_variables(settings.nib_max),
+            Variable("rotation", "ectopic discharges per sinus beat"),
+            *(
+                Variable(f"{name}_{statistic}", f"{_WORDS[statistic]} {words}", units="s")
+                for name, words in _INTERVALS.items()
+                for statistic in STATISTICS
+            ),
+        )
+
+    def wards(self, cells: Columns, recorded_beats: int = 0) -> Iterator[tuple[Array, Ward]]:
+        """Wards for `core.start`, each with the indices of the cells in its lanes.
+
+        Parameters that `cells` lacks take their defaults. `recorded_beats` overrides `beats`.
+        """
+        columns = self._as_numbers(cells)
+        # Without `beats`, a longer run begins with the shorter one.
+        beats = columns.pop(BEATS.name)
+        defaults = {p.name: _number(p, p.default) for p in self.parameters}
+        keys = stream_keys(len(beats), ((name, columns[name], defaults[name]) for name in columns))
+        transient = columns.pop(TRANSIENT.name)
+        order = np.lexsort((beats, transient))
+        changes = np.flatnonzero((np.diff(beats[order]) != 0) | (np.diff(transient[order]) != 0))
+        for alike in np.split(order, changes + 1):
+            for first in range(0, len(alike), LANES):
+                members = alike[first : first + LANES]
+                ward = new_ward()
+                ward["mechanism"], ward["size"] = self.mechanism, len(members)
+                ward["beats"] = recorded_beats or beats[members[0]]
+                ward["transient"] = transient[members[0]]
+                for name, values in (columns | {"key": keys}).items():
+                    ward[name][: len(members)] = values[members]
+                yield members, ward
+
+    def _as_numbers(self, cells: Columns) -> dict[str, Array]:
+        count = len(next(iter(cells.values())))
+        return {
+            p.name: np.broadcast_to(_number(p, cells.get(p.name, p.default)), count)
+            for p in self.parameters
+        }
+
+    def evaluate(
+        self, cells: Columns, curve: Curve | None, settings: HeartSettings
+    ) -> dict[str, Array]:
+        count = len(cells[TS.name])
+        results = self.allocate(count, settings)
+        tables = {name: np.empty((count, len(STATISTICS))) for name in _INTERVALS}
+        summary = Summary(*((results | tables)[name] for name in Summary._fields))
+        rig, tally = rig_for(curve, settings.sinus_intervals), new_tally()
+        for members, ward in self.wards(cells, len(settings.sinus_intervals)):
+            ward["skip_interpolated"] = settings.interpolated == "skip"
+            summarise(ward, rig, tally, members, summary)
+        for name, table in tables.items():
+            for column, statistic in enumerate(STATISTICS):
+                results[f"{name}_{statistic}"][:] = table[:, column]
+        return results
+
+    def events_per_beat(self, axes: Columns, settings: HeartSettings) -> float:
+        """Roughly, the sinus and ectopic discharges in one sinus interval."""
+        rate = 1 / axes["te"] if "te" in axes else axes.get("rate", np.ones(1))
+        return float(1 + np.mean(settings.sinus_intervals or axes["ts"]) * rate.mean())
+
+    def seconds_per_cell(self, axes: Columns, settings: HeartSettings) -> float:
+        beats = (len(settings.sinus_intervals) or axes["beats"].mean()) + axes["transient"].mean()
+        return float(5e-6 + _SECONDS_PER_EVENT * beats * self.events_per_beat(axes, settings))
+
+    def scratch_bytes(self, axes: Columns, settings: HeartSettings) -> int:
+        return TALLY_BYTES + 8 * len(settings.sinus_intervals)
+
+    def check(self, axes: Columns, settings: HeartSettings) -> None:
+        intervals, beats = axes["ts"], int(axes["beats"].max())
+        if recorded := settings.sinus_intervals:
+            for name, allowed in (("ts", [TS.default]), ("beats", [BEATS.default, len(recorded)])):
+                if axes[name].size > 1 or axes[name].item() not in allowed:
+                    raise InputError(f"{name}: sinus_intervals takes its place. Leave one out")
+            intervals, beats = np.array(recorded), len(recorded)
+        _check_clock(axes, intervals, beats)
+
+
+def _number(parameter: Parameter, values: Any) -> Array:
+    """A choice becomes its index, and the missing default of a required parameter NaN."""
+    if parameter.choices:
+        values = np.equal.outer(np.asarray(values, str), parameter.choices).argmax(-1)
+    return np.asarray(values, float)
+
+
+def _check_clock(axes: Columns, intervals: Array, beats: int) -> None:
+    swing = axes["ts_jitter"].max() + axes["ts_amplitude"].max()
+    climb = axes["ts_step"] * ((beats - 1) // axes["step_beats"].min())
+    shortest = intervals.min() + min(climb.min(), 0) - swing
+    longest = intervals.max() + max(climb.max(), 0) + swing
+    if shortest < SHORTEST_INTERVAL - 1e-12 or longest > LONGEST_INTERVAL + 1e-12:
+        causes = [name for name in ("ts_jitter", "ts_amplitude", "ts_step") if axes[name].any()]
+        raise InputError(
+            f"{', '.join(causes)}: over {beats:,} beats the sinus interval would run from "
+            f"{shortest:.4g} to {longest:.4g} s, but must stay within {SHORTEST_INTERVAL:g} to "
+            f"{LONGEST_INTERVAL:g} s. Vary it less; times are in seconds, not milliseconds"
+        )
+
+
+PARASYSTOLE = HeartModel(
+    "parasystole", Mechanism.PARASYSTOLE, parameters.PARASYSTOLE, takes_prc=True
+)
+RANDOM = HeartModel("random", Mechanism.RANDOM, parameters.RANDOM)
+FIXED_COUPLING = HeartModel("fixed_coupling", Mechanism.FIXED_COUPLING, parameters.FIXED_COUPLING)
+REENTRY = HeartModel("reentry", Mechanism.REENTRY, parameters.REENTRY)
+HEART_MODELS = (PARASYSTOLE, RANDOM, FIXED_COUPLING, REENTRY)

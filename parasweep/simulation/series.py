@@ -1,0 +1,66 @@
+"""The beat series behind one cell of a sweep."""
+
+from typing import Any
+
+import numpy as np
+
+from parasweep.cubes.spec import resolve_sweep
+from parasweep.errors import InputError, located
+from parasweep.models.base import Array
+from parasweep.models.beats import BeatSeries
+from parasweep.models.heart.core import advance, start
+from parasweep.models.heart.model import HeartModel, HeartSettings
+from parasweep.models.heart.ward import Rig, Ward, rig_for
+from parasweep.models.registry import model_named
+
+MOST_EVENTS = 50_000_000
+_BATCH = 1 << 16
+
+
+def simulate(model: str = "parasystole", **keys: Any) -> BeatSeries:
+    """Simulate a heart, and keep its concealed and blocked beats too.
+
+    `model` is `parasystole`, `random`, `fixed_coupling` or `reentry`. The keys are those of a
+    sweep, with one value each, and the series is the one that the sweep's cell summarises.
+    `sinus_intervals` may also be a beat series, whose sinus rhythm is then rebuilt and used.
+
+        simulate("parasystole", prc="B", ts=0.8, te=1.9, theta=0.35, noise=0.02, seed=1)
+    """
+    with located("model"):
+        heart = model_named(str(model))
+        if not isinstance(heart, HeartModel):
+            raise InputError(f"{model} has phases, not times. Look at one of its cells with orbit")
+    if isinstance(keys.get("sinus_intervals"), BeatSeries):
+        keys["sinus_intervals"] = _sinus_intervals(keys["sinus_intervals"])
+    spec = resolve_sweep({"model": model, **keys})
+    cells, curve = spec.single_cell()
+    assert isinstance(spec.settings, HeartSettings)
+    recorded = spec.settings.sinus_intervals
+
+    [(_, ward)] = heart.wards(cells, len(recorded))
+    events = ward["beats"] * heart.events_per_beat(spec.axes, spec.settings)
+    if events > MOST_EVENTS:
+        raise InputError(
+            f"beats: the series would hold about {events:,.0f} events, and the limit is "
+            f"{MOST_EVENTS:,}. Simulate fewer beats, or summarise them with sweep"
+        )
+    time, kind = _all_events(ward, rig_for(curve, recorded, all_events=True, batch=_BATCH))
+    return BeatSeries(time, kind, heart.name, {"simulation": spec.config})
+
+
+def _sinus_intervals(record: BeatSeries) -> list[float]:
+    from parasweep.records.sinus import sinus_cycles
+
+    intervals: list[float] = sinus_cycles(record).length.tolist()
+    if not intervals:
+        raise InputError(f"sinus_intervals: {record.name or 'the series'} has no sinus rhythm")
+    return intervals
+
+
+def _all_events(ward: Ward, rig: Rig) -> tuple[Array, Array]:
+    times, kinds = [], []
+    start(ward, rig)
+    while count := advance(ward, rig):
+        times.append(rig.events["time"][:count].copy())
+        kinds.append(rig.events["kind"][:count].astype(np.int8))
+    return np.concatenate(times), np.concatenate(kinds)

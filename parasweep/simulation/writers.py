@@ -1,0 +1,110 @@
+"""A beat series as CSV or as WFDB annotations. A file appears whole or not at all."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TextIO
+
+import numpy as np
+
+from parasweep.errors import InputError
+from parasweep.models.base import Array
+from parasweep.models.beats import BeatSeries, Kind
+
+LABELS = {
+    Kind.SINUS: "N",
+    Kind.VENTRICULAR: "V",
+    Kind.OTHER: "Q",
+    Kind.CONCEALED: "concealed",
+    Kind.BLOCKED: "blocked",
+}
+DEFAULT_FS = 1000.0
+
+_LABEL_BY_KIND = np.array([LABELS[kind] for kind in sorted(Kind)])
+_ROWS_AT_ONCE = 1 << 16
+_COMMENT = '"'
+_SIGNATURE = "# Written by parasweep"
+
+
+def print_csv(beats: BeatSeries, stream: TextIO) -> None:
+    """Columns `time`, in seconds to the nanosecond, and `label`."""
+    stream.write("time,label\n")
+    for first in range(0, len(beats), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        pairs = zip(beats.time[rows].tolist(), _LABEL_BY_KIND[beats.kind[rows]], strict=True)
+        stream.write("".join(f"{time:.9f},{label}\n" for time, label in pairs))
+
+
+def write_csv(beats: BeatSeries, path: str | PathLike[str]) -> None:
+    target = Path(path)
+    with _staging(target) as folder, (folder / target.name).open("w", newline="") as stream:
+        print_csv(beats, stream)
+
+
+def write_wfdb(beats: BeatSeries, path: str | PathLike[str], fs: float = DEFAULT_FS) -> None:
+    """Write the annotations to `path`, such as `run.atr`, and a header with no signals beside it.
+
+    Concealed and blocked beats become comments, which no WFDB tool takes for beats.
+    """
+    import wfdb
+
+    target = Path(path)
+    header = target.with_suffix(".hea")
+    _check_record(target, header)
+    samples = _samples(beats, fs)
+    labels, hidden = _LABEL_BY_KIND[beats.kind], beats.kind >= Kind.CONCEALED
+    with _staging(target) as folder:
+        wfdb.wrann(
+            target.stem,
+            target.suffix[1:],
+            samples,
+            symbol=np.where(hidden, _COMMENT, labels).tolist(),
+            aux_note=np.where(hidden, labels, "").tolist(),
+            fs=fs,
+            write_dir=str(folder),
+        )
+        lines = [f"{target.stem} 0 {fs:.12g} {samples[-1] + 1}", _SIGNATURE, *_provenance(beats)]
+        (folder / header.name).write_text("\n".join(lines) + "\n")
+
+
+def _check_record(target: Path, header: Path) -> None:
+    if not re.fullmatch(r"[A-Za-z0-9_-]+\.[A-Za-z]+", target.name) or target == header:
+        raise InputError(
+            f"{target}: WFDB needs a name such as run_1.atr: letters, digits, _ and - for the "
+            "record, and letters other than hea for the annotator"
+        )
+    if header.exists() and _SIGNATURE.encode() not in header.read_bytes():
+        raise InputError(f"{header} belongs to another record. Choose another name")
+
+
+def _samples(beats: BeatSeries, fs: float) -> Array:
+    if not 1 <= fs <= 1e6:
+        raise InputError(f"fs must be from 1 to 1e6 samples a second, not {fs:g}")
+    samples = np.rint(beats.time * fs).astype(np.int64)
+    if not len(samples):
+        raise InputError("WFDB cannot hold a series with no events")
+    if (np.diff(samples[beats.kind < Kind.CONCEALED]) == 0).any():
+        raise InputError(f"at {fs:g} Hz two beats fall on one sample. Raise fs, or write CSV")
+    return samples
+
+
+def _provenance(beats: BeatSeries) -> Iterator[str]:
+    for key, value in beats.attrs.get("simulation", {}).items():
+        text = json.dumps(value)
+        yield f"# {key}: {text if len(text) <= 200 else text[:200] + '...'}"  # Lines are limited.
+
+
+@contextmanager
+def _staging(target: Path) -> Iterator[Path]:
+    """A folder whose files are moved beside `target` once all are written."""
+    if target.is_dir():
+        raise InputError(f"{target} is a folder. Name a file in it")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".parasweep-", dir=target.parent) as folder:
+        yield Path(folder)
+        for file in Path(folder).iterdir():
+            file.replace(target.parent / file.name)
