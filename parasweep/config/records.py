@@ -3,12 +3,19 @@
 import glob
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from parasweep.errors import InputError, located
-from parasweep.records.options import PHYSIONET, ColumnRole, Meaning, Units, window_seconds
+from parasweep.records.options import (
+    PHYSIONET,
+    ColumnRole,
+    Interpolated,
+    Meaning,
+    Units,
+    window_seconds,
+)
 
 _SAFE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,99}")
 
@@ -45,7 +52,7 @@ class Record(BaseModel):
         None, description="Start of the window: seconds, or H:MM:SS, into the record."
     )
     stop: Time | None = Field(None, description="End of the window, given as its start is.")
-    interpolated: Literal["count", "skip"] = Field(
+    interpolated: Interpolated = Field(
         "count", description="Whether the sinus beat after an interpolated PVC counts in NIB."
     )
     fit: bool = Field(False, description="Also fit the models to this record.")

@@ -11,6 +11,7 @@ PHYSIONET = "physionet:"
 Units = Literal["s", "ms", "samples"]
 ColumnRole = Literal["time", "sample", "rr", "label"]
 Meaning = Literal["sinus", "ventricular", "other", "ignore"]
+Interpolated = Literal["count", "skip"]
 
 _HOURS_MINUTES_SECONDS = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 

@@ -41,7 +41,7 @@ def _find_columns(table: Table) -> tuple[int, int, int]:
         filled = table.filled_columns()
         if len(filled) != 2:
             raise InputError(
-                f"a table with no header needs two columns, phase and g − 1, but has {len(filled)}. "
+                f"with no header there must be two columns, phase and g − 1, not {len(filled)}. "
                 "Add a header, and separate with semicolons if the numbers have decimal commas"
             )
         return filled[0], filled[1], 0

@@ -1,0 +1,1 @@
+"""One reader for each format. `source.read_beats` chooses among them."""
