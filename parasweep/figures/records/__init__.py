@@ -1,0 +1,1 @@
+"""Figures of a beat series' statistics: an analysis in, a Figure out."""
