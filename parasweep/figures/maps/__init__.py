@@ -1,0 +1,1 @@
+"""The maps of a cube: NIB zones, NIB probabilities, Liapunov exponents and entrainment."""

@@ -1,0 +1,86 @@
+"""A plane or a line of a cube, read block by block at the resolution of a figure."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from parasweep.errors import InputError
+from parasweep.figures.maps.scale import Scale, make_scale
+from parasweep.figures.maps.view import horizontal_first
+from parasweep.models.base import Array
+
+# A two-column figure at 300 dpi has about this many pixels inside its frame.
+MOST_PIXELS = (1920, 960)
+_TILE_SIDE = 256  # In cells. It bounds the memory of a read, whatever the size of the cube.
+_WITHIN_CELL = ("nib", "rank")
+
+Read = Callable[[str], Array]
+"""Gives a variable's values in one tile, with rows and columns as the first two axes."""
+
+
+@dataclass(frozen=True)
+class Plane:
+    cube: xr.Dataset
+    x: Scale
+    y: Scale | None
+    """None for a line, which is read as a plane of one row."""
+
+    def sample(self, reduce: Callable[[Read], Array]) -> Array:
+        """An image, bottom row first, of what `reduce` makes of the cell nearest each pixel."""
+        scales = [self.y, self.x] if self.y else [self.x]
+        image = None
+        for tile in itertools.product(*(self._tiles(scale) for scale in scales)):
+            pixels = [pixels for pixels, _ in tile]
+            cells = {scale.name: cells for scale, (_, cells) in zip(scales, tile, strict=True)}
+            part = reduce(self._reader(cells))
+            if image is None:
+                rows = len(self.y.cells) if self.y else 1
+                image = np.empty((rows, len(self.x.cells), *part.shape[2:]), part.dtype)
+            image[np.ix_(*pixels) if self.y else np.ix_([0], *pixels)] = part
+        assert image is not None
+        return image
+
+    def _tiles(self, scale: Scale) -> Iterator[tuple[Array, Array]]:
+        """Pixels with their cells, in groups that keep to whole chunks."""
+        chunks = next(iter(self.cube.data_vars.values())).chunksizes.get(scale.name, (1,))
+        side = max(chunks) * max(_TILE_SIDE // max(chunks), 1)
+        tiles = scale.cells // side
+        for tile in np.unique(tiles):
+            pixels = np.flatnonzero(tiles == tile)
+            yield pixels, scale.cells[pixels]
+
+    def _reader(self, cells: dict[str, Array]) -> Read:
+        box = {name: slice(each.min(), each.max() + 1) for name, each in cells.items()}
+        within = np.ix_(*(each - each.min() for each in cells.values()))
+
+        def read(name: str) -> Array:
+            values = self.cube[name].variable.isel(box).transpose(*cells, ...).to_numpy()[within]
+            return values if self.y else values[np.newaxis]
+
+        return read
+
+
+def plane_of(cube: xr.Dataset, axes: Sequence[str] = (), most_axes: int = 2) -> Plane:
+    """The plane that is left of `cube`. `axes` names the horizontal one, and then the vertical."""
+    sizes = {str(name): size for name, size in cube.sizes.items() if name not in _WITHIN_CELL}
+    swept = {name: size for name, size in sizes.items() if size != 1}
+    if not 1 <= len(swept) <= most_axes or 0 in swept.values():
+        has = ", ".join(f"{name} ({size})" for name, size in swept.items()) or "a single cell"
+        raise InputError(
+            f"this plot takes {'one axis' if most_axes == 1 else 'one or two axes'}, and the cube "
+            f"has {has}. Choose with .sel()"
+        )
+    for name in axes:
+        if name not in swept:
+            raise InputError(f"{name!r} is not an axis here. The axes: {', '.join(swept)}")
+    names = list(dict.fromkeys([*axes, *horizontal_first(swept)]))
+    x, *y = (
+        make_scale(name, cube[name].to_numpy(), most)
+        for name, most in zip(names, MOST_PIXELS, strict=False)
+    )
+    return Plane(
+        cube.squeeze([name for name in sizes if name not in swept]), x, y[0] if y else None
+    )
