@@ -15,6 +15,8 @@ from parasweep.models.fingerprint import source_fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_CALLEE = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
 
 class _FilesPerSourceAndCpu(CompileResultCacheImpl):
     """Numba watches only the function's own file, and lets unlike CPUs race for one index."""
@@ -39,7 +41,16 @@ class _Cache(FunctionCache):
 
 def kernel(function: F) -> F:
     """Compile an entry point that Python calls: cached on disk, and free of the GIL."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    return _cached(function)
+
+
+def lean_kernel(function: F) -> F:
+    """A `kernel` that allocates nothing, so neither it nor its callees count references."""
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: F, **options: bool) -> F:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # There is no writable folder for a cache.
         dispatcher._cache = _Cache(function)
     return cast(F, dispatcher)
@@ -47,10 +58,9 @@ def kernel(function: F) -> F:
 
 def compiled(function: F) -> F:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return cast(F, numba.njit(error_model="numpy", no_cpython_wrapper=True)(function))
+    return cast(F, numba.njit(**_CALLEE)(function))
 
 
 def inlined(function: F) -> F:
     """Like `compiled`, for a small function in a hot loop."""
-    options = {"error_model": "numpy", "no_cpython_wrapper": True, "forceinline": True}
-    return cast(F, numba.njit(**options)(function))
+    return cast(F, numba.njit(forceinline=True, **_CALLEE)(function))

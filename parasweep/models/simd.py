@@ -14,17 +14,21 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+from numpy.typing import DTypeLike
 
 from parasweep.models.base import Array
 
 WIDTH = 8
 _CACHE_LINE = 64
+# Two orders of a shuffle that x86 does in one instruction each.
+_INTERLEAVED = (0, 8, 2, 10, 4, 12, 6, 14)
+_EVEN_PAIRS = (0, 1, 4, 5, 8, 9, 12, 13)
 
 Lanes = Any
 """In annotations: a vector, or a scalar that stands for the same value in every lane."""
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
@@ -117,11 +121,100 @@ def floor(typing: Any, a: Any) -> Any:
 
 
 @intrinsic
-def absolute(typing: Any, a: Any) -> Any:
-    return _lanewise(_llvm("llvm.fabs"), a)
+def least_positive(typing: Any, a: Any, b: Any) -> Any:
+    """The smaller of two vectors, where any negative number counts as larger than all others."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        words = [builder.bitcast(each, ir.VectorType(ir.IntType(64), WIDTH)) for each in (a, b)]
+        return builder.bitcast(builder.select(builder.icmp_unsigned("<", *words), *words), a.type)
+
+    return _lanewise(emit, a, b)
 
 
 @intrinsic
 def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
     chosen = Vector(types.unliteral(a)) if mask == _MASK and not isinstance(a, Vector) else a
     return _lanewise(ir.IRBuilder.select, mask, a, b, result=types.unliteral(chosen))
+
+
+@intrinsic
+def any_nan(typing: Any, a: Any) -> Any:
+    """Whether any lane is NaN, which the compiler is told is rare."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = builder.bitcast(builder.fcmp_unordered("uno", *values * 2), ir.IntType(WIDTH))
+        found = builder.icmp_unsigned("!=", lanes, lanes.type(0))
+        expect = ir.FunctionType(found.type, [found.type] * 2)
+        hint = cgutils.get_or_insert_function(builder.module, expect, "llvm.expect.i1")
+        return builder.call(hint, [found, cgutils.false_bit])
+
+    return types.boolean(a), generate
+
+
+@intrinsic
+def truncate(typing: Any, a: Any) -> Any:
+    """The whole parts, as int32."""
+    integers = ir.VectorType(ir.IntType(32), WIDTH)
+    return _lanewise(lambda builder, a: builder.fptosi(a, integers), a, result=Vector(types.int32))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, count: int) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    element = context.get_data_type(kind.dtype)
+    pointer = builder.gep(data, [offset], inbounds=True)
+    return builder.bitcast(pointer, ir.VectorType(element, count).as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, start: Any) -> Any:
+    """`array[start : start + WIDTH]`, with no check of bounds."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values, WIDTH), align=1)
+
+    return Vector(array.dtype)(array, types.intp), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
+    """`array[start : start + WIDTH] = vector`, with no check of bounds."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, array, *values[:2], WIDTH), align=1)
+
+    return types.none(array, types.intp, Vector(array.dtype)), generate
+
+
+@intrinsic
+def load_columns(typing: Any, table: Any, rows: Any, start: Any) -> Any:
+    """The four columns of `table[rows[start : start + WIDTH]]`, with no check of bounds.
+
+    Eight loads of a whole row and a transposition cost a fraction of four gathers.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        numbers = context.make_array(rows)(context, builder, values[1]).data
+        index = values[2].type
+
+        def row(lane: int) -> Any:
+            # Atomic, or LLVM loads the numbers as a vector and spends longer taking it apart.
+            place = builder.gep(numbers, [builder.add(values[2], index(lane))])
+            number = builder.zext(builder.load_atomic(place, "monotonic", 4), index)
+            offset = builder.mul(number, index(4))
+            return builder.load(_address(context, builder, table, values[0], offset, 4), align=1)
+
+        def pair(first: int, second: int) -> Any:
+            return _shuffle(builder, row(first), row(second), list(range(8)))
+
+        def unzip(a: Any, b: Any) -> list[Any]:
+            return [_shuffle(builder, a, b, [i + k for i in _INTERLEAVED]) for k in (0, 1)]
+
+        low, high = unzip(pair(0, 2), pair(1, 3)), unzip(pair(4, 6), pair(5, 7))
+        columns = [
+            _shuffle(builder, low[k], high[k], [i + half for i in _EVEN_PAIRS])
+            for half in (0, 2)
+            for k in (0, 1)
+        ]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(Vector(types.float64), 4)(table, rows, types.intp), generate

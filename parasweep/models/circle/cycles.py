@@ -1,0 +1,82 @@
+"""The proof that an orbit has reached a cycle, which lets its cell stop early."""
+
+import math
+from typing import NamedTuple
+
+from parasweep.models.base import Array
+from parasweep.models.circle.equation import Cell, eq1, step
+from parasweep.models.circle.gaps import record_beat
+from parasweep.models.jit import compiled, inlined
+from parasweep.models.prc.curve import exact_shift
+from parasweep.models.prc.table import Table
+
+CONVERGED = 1e-9
+"""The farthest that an orbit may be from the attracting cycle that it stands for."""
+NEUTRAL = 1e-9
+"""The largest |ln| of a cycle's multiplier that counts as neither attracting nor repelling."""
+_ROUNDING_PER_STEP = 2.3e-16
+_SMALL_SLOPE = 0.1
+
+
+class Cycle(NamedTuple):
+    sinus: int
+    """N, or 0 where no cycle was proven."""
+    discharges: int
+    lyapunov: float
+    """Exactly 0 on a neutral cycle."""
+
+
+@compiled
+def prove_cycle(table: Table, cell: Cell, start: float, longest: int, words: Array) -> Cycle:
+    """Follow the orbit to its first return that is a cycle, and record its beats in `words`.
+
+    Returns are tried in order, so the period is the least one, also where a negative slope
+    makes every second return the closer.
+    """
+    phase, discharges = start, 0.0
+    multiplier, stretch, log_stretch = 1.0, 1.0, 0.0
+    clearance = 1.0  # How far `start` can move before any step lands on another branch.
+    for sinus in range(1, longest + 1):
+        distance = _distance_to_break(table, cell, phase)
+        if distance < clearance * abs(multiplier):
+            clearance = distance / abs(multiplier)
+        following, slope, wraps, blocked = step(table, cell, phase)
+        if abs(slope) < _SMALL_SLOPE:  # The logarithm would magnify the table's error.
+            shift, shift_slope = exact_shift(table.formula, phase)
+            slope = eq1(cell, phase, shift, shift_slope)[1]
+        record_beat(words, sinus - 1, blocked)
+        phase = following
+        discharges += wraps
+        multiplier *= slope
+        stretch, log_stretch = keep_in_range(stretch * slope, log_stretch)
+
+        miss = abs(phase - start)
+        if miss > 2 * CONVERGED:
+            continue
+        growth = log_stretch + math.log(abs(stretch))
+        closed = miss <= _ROUNDING_PER_STEP * (sinus + 1)
+        if abs(growth) <= NEUTRAL and closed:
+            return Cycle(sinus, int(discharges), 0.0)
+        if growth < -NEUTRAL:
+            # The return map contracts to a point this far away. If that point lies beyond a
+            # break in the map, the orbit will leave before it gets there.
+            to_go = miss / (1 - multiplier)
+            if closed or (to_go <= CONVERGED and to_go + miss < clearance):
+                return Cycle(sinus, int(discharges), growth / sinus)
+    return Cycle(0, 0, 0.0)
+
+
+@inlined
+def _distance_to_break(table: Table, cell: Cell, phase: float) -> float:
+    distance = min(abs(phase - cell.b), phase, 1 - phase)
+    for i in range(len(table.jumps)):
+        distance = min(distance, abs(phase - table.jumps[i]))
+    return distance
+
+
+@inlined
+def keep_in_range(stretch: float, log_stretch: float) -> tuple[float, float]:
+    """Move a product of slopes into its logarithm before it can underflow or overflow."""
+    if 1e-40 < abs(stretch) < 1e40:
+        return stretch, log_stretch
+    return 1.0, log_stretch + math.log(abs(stretch))
