@@ -16,7 +16,7 @@ _HOMES = {
     "orbit": "parasweep.orbits",
     "read_beats": "parasweep.records",
     "simulate": "parasweep.simulation",
-    "sweep": "parasweep.cubes.in_memory",
+    "sweep": "parasweep.cubes.sweeping",
 }
 
 __all__ = ["InputError", *_HOMES]

@@ -1,0 +1,109 @@
+"""How a grid is cut up.
+
+A block is computed in one go and stored as one Zarr chunk. A shard is a box of blocks: one Dask
+task, and one file for each variable. Neither depends on the cores at hand, so work begun on a
+cluster can be finished on a laptop.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from parasweep.cubes.spec import Spec
+
+Index = tuple[int, ...]
+Box = tuple[slice, ...]
+
+_BLOCK_CELLS = (64, 9000)  # Enough to fill the kernel's lanes; few enough to read one quickly.
+_BLOCK_SECONDS = 0.25
+_BLOCK_BYTES = 8 * 2**20
+_SHARDS_WANTED = 48
+_MOST_BLOCKS_IN_SHARD = 128
+_SHARD_SECONDS = 60  # The most that a killed task loses.
+
+
+@dataclass(frozen=True)
+class Layout:
+    shape: Index
+    block: Index
+    """Cells along each dimension of a block."""
+    blocks_in_shard: Index
+
+    @property
+    def shard(self) -> Index:
+        """Cells along each dimension of a shard."""
+        return tuple(a * b for a, b in zip(self.block, self.blocks_in_shard, strict=True))
+
+    @property
+    def shard_grid(self) -> Index:
+        return _count_boxes(self.shape, self.shard)
+
+    @property
+    def shard_count(self) -> int:
+        return math.prod(self.shard_grid)
+
+    def shard_index(self, shard: int) -> Index:
+        index: Index = ()
+        for size in reversed(self.shard_grid):
+            shard, position = divmod(shard, size)
+            index = (position, *index)
+        return index
+
+    def shard_box(self, shard: int) -> Box:
+        return self._box(self.shard_index(shard), self.shard)
+
+    def blocks(self) -> Iterator[Box]:
+        for index in itertools.product(*map(range, _count_boxes(self.shape, self.block))):
+            yield self._box(index, self.block)
+
+    def blocks_of(self, shard: int) -> Iterator[Box]:
+        """In the order of the shard's index. A block beyond the grid's edge is empty."""
+        spans = zip(self.shard_index(shard), self.blocks_in_shard, strict=True)
+        for index in itertools.product(*(range(i * n, (i + 1) * n) for i, n in spans)):
+            yield self._box(index, self.block)
+
+    def _box(self, index: Index, size: Index) -> Box:
+        return tuple(
+            slice(min(i * step, end), min((i + 1) * step, end))
+            for i, step, end in zip(index, size, self.shape, strict=True)
+        )
+
+
+def box_shape(box: Box) -> Index:
+    return tuple(edge.stop - edge.start for edge in box)
+
+
+def plan_layout(spec: Spec, block_cells: int | None = None) -> Layout:
+    if block_cells is None:
+        fewest, most = _BLOCK_CELLS
+        in_time = max(int(_BLOCK_SECONDS / spec.seconds_per_cell), fewest)
+        block_cells = max(min(most, in_time, _BLOCK_BYTES // spec.bytes_per_cell), 1)
+    block = _fit_box(spec.shape, block_cells, square=len(spec.dims) - len(spec.curve_dims) >= 2)
+
+    block_grid = _count_boxes(spec.shape, block)
+    blocks_in_shard = min(
+        math.ceil(math.prod(block_grid) / _SHARDS_WANTED),
+        _MOST_BLOCKS_IN_SHARD,
+        int(_SHARD_SECONDS / (math.prod(block) * spec.seconds_per_cell)),
+    )
+    return Layout(spec.shape, block, _fit_box(block_grid, max(blocks_in_shard, 1), square=False))
+
+
+def _fit_box(shape: Index, room: int, square: bool) -> Index:
+    """A box of at most `room` cells that tiles `shape` evenly, filled from the last dimension.
+
+    A `square` one shares the room between the last two, so that a line along either is cheap.
+    """
+    box: Index = ()
+    for size in reversed(shape):
+        allowed = room
+        if square and not box:
+            allowed = max(int(1.1 * math.sqrt(room)), room // shape[-2])
+        edge = math.ceil(size / math.ceil(size / min(allowed, room)))
+        box, room = (edge, *box), room // edge
+    return box
+
+
+def _count_boxes(shape: Index, box: Index) -> Index:
+    return tuple(math.ceil(size / edge) for size, edge in zip(shape, box, strict=True))

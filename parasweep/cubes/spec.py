@@ -1,0 +1,174 @@
+"""A sweep, checked and resolved: a model, its settings and the grid of its parameters."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from parasweep.cubes.axes import check_keys, parse_axis
+from parasweep.cubes.curves import Curves, required, resolve_curves
+from parasweep.errors import InputError, located
+from parasweep.models.base import Array, Columns, Model, Parameter, Settings, Variable
+from parasweep.models.prc import Curve, build_curve, check_curve
+from parasweep.models.registry import model_named
+from parasweep.validation import validate
+
+MAX_CELLS = 10**10
+MAX_CURVES = 100_000
+PRC = Parameter("prc", "phase response curve", symbol="PRC")
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    model: Model[Any]
+    settings: Settings
+    parameters: dict[str, Parameter]
+    """All of them, with `prc` and the PRC's axes first, in the order of the cube's dimensions."""
+    values: dict[str, Array]
+    """By parameter: 0-d for a scalar, 1-d for a dimension."""
+    curves: dict[str, dict[str, Any]]
+    config: dict[str, Any]
+    """Plain JSON that needs no other file, and resolves to this spec again."""
+
+    @cached_property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(name for name, values in self.values.items() if values.ndim)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(self.values[name]) for name in self.dims)
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        return self.model.variables(self.settings)
+
+    @cached_property
+    def axes(self) -> dict[str, Array]:
+        """The values of the model's own parameters, each 1-d."""
+        return {each.name: self.values[each.name].reshape(-1) for each in self.model.parameters}
+
+    @cached_property
+    def curve_dims(self) -> tuple[str, ...]:
+        """The leading dimensions, along which the curve changes."""
+        return tuple(name for name in self.dims if name not in self.axes)
+
+    @cached_property
+    def seconds_per_cell(self) -> float:
+        return self.model.seconds_per_cell(self.axes, self.settings)
+
+    @cached_property
+    def bytes_per_cell(self) -> int:
+        """In memory."""
+        return sum(np.dtype(v.dtype).itemsize * math.prod(v.cell_shape) for v in self.variables)
+
+    def curve_at(self, index: tuple[int, ...]) -> Curve | None:
+        """The curve at an index along `curve_dims`."""
+        if not self.curves:
+            return None
+        point = self._curve_point(index)
+        definition = self.curves[point.get("prc") or self.values["prc"].item()]
+        swept = {
+            key: point[key]
+            for key, value in definition.items()
+            if key in point and isinstance(value, list | dict)
+        }
+        return build_curve(definition | swept)
+
+    def _curve_point(self, index: tuple[int, ...]) -> dict[str, Any]:
+        return {name: self.values[name][i] for name, i in zip(self.curve_dims, index, strict=True)}
+
+    def single_cell(self) -> tuple[Columns, Curve | None]:
+        """The arguments of `Model.evaluate` for a spec with no axis."""
+        if self.dims:
+            raise InputError(
+                f"{self.dims[0]}: give one value here; lists and ranges are for sweeps"
+            )
+        return {name: as_column(values) for name, values in self.axes.items()}, self.curve_at(())
+
+    def check_curves(self) -> None:
+        """Refuse the sweep if the model cannot follow one of its curves."""
+        coupling = float(self.axes["coupling"].max())
+        for index in itertools.product(*map(range, self.shape[: len(self.curve_dims)])):
+            point = {"prc": self.values["prc"], **self._curve_point(index)}
+            name = point.pop("prc")
+            where = "".join(f", {key} {value:g}" for key, value in point.items())
+            with located(f"prc: curve {name}{where}"):
+                curve = self.curve_at(index)
+                assert curve is not None
+                check_curve(curve, coupling)
+                self.model.check_prc(curve, self.axes)
+
+
+def as_column(values: Array) -> Array:
+    """A contiguous, writable copy, in which text is NumPy's own."""
+    return values.astype(str if values.dtype == object else values.dtype).reshape(-1)
+
+
+def resolve_sweep(keys: Mapping[str, Any], curves: Mapping[str, Any] | None = None) -> Spec:
+    """Check a sweep's keys. `curves` holds the user's named PRC definitions."""
+    spec = parse_sweep(keys, curves or {})
+    spec.model.check(spec.axes, spec.settings)
+    if spec.curves:
+        spec.check_curves()
+    return spec
+
+
+def parse_sweep(keys: Mapping[str, Any], own_curves: Mapping[str, Any]) -> Spec:
+    """`resolve_sweep` without the slow checks, for keys that have passed them before."""
+    with located("model"):
+        given = keys.get("model", "map")
+        model = given if isinstance(given, Model) else model_named(str(given))
+    setting_names = list(model.settings.model_fields)
+    parameter_names = ["prc"] * model.takes_prc + [each.name for each in model.parameters]
+    check_keys(keys, ["model", *parameter_names, *setting_names])
+
+    config: dict[str, Any] = {"model": model.name}
+    axes: dict[Parameter, Array] = {}
+    curves = Curves()
+    if model.takes_prc:
+        with located("prc"):
+            curves, is_axis = resolve_curves(keys.get("prc"), own_curves)
+        entries = [{"name": name, **curve} for name, curve in curves.definitions.items()]
+        names = np.array(list(curves.definitions), object)
+        config["prc"] = entries if is_axis else entries[0]
+        axes = {PRC: names if is_axis else names.reshape(()), **curves.axes}
+    for parameter in model.parameters:
+        with located(parameter.name):
+            value = required(parameter, keys.get(parameter.name, parameter.default))
+            axes[parameter], config[parameter.name] = parse_axis(parameter, value)
+    settings = validate(
+        model.settings, {name: keys[name] for name in setting_names if name in keys}
+    )
+
+    spec = Spec(
+        model,
+        settings,
+        parameters={parameter.name: parameter for parameter in axes},
+        values={parameter.name: values for parameter, values in axes.items()},
+        curves=curves.definitions,
+        config=config | settings.model_dump(mode="json"),
+    )
+    _check_size(spec)
+    return spec
+
+
+def _check_size(spec: Spec) -> None:
+    if spec.cells > MAX_CELLS:
+        grid = " × ".join(
+            f"{size:,} {name}" for name, size in zip(spec.dims, spec.shape, strict=True)
+        )
+        raise InputError(
+            f"the grid is too large: {grid} is {spec.cells:.3g} cells, and the limit is "
+            f"{MAX_CELLS:.0e}. Make an axis coarser"
+        )
+    curves = math.prod(spec.shape[: len(spec.curve_dims)])
+    if curves > MAX_CURVES:
+        raise InputError(f"prc: the axes make {curves:,} curves, and the limit is {MAX_CURVES:,}")
