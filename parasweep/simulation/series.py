@@ -38,12 +38,7 @@ def simulate(model: str = "parasystole", **keys: Any) -> BeatSeries:
     recorded = spec.settings.sinus_intervals
 
     [(_, ward)] = heart.wards(cells, len(recorded))
-    events = ward["beats"] * heart.events_per_beat(spec.axes, spec.settings)
-    if events > MOST_EVENTS:
-        raise InputError(
-            f"beats: the series would hold about {events:,.0f} events, and the limit is "
-            f"{MOST_EVENTS:,}. Simulate fewer beats, or summarise them with sweep"
-        )
+    _check_size(ward["beats"] * heart.events_per_beat(spec.axes, spec.settings))
     time, kind = _all_events(ward, rig_for(curve, recorded, all_events=True, batch=_BATCH))
     return BeatSeries(time, kind, heart.name, {"simulation": spec.config})
 
@@ -57,10 +52,20 @@ def _sinus_intervals(record: BeatSeries) -> list[float]:
     return intervals
 
 
+def _check_size(events: float) -> None:
+    if events > MOST_EVENTS:
+        raise InputError(
+            f"beats: the series would hold more than the limit of {MOST_EVENTS:,} events. "
+            "Simulate fewer beats, or summarise them with sweep"
+        )
+
+
 def _all_events(ward: Ward, rig: Rig) -> tuple[Array, Array]:
-    times, kinds = [], []
+    times, kinds, total = [], [], 0
     start(ward, rig)
     while count := advance(ward, rig):
+        total += count
+        _check_size(total)  # Runs of couplets can outgrow the estimate.
         times.append(rig.events["time"][:count].copy())
         kinds.append(rig.events["kind"][:count].astype(np.int8))
     return np.concatenate(times), np.concatenate(kinds)

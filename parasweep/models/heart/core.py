@@ -48,6 +48,7 @@ def start(ward: Ward, rig: Rig) -> None:
     _sort_lanes(ward, len(rig.recorded) > 0)
     ward.beat = -ward.transient - 1
     ward.queued = ward.after_pvc = NONE
+    ward.conducted = ward.live
     for i in range(len(ward.due)):
         ward.due[i] = ward.arrival[i] = ward.recovery[i] = NEVER
         ward.last_pvc[i] = -NEVER
@@ -154,8 +155,9 @@ def _sinus_discharges(ward: Ward, rig: Rig, count: int) -> int:
     size = ward.size
     conducted = ward.live & below_value(ward.recovered, 0.0, size)
     conducted &= ~(ward.after_pvc & ward.always_blocks)
-    increment(ward.nib, conducted & ~ward.after_pvc if ward.skip_interpolated else conducted, size)
-    ward.after_pvc = NONE
+    interpolated = ward.conducted & ward.after_pvc
+    increment(ward.nib, conducted & ~interpolated if ward.skip_interpolated else conducted, size)
+    ward.conducted, ward.after_pvc = conducted, NONE
     if ward.varying | ward.follows_rr | ward.spread:
         set_sinus_refractory(ward)
     assign(ward.recovered, conducted, ward.refractory, size)

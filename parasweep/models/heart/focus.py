@@ -94,7 +94,11 @@ def deliver_to_focus(ward: Ward, rig: Rig) -> None:
 
 @inlined
 def _reset(ward: Ward, table: Table, lanes: LaneSet, now: Array) -> None:
-    """Move the next discharge by t_E·(g(φ) − 1), with φ = 1 − (time left)/t_E."""
+    """Move the next discharge by t_E·(g(φ) − 1), with φ = 1 − (time left)/t_E.
+
+    A long delay, or noise, can leave more than t_E. All of that time is kept, so no beat is
+    invented, and a stimulus in the excess acts as at φ = 0.
+    """
     phases, size = ward.scratch, ward.size
     for i in range(0, size, WIDTH):
         phase = 1.0 - (load(ward.due, i) - load(now, i)) * load(ward.per_cycle, i)

@@ -57,7 +57,7 @@ class Tally(NamedTuple):
     used: Array
 
 
-TALLY_BYTES = LANES * _ROOM * 8
+TALLY_BYTES = LANES * _ROOM * 16
 
 
 def new_tally() -> Tally:
@@ -66,7 +66,7 @@ def new_tally() -> Tally:
         np.empty(LANES, np.int64),
         np.empty(LANES, _MOMENTS),
         np.empty(LANES, _MOMENTS),
-        np.frombuffer(mmap.mmap(-1, TALLY_BYTES), np.int32).reshape(LANES, _ROOM, 2),
+        np.frombuffer(mmap.mmap(-1, TALLY_BYTES), np.int64).reshape(LANES, _ROOM, 2),
         np.empty(LANES, np.int64),
     )
 

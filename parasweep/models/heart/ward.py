@@ -85,6 +85,7 @@ _SHARED = {
     "always_blocks": "u8",
     "delayed": "u8",
     "queued": "u8",  # The ring is not empty.
+    "conducted": "u8",  # The latest sinus discharge was conducted.
     "after_pvc": "u8",  # There was a PVC in this sinus interval.
 }
 
