@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -14,7 +13,7 @@ import xarray as xr
 from parasweep.cubes import schema
 from parasweep.cubes.blocks import evaluate_box
 from parasweep.cubes.layout import Box, Layout, box_shape
-from parasweep.cubes.progress import Ticker, byte_size, progress_line
+from parasweep.cubes.progress import Progress, byte_size
 from parasweep.cubes.spec import Spec
 from parasweep.cubes.tasks import run_tasks
 from parasweep.errors import InputError
@@ -34,18 +33,13 @@ def sweep_in_memory(
             f"{byte_size(available)} is free. Pass store='cube.zarr' to write it to disk"
         )
     arrays = {v.name: np.empty((*spec.shape, *v.cell_shape), v.dtype) for v in spec.variables}
-    done, start = 0, time.monotonic()
-    ticker = Ticker(
-        "sweep", lambda: progress_line(done, spec.cells, done, time.monotonic() - start)
-    )
+    progress = Progress("sweep", spec.cells)
 
     def keep(result: tuple[Box, dict[str, Array]]) -> None:
-        nonlocal done
         box, block = result
         for name, values in block.items():
             arrays[name][box] = values
-        done += math.prod(box_shape(box))
-        ticker.tick()
+        progress.advance(math.prod(box_shape(box)))
 
     run_tasks(partial(_evaluate, spec), list(layout.blocks()), keep, threads, client)
     variables = {

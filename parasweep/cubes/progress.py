@@ -2,7 +2,6 @@
 
 import sys
 import time
-from collections.abc import Callable
 
 _SECONDS_BETWEEN_LINES = 5
 
@@ -11,7 +10,7 @@ def duration(seconds: float) -> str:
     for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:.1f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 1 else "under 1 s"
+    return f"{max(seconds, 1):.0f} s"
 
 
 def byte_size(size: float) -> str:
@@ -21,21 +20,22 @@ def byte_size(size: float) -> str:
     return f"{size / 1e3:.0f} kB"
 
 
-def progress_line(done: int, total: int, done_in_run: int, seconds: float) -> str:
-    left = ""
-    if done_in_run > 0 and done < total:
-        left = f", about {duration((total - done) * seconds / done_in_run)} left"
-    return f"{done / total:.0%} done{left}"
-
-
-class Ticker:
+class Progress:
     """Prints a line now and then, and nothing at all for short work."""
 
-    def __init__(self, label: str, line: Callable[[], str]) -> None:
-        self._label, self._line = label, line
-        self._last = time.monotonic()
+    def __init__(self, label: str, total: int, done: int = 0) -> None:
+        self._label, self._total, self.done = label, total, done
+        self._first: tuple[float, int] | None = None
+        self._printed = time.monotonic()
 
-    def tick(self) -> None:
-        if time.monotonic() - self._last >= _SECONDS_BETWEEN_LINES:
-            self._last = time.monotonic()
-            print(f"{self._label}: {self._line()}", file=sys.stderr, flush=True)
+    def advance(self, amount: int = 1) -> None:
+        self.done += amount
+        now = time.monotonic()
+        if self._first is None:  # The wait for a compiler or a queue says nothing of the pace.
+            self._first, self._printed = (now, self.done), now
+        since, done_then = self._first
+        if now - self._printed >= _SECONDS_BETWEEN_LINES and done_then < self.done < self._total:
+            self._printed = now
+            left = (self._total - self.done) * (now - since) / (self.done - done_then)
+            line = f"{self.done / self._total:.0%} done, about {duration(left)} left"
+            print(f"{self._label}: {line}", file=sys.stderr, flush=True)

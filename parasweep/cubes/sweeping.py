@@ -2,7 +2,6 @@
 
 from numbers import Integral
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -43,8 +42,9 @@ def sweep(
         return sweep_in_memory(spec, layout, threads, client)
 
     from parasweep.cubes.building import build_cube
+    from parasweep.cubes.places import Place
     from parasweep.cubes.reader import open_cube
     from parasweep.cubes.work import Work
 
-    build_cube(Work(Path(store).expanduser().absolute(), spec, layout), threads, client)
+    build_cube(Work(Place.at(store), spec, layout), threads, client)
     return open_cube(store)

@@ -114,6 +114,8 @@ class Model(ABC, Generic[S]):
     settings: type[S]
     takes_prc: bool = False
     """If so, the sweep has a `prc` key, and `parameters` includes `prc.COUPLING`."""
+    stored_bytes_per_cell: int = 150
+    """Roughly, once compressed."""
 
     @abstractmethod
     def variables(self, settings: S) -> tuple[Variable, ...]:

@@ -3,7 +3,8 @@
 import hashlib
 import inspect
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -11,11 +12,20 @@ import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.registry import cpu_target
 
+from parasweep.locks import locked
 from parasweep.models.fingerprint import source_fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _CALLEE = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_SECONDS_TO_WAIT_FOR_A_COMPILER = 300
+
+
+@cache
+def cpu_name() -> str:
+    """Names the instructions that kernels are compiled to, on which their last bits depend."""
+    target = cpu_target.target_context.codegen().magic_tuple()
+    return f"{target[1]}-{hashlib.sha256(repr(target).encode()).hexdigest()[:8]}"
 
 
 class _FilesPerSourceAndCpu(CompileResultCacheImpl):
@@ -23,8 +33,7 @@ class _FilesPerSourceAndCpu(CompileResultCacheImpl):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         source = source_fingerprint(Path(inspect.getfile(function)).parent)
-        cpu = cpu_target.target_context.codegen().magic_tuple()
-        self._tag = hashlib.sha256(repr((source, cpu)).encode()).hexdigest()[:16]
+        self._tag = f"{source[:16]}.{cpu_name()}"
         super().__init__(function)
 
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
@@ -37,6 +46,16 @@ class _Cache(FunctionCache):
     def save_overload(self, signature: Any, data: Any) -> None:
         with suppress(OSError):  # A full disk costs the next run a compilation, no more.
             super().save_overload(signature, data)
+
+    def compile_once(self, compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
+        """Of many jobs that start together, one compiles and the others wait for its result."""
+        index = Path(self._cache_file._index_path)
+        with ExitStack() as stack:
+            if not index.exists():
+                with suppress(OSError):
+                    lock = locked(index.with_suffix(".lock"), _SECONDS_TO_WAIT_FOR_A_COMPILER)
+                    stack.enter_context(lock)
+            return compile_or_load(signature)
 
 
 def kernel(function: F) -> F:
@@ -53,6 +72,7 @@ def _cached(function: F, **options: bool) -> F:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # There is no writable folder for a cache.
         dispatcher._cache = _Cache(function)
+        dispatcher.compile = partial(dispatcher._cache.compile_once, dispatcher.compile)
     return cast(F, dispatcher)
 
 

@@ -21,6 +21,7 @@ class CircleMap(Model[Settings]):
     name = "map"
     settings = Settings
     takes_prc = True
+    stored_bytes_per_cell = 25
     parameters = (
         Parameter(
             "transient", "steps discarded", 1000, at_least=0, at_most=MOST_STEPS, integer=True

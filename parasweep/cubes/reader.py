@@ -1,0 +1,78 @@
+"""`parasweep.open_cube`."""
+
+import json
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from parasweep.cubes.manifest import Manifest
+from parasweep.cubes.places import Place
+from parasweep.cubes.schema import FORMAT_VERSION
+from parasweep.errors import InputError
+
+_FAULTS_SHOWN = 3
+
+
+def open_cube(path: str | PathLike[str], *, partial: bool = False) -> xr.Dataset:
+    """Open a cube lazily, after checking that none of its files is missing or cut short.
+
+    With `partial`, open the unfinished work on it, or what is left of a damaged one. Missing cells
+    are then NaN in every variable, and false in the added variable `computed`.
+    """
+    place = Place.at(path)
+    if partial and (folders := place.work_folders()):
+        from parasweep.cubes.unfinished import open_work
+
+        return open_work(folders[0])
+    if not place.holds_cube():
+        raise InputError(_why_no_cube(place))
+
+    attrs = read_attrs(place.cube)
+    manifest = Manifest.read(place.cube)
+    faults = list(islice(manifest.faults(place.cube, False), _FAULTS_SHOWN)) if manifest else []
+    if faults and manifest and partial:
+        from parasweep.cubes.unfinished import open_damaged
+
+        return open_damaged(place.cube, manifest)
+    if faults:
+        raise InputError(
+            f"{place.cube} is damaged: {'; '.join(faults)}. Run the sweep again to compute what "
+            "is lost, or pass partial=True to see the rest"
+        )
+    if not attrs.get("complete") and not partial:
+        raise InputError(f"{place.cube} is unfinished. Pass partial=True to see what it holds")
+    cube: xr.Dataset = xr.open_zarr(place.cube)
+    return cube
+
+
+def read_attrs(cube: Path) -> dict[str, Any]:
+    """The attributes of a cube whose format this release can read."""
+    try:
+        attrs: dict[str, Any] = json.loads((cube / "zarr.json").read_bytes())["attributes"]
+    except (FileNotFoundError, ValueError, KeyError):
+        raise InputError(
+            f"{cube} is damaged: zarr.json cannot be read. Run the sweep again to mend it"
+        ) from None
+    stored = attrs.get("format_version")
+    if not isinstance(stored, int):
+        raise InputError(f"{cube} is a Zarr store, but no cube: it has no format_version")
+    if stored > FORMAT_VERSION:
+        raise InputError(
+            f"{cube} has format version {stored}, and this parasweep reads up to "
+            f"{FORMAT_VERSION}. Upgrade parasweep"
+        )
+    return attrs
+
+
+def _why_no_cube(place: Place) -> str:
+    if place.work_folders():
+        return (
+            f"{place.cube} is unfinished. Run the sweep again to finish it, or pass partial=True "
+            "to see the cells that are done"
+        )
+    within = sorted(place.cube.glob("*.zarr")) + sorted(place.cube.glob("*/*.zarr"))
+    hint = f". Did you mean {within[0]}?" if within else ""
+    return f"there is no cube at {place.cube}{hint}"
