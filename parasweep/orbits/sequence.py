@@ -1,0 +1,65 @@
+"""A NIB sequence, its transition matrix, and the four rules of pure parasystole."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from parasweep.models.base import Array
+
+
+class Rules(NamedTuple):
+    """The rules of Glass et al. 1986, as Courtemanche et al. 1989 number them.
+
+    A rule is None where the values that occur cannot put it to the test.
+    """
+
+    at_most_three: bool | None
+    """There are at most three NIB values."""
+    one_odd: bool | None
+    """One and only one is odd. With fewer than three, the odd one may be the one missing."""
+    sum_rule: bool | None
+    """Of three values, the two smaller add up to one less than the largest."""
+    one_repeats: bool | None
+    """Only one value can follow itself."""
+
+
+def nib_sequence(blocked: Array, cyclic: bool = False) -> Array:
+    """The sinus beats between each blocked one and the next, round the end if `cyclic`."""
+    beats = np.flatnonzero(blocked)
+    if cyclic:
+        beats = np.r_[beats, beats[:1] + len(blocked)]
+    return np.diff(beats) - 1
+
+
+def commonest(probability: dict[int, float], most: int) -> list[int]:
+    """The likeliest NIB values, in rising order."""
+    return sorted(sorted(probability, key=probability.__getitem__, reverse=True)[:most])
+
+
+def transition_matrix(nib: Array, cyclic: bool) -> xr.DataArray:
+    """Over the values that occur. A row is NaN if its value is only the last of a sample."""
+    values, index = np.unique(nib, return_inverse=True)
+    counts = np.zeros((len(values), len(values)))
+    np.add.at(counts, (index, np.roll(index, -1)) if cyclic else (index[:-1], index[1:]), 1)
+    totals = counts.sum(axis=1, keepdims=True)
+    return xr.DataArray(
+        counts / np.where(totals > 0, totals, np.nan),
+        coords={"nib": values, "next_nib": values},
+        dims=("nib", "next_nib"),
+        name="transition_prob",
+        attrs={"long_name": "probability that next_nib follows nib", "units": "1"},
+    )
+
+
+def judge_rules(transitions: xr.DataArray) -> Rules:
+    values = transitions["nib"].values.tolist()
+    if not values:
+        return Rules(None, None, None, None)
+    odd = sum(value % 2 for value in values)
+    return Rules(
+        at_most_three=len(values) <= 3,
+        one_odd=None if odd == 0 and len(values) < 3 else odd == 1,
+        sum_rule=values[0] + values[1] + 1 == values[2] if len(values) == 3 else None,
+        one_repeats=bool((transitions.values.diagonal() > 0).sum() <= 1),
+    )
