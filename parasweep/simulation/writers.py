@@ -56,7 +56,11 @@ def write_wfdb(beats: BeatSeries, path: str | PathLike[str], fs: float = DEFAULT
     header = target.with_suffix(".hea")
     _check_record(target, header)
     samples = _samples(beats, fs)
-    labels, hidden = _LABEL_BY_KIND[beats.kind], beats.kind >= Kind.CONCEALED
+    # Readers take a comment at sample 0 for a definition, and drop it.
+    samples[(samples == 0) & (beats.kind >= Kind.CONCEALED)] = 1
+    order = np.argsort(samples, kind="stable")
+    samples, kind = samples[order], beats.kind[order]
+    labels, hidden = _LABEL_BY_KIND[kind], kind >= Kind.CONCEALED
     with _staging(target) as folder:
         wfdb.wrann(
             target.stem,
