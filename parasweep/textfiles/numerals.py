@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from parasweep.errors import InputError
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
-_NUMBER_OR_TIME = re.compile(r"\[?[+\-−–]?[.,]?\d[\d.,:/'’\sT+-]*(?:[eE][+-]?\d+|[AP]M|Z)?\]?")
+_NUMBER_OR_TIME = re.compile(
+    r"\[?[+\-−–]?[.,]?\d[\d.,:/'’\sT+-]*(?:e[+-]?\d+|[AP]M|Z)?\]?", re.IGNORECASE
+)
 _SPACED_GROUP = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _GROUPED = {
     mark: re.compile(rf"[+-]?(?:[0-9]{{1,3}}|[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+)")
@@ -20,12 +22,13 @@ def looks_numeric(cell: str) -> bool:
 
 
 def plain_numerals(
-    cells: Sequence[str], lines: Sequence[int], delimiter: str, whole: bool = False
+    cells: Sequence[str], lines: Sequence[int], delimiter: str, whole: bool | None = None
 ) -> list[str]:
     """Respell one column as Python reads numbers.
 
     The column as a whole tells a decimal mark from a thousands mark. Where it cannot, as with
-    812 and 1,234, it is refused, unless its unit is so small that the numbers are `whole`.
+    1,234 alone, `whole` says whether the numbers are whole, and if that is unknown the
+    delimiter decides. What is still in doubt is refused.
     """
     text = "\n".join(cells).replace("−", "-").replace("–", "-")
     if any(space in text for space in " \u00a0\u202f\u2009'’"):
@@ -45,7 +48,7 @@ def plain_numerals(
 
 
 def _thousands_mark(
-    numerals: list[str], lines: Sequence[int], delimiter: str, whole: bool
+    numerals: list[str], lines: Sequence[int], delimiter: str, whole: bool | None
 ) -> str | None:
     marked = {mark: [numeral for numeral in numerals if mark in numeral] for mark in ",."}
     if marked[","] and marked["."]:
@@ -63,9 +66,9 @@ def _thousands_mark(
             continue
         if whole or any(numeral.count(mark) > 1 for numeral in examples):
             return mark
-        is_usual_decimal_mark = (mark == ",") == (delimiter == ";")
+        may_be_decimal = whole is False or (mark == ",") == (delimiter == ";")
         beside_hundreds = any(len(numeral) == 3 for numeral in numerals)
-        if beside_hundreds or not is_usual_decimal_mark:
+        if beside_hundreds or not may_be_decimal:
             raise InputError(
                 f"line {lines[numerals.index(examples[0])]}: {examples[0]!r} may hold a decimal "
                 "mark or a thousands separator. Save the numbers without thousands separators, "

@@ -24,11 +24,9 @@ def read_prc_points(path: Path) -> list[tuple[float, float]]:
         if not table.lines:
             raise InputError("the table has a header but no points")
         phase, response, offset = _find_columns(table)
-        return [
-            # In decimal, so that g = 0.924 gives the very same curve as g − 1 = −0.076.
-            (float(x), float(Decimal(y) - offset))
-            for x, y in zip(table.numerals(phase), table.numerals(response), strict=True)
-        ]
+        xs, ys = (table.numerals(column, whole=False) for column in (phase, response))
+        # In decimal, so that g = 0.924 gives the very same curve as g − 1 = −0.076.
+        return [(float(x), float(Decimal(y) - offset)) for x, y in zip(xs, ys, strict=True)]
 
 
 def _role(name: str) -> str | None:

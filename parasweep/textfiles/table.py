@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import starmap, zip_longest
 from statistics import median_high
 
 from parasweep.errors import InputError
@@ -20,7 +20,8 @@ Row = tuple[int, tuple[str, ...]]
 
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _SPACED_DECIMAL_COMMA = re.compile(r'[^,]*\d,\d+ +[^,\s].*|[^,"]+ +[-−]?\d+,\d+')
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#{3,}$)")  # Spreadsheets' error values are data.
+_SEPARATOR_BESIDE_LETTER = re.compile(r"[A-Za-z][,;]\S|[,;][A-Za-z]")
+_COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?]|#{3,}$)")  # Spreadsheets' error values are data.
 _RULE = re.compile(r"[-=_:+ ]{2,}")
 _UNIT = re.compile(r"[(\[].*[)\]]|m?s|m?sec|(?:milli)?seconds|samples|-|", re.IGNORECASE)
 
@@ -40,7 +41,7 @@ class Table:
     def filled_columns(self) -> list[int]:
         return [index for index, column in enumerate(self.columns) if any(column)]
 
-    def numerals(self, column: int, whole: bool = False) -> list[str]:
+    def numerals(self, column: int, whole: bool | None = None) -> list[str]:
         """A column's numbers, spelled so that `float` and `Decimal` read them."""
         return plain_numerals(self.columns[column], self.lines, self.delimiter, whole)
 
@@ -67,9 +68,7 @@ def parse_table(text: str, is_column_name: Callable[[str], bool]) -> Table:
     if header is not None:
         if body and all(map(_UNIT.fullmatch, body[0][1])):
             units = body.pop(0)[1]
-            header = tuple(
-                " ".join(pair).strip() for pair in zip_longest(header, units, fillvalue="")
-            )
+            header = tuple(starmap(_with_unit, zip_longest(header, units, fillvalue="")))
         _check_width(body, len(header))
     columns = list(zip_longest(*(cells for _, cells in body), fillvalue=""))
     columns += [("",) * len(body)] * (len(header or ()) - len(columns))
@@ -85,6 +84,8 @@ def _find_delimiter(lines: list[str]) -> str:
         count = 0
         for line in sample:
             if delimiter == "," and _SPACED_DECIMAL_COMMA.fullmatch(line):
+                continue
+            if delimiter == SPACES and _SEPARATOR_BESIDE_LETTER.search(line):
                 continue
             cells = [cell.strip(' \t"') for cell in line.split(delimiter)]
             count += len(cells) > 1 and any(
@@ -169,6 +170,12 @@ def _find_header(
             is_header = len(above) == len(cells) and not any(map(looks_numeric, above))
             return (above if is_header else None), index
     raise InputError("found no rows of numbers")
+
+
+def _with_unit(name: str, unit: str) -> str:
+    """Join a name and the unit in the row below it, unless that adds nothing."""
+    words = set(re.findall(r"[^\W_]+", fold(unit))) - set(re.findall(r"[^\W_]+", fold(name)))
+    return f"{name} {unit}".strip() if words else name
 
 
 def _without_remarks(body: list[Row]) -> list[Row]:

@@ -1,4 +1,4 @@
-"""The statistics of each configured record, and of their cohort."""
+# The statistics of each configured record, and of their cohort.
 
 from parasweep.config.records import resolve_records
 from parasweep.records.readers.source import source_files

@@ -13,6 +13,7 @@ MAX_HEADER_BYTES = 10_000_000
 END_OF_FILE = b"\0\0"
 
 _NOTHING, _NOTE = 0, 22
+_SIMULATED_EVENTS = ("concealed", "blocked")  # `simulate` writes them as comments.
 _TIME_RESOLUTION = re.compile(r"## time resolution: (\d+\.?\d*)")
 _DEFINITION = re.compile(r"(\d+) (\S+)")
 _RECORD_LINE = re.compile(r"\S+\s+\d+(?:\s+(\d+\.?\d*(?:[eE][+-]?\d+)?)(?:[/\s].*)?)?")
@@ -67,8 +68,12 @@ def read_annotations(data: bytes, header_fs: float | None, fs: float | None) -> 
     names = np.array([symbols.get(number, f"[{number}]") for number in range(64)], object)
     resolutions = (_TIME_RESOLUTION.match(note) for note in preamble)
     rate = _one_rate(next((float(found[1]) for found in resolutions if found), header_fs), fs)
+    labels = names[code]
+    for index in np.flatnonzero(code == _NOTE):
+        if notes[index] in _SIMULATED_EVENTS:
+            labels[index], is_preamble[index] = notes[index], False
     kept = ~is_preamble & (code != _NOTHING)
-    return Marks("wfdb", sample[kept] / rate, names[code[kept]].tolist(), fs=rate)
+    return Marks("wfdb", sample[kept] / rate, labels[kept].tolist(), fs=rate)
 
 
 def _own_symbols(preamble: list[str]) -> dict[int, str]:

@@ -78,4 +78,6 @@ def _evident_role(table: Table, column: int) -> str:
         return "row-number"
     if len(values) == 1 or (rising >= 0.9 and np.ptp(values) > min(values.min(), 20)):
         return "time"
-    return "rr" if max(rising, falling) <= 0.75 else "unclear"
+    # Times that are reversed, or partly out of order, still follow the rows.
+    has_trend = max(rising, falling) > 0.6 and abs(np.corrcoef(values, table.lines)[0, 1]) > 0.8
+    return "unclear" if has_trend else "rr"

@@ -27,13 +27,12 @@ def beat_times(
     if stated and units and stated != units:
         raise InputError(f"units is {units}, but the column is in {stated}. Leave units out")
     unit = stated or units
-    values = column_values(table, layout.timing, whole=unit in ("ms", "samples"))
+    values = _values(table, layout, unit, fs)
     if layout.role == "rr" and (values < 0).any():
         line = table.lines[int(np.argmax(values < 0))]
         raise InputError(f"line {line}: an RR interval is negative")
 
-    steps = values if layout.role == "rr" else np.abs(np.diff(values))
-    typical = float(np.median(steps[steps > 0])) if steps.any() else None
+    typical = _typical_step(values, layout)
     unit = unit or _evident_unit(values, typical, fs)
     per_second = {"s": 1.0, "ms": 1000.0, "samples": fs}[unit]
     if per_second is None:
@@ -50,7 +49,24 @@ def beat_times(
     return time / per_second, fs if unit == "samples" else None
 
 
-def column_values(table: Table, column: int, whole: bool = False) -> NDArray[np.float64]:
+def _values(
+    table: Table, layout: Layout, unit: str | None, fs: float | None
+) -> NDArray[np.float64]:
+    """The unit, and the pace of a heart, tell whether 1,234 and 812.500 are whole numbers."""
+    if unit not in ("ms", "samples"):
+        return column_values(table, layout.timing, whole=None if fs and not unit else False)
+    values = column_values(table, layout.timing, whole=True)
+    if unit == "ms" and (_typical_step(values, layout) or 0) > 1000 * LONGEST:
+        return column_values(table, layout.timing, whole=False)
+    return values
+
+
+def _typical_step(values: NDArray[np.float64], layout: Layout) -> float | None:
+    steps = np.abs(values if layout.role == "rr" else np.diff(values))
+    return float(np.median(steps[steps > 0])) if steps.any() else None
+
+
+def column_values(table: Table, column: int, whole: bool | None) -> NDArray[np.float64]:
     """A column's numbers. The first may be missing if the rest are intervals."""
     cells = table.columns[column]
     has_no_first = cells[0].casefold() in _MISSING and len(cells) > 1
