@@ -1,0 +1,47 @@
+"""A series that defines little still gives a summary, a Dataset and figures."""
+
+import json
+
+import pytest
+import xarray as xr
+
+from parasweep.figures.records.gallery import record_figures
+from parasweep.records import analyze
+from parasweep.records.summary import MEASURES
+from tests.records.series import rhythm, series
+
+CASES = {
+    "no beat": (rhythm(""), "no PVC"),
+    "one beat": (rhythm("N"), "no PVC"),
+    "no PVC": (rhythm("N" * 50), "no PVC"),
+    "one PVC": (rhythm("NNVNN"), "only one PVC"),
+    "no sinus beat": (rhythm("V" * 50), "no sinus beat"),
+    "paced": (rhythm("AAVAAVAAV"), "no sinus beat"),
+    "all broken": (rhythm("NVNANVN"), "holds a gap or an other beat"),
+    "all gaps": (series(range(0, 60, 10), "NVNVNV"), "holds a gap or an other beat"),
+    "couplet alone": (rhythm("NNVVNN"), "no bigeminy"),
+    "bigeminy alone": (rhythm("NV" * 150), "no trigeminy"),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_every_null_has_its_reason(case):
+    beats, reason = CASES[case]
+    result = json.loads(json.dumps(analyze(beats).summary(), allow_nan=False))
+    assert reason in result["undefined"]["tb_pei"]
+    for key in MEASURES:
+        assert (result[key] is None) == (key in result["undefined"]), key
+
+
+@pytest.mark.parametrize("case", ["one beat", "no sinus beat", "bigeminy alone"])
+def test_the_dataset_survives_a_file(tmp_path, case):
+    data = analyze(CASES[case][0]).to_dataset()
+    assert all({"long_name", "units"} <= set(data[name].attrs) for name in data.variables)
+    data.to_netcdf(tmp_path / "data.nc", engine="h5netcdf")
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "data.nc"), data)
+
+
+@pytest.mark.parametrize("case", ["one beat", "paced"])
+def test_a_figure_with_nothing_to_show_says_so(case):
+    for stem, figure in record_figures(analyze(CASES[case][0])):
+        assert any(text.get_text().startswith("No") for a in figure.axes for text in a.texts), stem
