@@ -34,9 +34,11 @@ def ratio(orbit: Orbit) -> str:
 
 
 def exponent(orbit: Orbit) -> str:
-    """λ, with its standard error where it has one."""
-    error = f" ± {orbit.lyapunov_stderr:.2g}" if orbit.lyapunov_stderr > 0 else ""
-    return f"{orbit.lyapunov:.3g}{error}"
+    """λ, to the first digit of its standard error where it has one."""
+    if not orbit.lyapunov_stderr > 0:
+        return f"{orbit.lyapunov:.3g}"
+    decimals = int(np.clip(-math.floor(math.log10(orbit.lyapunov_stderr)), 1, 9))
+    return f"{orbit.lyapunov:.{decimals}f} ± {orbit.lyapunov_stderr:.{decimals}f}"
 
 
 def account(orbit: Orbit) -> str:
@@ -66,8 +68,8 @@ def account(orbit: Orbit) -> str:
         ]
     if _arrives_late(orbit):
         rows["Note"] = [
-            "the sequence begins before the orbit has reached its cycle;",
-            "the statistics are the cycle's. A longer transient skips the approach",
+            "The sequence begins before the orbit has reached its cycle, and the",
+            "statistics are the cycle's. A longer transient skips the approach.",
         ]
     return "\n".join(
         f"{'' if i else title:<14}{line}"

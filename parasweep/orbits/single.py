@@ -170,7 +170,7 @@ class Orbit:
         return draw_ecg(ax, start + time, kind, self.config["theta_ts"] if hidden else None)
 
     def plot_transitions(self, ax: Axes | None = None) -> Axes:
-        """The transition matrix, of the twelve commonest NIB values at most."""
+        """The transition matrix, of the eight commonest NIB values at most."""
         from parasweep.figures.orbits.transitions import draw_transitions
 
-        return draw_transitions(ax, self.transitions, commonest(self.nib_prob, 12))
+        return draw_transitions(ax, self.transitions, commonest(self.nib_prob, 8))

@@ -33,7 +33,8 @@ def _row(claim: Claim) -> list[str]:
 
 
 def _write_csv(path: Path, claims: Mapping[str, list[Claim]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as stream:
+    """Without the byte-order mark, Excel garbles the Greek letters."""
+    with path.open("w", newline="", encoding="utf-8-sig") as stream:
         writer = csv.writer(stream)
         writer.writerow(["paper", *COLUMNS])
         for section, found in claims.items():

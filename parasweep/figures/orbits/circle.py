@@ -76,4 +76,5 @@ def _dot_size(track: Track) -> float:
 
 
 def _dots(ax: Axes, x: Array, y: Array, color: str, size: float) -> None:
-    ax.plot(x, y, "o", color=color, markersize=size, markeredgewidth=0, clip_on=False, zorder=3)
+    # A dot on the frame is drawn whole, and must not move the frame.
+    ax.plot(x, y, "o", color=color, ms=size, mew=0, zorder=3, clip_on=False, in_layout=False)

@@ -15,7 +15,7 @@ from parasweep.models.base import Array, Parameter
 from parasweep.models.circle.summary import REGIMES
 
 _NARROWEST_STEP = 0.005
-"""Of the axis. Narrower steps get no label."""
+"""As a share of the cells. Narrower steps get no label."""
 _LABEL_ROOM = np.array([0.05, 0.09])
 
 
@@ -41,12 +41,12 @@ def draw_staircase(ax: Axes | None, cube: xr.Dataset, axis: Parameter) -> Axes:
 
     labelled: list[Array] = []
     extent = np.array([np.ptp(x), np.ptp(rotation) or 1])
-    for width, middle, ratio in sorted(
+    for cells, middle, ratio in sorted(
         _steps(cube.isel({axis.name: entrained}), axis.name), reverse=True
     ):
         place = np.array([middle, float(ratio)])
         is_free = all((np.abs(place - other) > _LABEL_ROOM * extent).any() for other in labelled)
-        if width > _NARROWEST_STEP * extent[0] and is_free:
+        if cells > max(_NARROWEST_STEP * len(x), 1) and is_free:
             labelled.append(place)
             ax.annotate(
                 f"{ratio.denominator}:{ratio.numerator}",
@@ -57,19 +57,19 @@ def draw_staircase(ax: Axes | None, cube: xr.Dataset, axis: Parameter) -> Axes:
                 size="small",
                 path_effects=[withStroke(linewidth=1.5, foreground="white")],
             )
-    ax.margins(y=0.1)
+    ax.margins(y=0.14)
     ax.set_ylabel("Discharges per sinus beat")
     return _finish(ax, axis)
 
 
-def _steps(entrained: xr.Dataset, name: str) -> Iterator[tuple[float, float, Fraction]]:
-    """The width, middle and M/N of each run of one rotation. 8:4 is on the step of 2:1."""
+def _steps(entrained: xr.Dataset, name: str) -> Iterator[tuple[int, float, Fraction]]:
+    """The length, middle and M/N of each run of one rotation. 8:4 is on the step of 2:1."""
     x = entrained[name].values
     cycles = entrained["cycle_ectopic"].values.tolist(), entrained["cycle_sinus"].values.tolist()
     ratios = list(map(Fraction, *cycles))
     for ratio, run in groupby(range(len(x)), ratios.__getitem__):
-        first, last = x[list(run)][[0, -1]]
-        yield last - first, (first + last) / 2, ratio
+        places = x[list(run)]
+        yield len(places), float(np.median(places)), ratio
 
 
 def _dots(ax: Axes, x: Array, y: Array, color: str, size: float, label: str) -> None:

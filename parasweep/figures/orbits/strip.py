@@ -19,12 +19,11 @@ def draw_ecg(ax: Axes | None, time: Array, kind: Array, theta_ts: float | None) 
     sinus, ectopic = time[kind == Kind.SINUS], time[kind == Kind.VENTRICULAR]
     ax.vlines(sinus, 0, _SINUS_HEIGHT, color="black", linewidth=0.8)
     ax.vlines(ectopic, 0, 1, color=VERMILION, linewidth=1.2)
-    ax.axhline(0, color="black", linewidth=0.6)
     if len(ectopic) <= _MOST_LABELS:
         nibs = np.diff(np.searchsorted(sinus, ectopic, side="right"))
         for middle, nib in zip((ectopic[:-1] + ectopic[1:]) / 2, nibs, strict=True):
             ax.text(middle, 1.02, str(nib), ha="center", va="bottom", size="small")
-    ax.set(xlim=(np.ceil(time[0]) - 1.2, time[-1] + 0.5), ylim=(-0.05, 1.4), xlabel="Time ($t_S$)")
+    ax.set(xlim=(np.ceil(time[0]) - 1.2, time[-1] + 0.5), ylim=(0, 1.4), xlabel="Time ($t_S$)")
     ax.set_yticks([_SINUS_HEIGHT / 2, 0.75, 1.15], ["S", "E", "NIB"])
     ax.tick_params(axis="y", length=0)
     ax.spines[["left", "right", "top"]].set_visible(False)
@@ -46,5 +45,6 @@ def _draw_hidden(ax: Axes, time: Array, kind: Array, theta_ts: float) -> None:
         at = time[kind == which]
         level = np.full(len(at), _ARROWS)
         ax.plot(at, level, "^", mfc=face, mec=VERMILION, mew=0.8, ms=4.5, label=label)
+    ax.axhline(0, color="black", linewidth=0.6)
     ax.set_ylim(bottom=2 * _ARROWS)
     ax.set_yticks([_ARROWS, *ax.get_yticks()], ["Focus", "S", "E", "NIB"])
