@@ -3,16 +3,24 @@
 import json
 from pathlib import Path
 
+import matplotlib as mpl
 import xarray as xr
 from matplotlib.figure import Figure
 
 from parasweep.config.figures import FigureSettings
+from parasweep.cubes.queries.account import describe_cell
 from parasweep.cubes.spec import parse_sweep
 from parasweep.errors import unknown
-from parasweep.figures.maps.plan import KINDS, NOTE, jobs_of, kinds_of, stem_of
+from parasweep.figures.maps import frame
+from parasweep.figures.maps.nib import draw_nib
+from parasweep.figures.maps.plan import NOTE, jobs_of, kinds_of, stem_of
 from parasweep.figures.maps.plane import plane_of
-from parasweep.figures.maps.view import choose_view
-from parasweep.figures.style import journal_style, save
+from parasweep.figures.maps.plotting import DRAW, SIZES
+from parasweep.figures.maps.view import View, choose_view
+from parasweep.figures.style import TWO_COLUMNS, journal_style, save
+
+_PANEL_HEIGHT, _MARGINS = 2.3, 1.3  # In inches.
+_PANELS_IN_COLUMN = 3
 
 
 @journal_style()
@@ -28,9 +36,33 @@ def draw_figures(cube: xr.Dataset, settings: FigureSettings, job: str, folder: P
     for kind in kinds_of(spec, view):
         stem = folder / stem_of(spec, kind, job)
         if kind == NOTE:
-            Path(f"{stem}.txt").write_text("The sweep has no axis to draw.\n", encoding="utf-8")
-            continue
-        image = plane_of(cube.isel(view.held), view.axes).sample(lambda read: read(KINDS[kind]))
-        figure = Figure()
-        figure.subplots().imshow(image[..., 0] if image.ndim > 2 else image, origin="lower")
-        save(figure, stem)
+            account = describe_cell(cube.isel(view.held), {})
+            note = f"There is no axis to draw a map along. The one cell:\n\n{account}\n"
+            Path(f"{stem}.txt").write_text(note, encoding="utf-8")
+        else:
+            save(_nib_figure(cube, view) if kind == "nib" else _map_figure(kind, cube, view), stem)
+
+
+def _map_figure(kind: str, cube: xr.Dataset, view: View) -> Figure:
+    figure = Figure(SIZES[len(view.axes)])
+    DRAW[kind](figure.subplots(), plane_of(cube.isel(view.held), view.axes))
+    return _frozen(figure)
+
+
+def _nib_figure(cube: xr.Dataset, view: View) -> Figure:
+    count = len(view.lines)
+    columns = -(-count // _PANELS_IN_COLUMN)
+    rows = -(-count // columns)
+    figure = Figure((TWO_COLUMNS, _MARGINS + rows * _PANEL_HEIGHT))
+    for place, line in enumerate(view.lines, 1):
+        ax = figure.add_subplot(rows, columns, place)
+        draw_nib(ax, plane_of(cube.isel(line), view.axes[:1]), legend=place == count)
+    frame.settle(ax)
+    return _frozen(figure)
+
+
+def _frozen(figure: Figure) -> Figure:
+    """With any layout engine, even an idle one, each file is drawn twice."""
+    with mpl.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+    return figure

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from parasweep.cubes.queries.variables import axes_of, variable
 from parasweep.errors import InputError
 from parasweep.figures.maps.scale import Scale, make_scale
 from parasweep.figures.maps.view import horizontal_first
@@ -15,7 +16,6 @@ from parasweep.models.base import Array
 # A two-column figure at 300 dpi has about this many pixels inside its frame.
 MOST_PIXELS = (1920, 960)
 _TILE_SIDE = 256  # In cells. It bounds the memory of a read, whatever the size of the cube.
-_WITHIN_CELL = ("nib", "rank")
 
 Read = Callable[[str], Array]
 """Gives a variable's values in one tile, with rows and columns as the first two axes."""
@@ -27,6 +27,11 @@ class Plane:
     x: Scale
     y: Scale | None
     """None for a line, which is read as a plane of one row."""
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """Left, right, bottom and top, as positions."""
+        return (*self.x.limits, *(self.y.limits if self.y else (0.0, 1.0)))
 
     def sample(self, reduce: Callable[[Read], Array]) -> Array:
         """An image, bottom row first, of what `reduce` makes of the cell nearest each pixel."""
@@ -57,7 +62,8 @@ class Plane:
         within = np.ix_(*(each - each.min() for each in cells.values()))
 
         def read(name: str) -> Array:
-            values = self.cube[name].variable.isel(box).transpose(*cells, ...).to_numpy()[within]
+            tile = variable(self.cube, name).variable.isel(box)
+            values = tile.transpose(*cells, ...).to_numpy()[within]
             return values if self.y else values[np.newaxis]
 
         return read
@@ -65,7 +71,7 @@ class Plane:
 
 def plane_of(cube: xr.Dataset, axes: Sequence[str] = (), most_axes: int = 2) -> Plane:
     """The plane that is left of `cube`. `axes` names the horizontal one, and then the vertical."""
-    sizes = {str(name): size for name, size in cube.sizes.items() if name not in _WITHIN_CELL}
+    sizes = axes_of(cube)
     swept = {name: size for name, size in sizes.items() if size != 1}
     if not 1 <= len(swept) <= most_axes or 0 in swept.values():
         has = ", ".join(f"{name} ({size})" for name, size in swept.items()) or "a single cell"

@@ -1,7 +1,7 @@
 """One axis of a map: which cell each of its pixels shows."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -30,9 +30,9 @@ class Scale:
     def edges(self) -> Array:
         return np.linspace(*self.limits, len(self.cells) + 1)
 
-    def to_data(self, positions: Array) -> Array:
+    def in_data(self, positions: Any) -> Array:
         """From positions to the data coordinates of an Axes."""
-        return 10.0**positions if self.kind == "log" else positions
+        return np.power(10.0, positions) if self.kind == "log" else np.asarray(positions)
 
 
 def make_scale(name: str, values: Array, most_pixels: int) -> Scale:

@@ -1,0 +1,183 @@
+"""What all maps share: axes, title and legend, and layers drawn in the plane's positions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from contourpy import FillType, contour_generator
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import to_rgba_array
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
+from matplotlib.ticker import AutoMinorLocator, MaxNLocator
+from matplotlib.transforms import ScaledTranslation, Transform
+
+from parasweep.figures.maps.captions import Captions, captions_of, value_text
+from parasweep.figures.maps.placement import text_width
+from parasweep.figures.maps.plane import Plane
+from parasweep.figures.maps.scale import Scale
+from parasweep.models.base import Array
+
+INK = "#222222"
+STIPPLE: dict[str, Any] = {"hatch": "....", "hatchcolor": "#8C8C8C", "hatch_linewidth": 0.0}
+MISSING_COLOUR = "#5E5E5E"
+MISSING: dict[str, Any] = {"hatch": "xxx", "hatchcolor": "#A0A0A0", "hatch_linewidth": 0.4}
+_SMALL_TEXT, _LEGEND_TEXT = 7, 6.5
+_POINTS_PER_LETTER = 0.56 * _SMALL_TEXT
+
+
+def frame(ax: Axes, plane: Plane, title: str, y_label: str = "") -> None:
+    """Set up the axes, and say what the map is of. `y_label` is for a line."""
+    captions = captions_of(plane.cube)
+    _set_scale(ax, ax.xaxis, plane.x, captions)
+    if plane.y:
+        _set_scale(ax, ax.yaxis, plane.y, captions)
+    else:
+        ax.set_ylabel(y_label)
+    heading = ", ".join(filter(None, [title, captions.subject()]))
+    ax.set_title(heading, loc="left")
+    room = size_in_points(ax)[0] / _POINTS_PER_LETTER - 1.3 * len(heading)
+    ax.set_title(_wrap(captions.held(), room), loc="right", fontsize=_SMALL_TEXT)
+
+
+def _set_scale(ax: Axes, axis: Axis, scale: Scale, captions: Captions) -> None:
+    letter = "x" if axis is ax.xaxis else "y"
+    axis.set_label_text(captions.axis_label(scale.name))
+    if scale.kind == "log":
+        ax.set(**{f"{letter}scale": "log"})
+    elif scale.kind == "listed":
+        axis.set_ticks(range(len(scale.values)), map(value_text, scale.values.tolist()))
+    elif scale.values.dtype.kind == "i":
+        axis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        axis.set_minor_locator(AutoMinorLocator())
+    ax.set(**{f"{letter}lim": scale.in_data(scale.limits)})
+
+
+def _wrap(statements: list[str], letters: float) -> str:
+    lines: list[str] = []
+    for statement in statements:
+        if lines and len((lines[-1] + statement).replace("$", "")) < letters:
+            lines[-1] += f",  {statement}"
+        else:
+            lines.append(statement)
+    return ",\n".join(lines)
+
+
+def size_in_points(ax: Axes) -> Array:
+    size: Array = ax.bbox.size * 72 / ax.figure.dpi
+    return size
+
+
+def settle(ax: Axes) -> None:
+    """Lay the figure out now, so that `size_in_points` is what will be printed."""
+    figure = ax.get_figure(root=True)
+    if figure and (engine := figure.get_layout_engine()):
+        engine.execute(figure)
+
+
+def in_positions(ax: Axes) -> Transform:
+    """The transform for a `Scale`'s positions: data coordinates, after any logarithm."""
+    return ax.transLimits + ax.transAxes
+
+
+def as_bytes(colours: Any) -> Array:
+    """RGBA in a quarter of the memory of float32, which tells at a million pixels."""
+    return np.round(255 * to_rgba_array(colours)).astype(np.uint8)
+
+
+def paint(ax: Axes, plane: Plane, rgba: Array) -> None:
+    if not plane.y:
+        ax.set(ylim=plane.extent[2:], yticks=[])
+    ax.imshow(
+        rgba,
+        extent=plane.extent,
+        transform=in_positions(ax),
+        origin="lower",
+        aspect="auto",
+        interpolation="none",
+    )
+
+
+def hatch(ax: Axes, extent: Sequence[float], where: Array, style: dict[str, Any]) -> None:
+    """Lay a pattern over some pixels. It stays a vector, so it is sharp at any size."""
+    if not where.any():
+        return
+    # Contours run through the middles of pixels, so a rim of repeats takes them to the frame.
+    padded = np.pad(where, 1, mode="edge")
+    generator = contour_generator(z=padded, fill_type=FillType.ChunkCombinedCode)
+    (points,), (codes,) = generator.filled(0.5, 1.5)
+    path = Path(from_shares(extent, np.clip((points - 0.5) / where.shape[::-1], 0, 1)), codes)
+    add_layer(ax, PathPatch(path, linewidth=0, **{"facecolor": "none", **style}))
+
+
+def mark_missing(ax: Axes, plane: Plane, where: Array) -> None:
+    """Cover the cells that have no data. Along a line, the cover runs from bottom to top."""
+    heights = plane.extent[2:] if plane.y else ax.yaxis.get_transform().transform(ax.get_ylim())
+    hatch(ax, (*plane.x.limits, *heights), where, MISSING | {"facecolor": MISSING_COLOUR})
+
+
+def from_shares(extent: Sequence[float], shares: Any) -> Array:
+    """The positions of points that are given as shares of the map's width and height."""
+    left, right, bottom, top = extent
+    return np.asarray((left, bottom) + np.multiply(shares, (right - left, top - bottom)))
+
+
+def add_layer(ax: Axes, artist: Artist) -> None:
+    artist.set(transform=in_positions(ax), in_layout=False)
+    ax.add_artist(artist)
+
+
+def swatch(label: str, colour: str, style: dict[str, Any] | None = None) -> Patch:
+    return Patch(label=label, facecolor=colour, edgecolor=INK, linewidth=0.4, **(style or {}))
+
+
+def missing_swatch() -> Patch:
+    return swatch("no data", MISSING_COLOUR, MISSING)
+
+
+def legend_below(ax: Axes, handles: Sequence[Patch]) -> None:
+    if not handles:
+        return
+    widths = [18 + text_width(str(handle.get_label()), _LEGEND_TEXT) for handle in handles]
+    room = size_in_points(ax)[0]
+    rows = 1 if sum(widths) < room else -(-len(handles) // max(int(room / max(widths)), 1))
+    below_label = ScaledTranslation(
+        0, -(10 + 2.4 * ax.xaxis.label.get_size()) / 72, ax.figure.dpi_scale_trans
+    )
+    legend = ax.legend(
+        handles=handles,
+        ncols=-(-len(handles) // rows),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + below_label,
+        borderaxespad=0,
+        borderpad=0,
+        fontsize=_LEGEND_TEXT,
+        handlelength=1.3,
+        handleheight=1.1,
+        handletextpad=0.4,
+        columnspacing=1.0,
+    )
+    for copy, handle in zip(legend.get_patches(), handles, strict=True):
+        copy.set_hatch_linewidth(handle.get_hatch_linewidth())  # The legend drops it.
+
+
+def colour_bar(
+    ax: Axes, scale: ScalarMappable, label: str, ticks: Sequence[float], extend: str
+) -> None:
+    bar = ax.figure.colorbar(scale, ax=ax, label=label, extend=extend, aspect=32, pad=0.015)
+    bar.set_ticks(ticks, labels=[tick_text(tick) for tick in ticks])
+    bar.minorticks_off()
+
+
+def tick_text(value: float) -> str:
+    return value_text(float(value))
+
+
+def remark(ax: Axes, text: str) -> None:
+    """Say why a map is blank."""
+    ax.text(0.5, 0.75, text, transform=ax.transAxes, ha="center", va="center", color=INK)
