@@ -1,5 +1,6 @@
 """The one error that a user's mistake raises, and the wording that its messages share."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -25,3 +26,9 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def complain(error: Exception) -> int:
+    """Print the one message, and return the exit status that goes with it."""
+    print(f"parasweep: error: {error}", file=sys.stderr)
+    return 2

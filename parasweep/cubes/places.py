@@ -1,8 +1,9 @@
 """Where a cube and its unfinished work lie, and how a new cube takes the place of an old one.
 
-    cube.zarr                     the published cube: whole, or absent
-    .cube.zarr.work/KEY/          unfinished work on one spec with one kernel
-    .cube.zarr.work/previous/     the old cube, for the instant in which the new one moves in
+cube.zarr                     the published cube: whole, or absent
+.cube.zarr.work/KEY/          unfinished work on one spec with one kernel
+.cube.zarr.work/tokens/       an empty file for each job of the workflow that has finished
+.cube.zarr.work/previous/     the old cube, for the instant in which the new one moves in
 """
 
 import os
@@ -19,6 +20,7 @@ from parasweep.errors import InputError
 from parasweep.locks import is_locked, locked
 
 RECIPE = "recipe.json"
+TOKENS = "tokens"
 _SECONDS_OF_PATIENCE = 1  # Outlasts another process's `is_running`.
 
 
@@ -34,6 +36,10 @@ class Place:
     @property
     def work_root(self) -> Path:
         return self.cube.with_name(f".{self.cube.name}.work")
+
+    @property
+    def tokens(self) -> Path:
+        return self.work_root / TOKENS
 
     @property
     def _previous(self) -> Path:

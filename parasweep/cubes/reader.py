@@ -28,7 +28,7 @@ def open_cube(path: str | PathLike[str], *, partial: bool = False) -> xr.Dataset
 
         return open_work(folders[0])
     if not place.holds_cube():
-        raise InputError(_why_no_cube(place))
+        raise InputError(why_no_cube(place))
 
     attrs = read_attrs(place.cube)
     manifest = Manifest.read(place.cube)
@@ -67,7 +67,7 @@ def read_attrs(cube: Path) -> dict[str, Any]:
     return attrs
 
 
-def _why_no_cube(place: Place) -> str:
+def why_no_cube(place: Place) -> str:
     if place.work_folders():
         return (
             f"{place.cube} is unfinished. Run the sweep again to finish it, or pass partial=True "

@@ -16,6 +16,7 @@ from parasweep.cubes.durable import explaining_a_full_disk, flush, remove_tree, 
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import Manifest, Receipt
 from parasweep.cubes.places import RECIPE, Place, files_in
+from parasweep.cubes.reader import read_attrs
 from parasweep.cubes.schema import FORMAT_VERSION
 from parasweep.cubes.shards import write_shard
 from parasweep.cubes.spec import Spec, parse_sweep
@@ -155,6 +156,16 @@ class WorkFolder:
 
     def sign(self, shard: int, receipt: Receipt) -> None:
         write_text(self.receipts / str(shard), receipt.to_text(), self.drafts)
+
+
+def published_work(place: Place) -> tuple[Work, Manifest]:
+    """The spec and layout of a published cube, whichever kernel computed it."""
+    manifest = Manifest.read(place.cube)
+    if manifest is None or not manifest.shards:
+        raise InputError(f"{place.cube} was not stored by a sweep: it has no list of shards")
+    spec = parse_sweep(json.loads(read_attrs(place.cube)["config"]), {})
+    layout = Layout(spec.shape, tuple(manifest.block), tuple(manifest.blocks_in_shard))
+    return Work(place, spec, layout), manifest
 
 
 def resume(folder: Path) -> Work:

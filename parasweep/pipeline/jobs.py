@@ -1,0 +1,64 @@
+"""The commands that the sweep and figure rules run: `python -m parasweep.pipeline.jobs JOB …`."""
+
+import json
+import os
+import sys
+import time
+from contextlib import nullcontext
+from pathlib import Path
+
+from parasweep.cli import exit_status
+from parasweep.cubes.building import compute_shards, publish
+from parasweep.cubes.manifest import PROVENANCE
+from parasweep.cubes.places import Place
+from parasweep.cubes.tasks import connect
+from parasweep.cubes.work import resume
+from parasweep.pipeline.partition import Part
+
+
+def compute(cube: str, name: str, threads: str, scheduler: str, scheduler_file: str) -> None:
+    start, part = time.monotonic(), Part.named(name)
+    work = resume(Place.at(cube).work_root / part.key)
+    missing = work.missing(part.shards(work), checksum=True)
+    remote = missing and (scheduler or scheduler_file)
+    with connect(scheduler or None, scheduler_file or None) if remote else nullcontext() as client:
+        compute_shards(work, missing, int(threads), client)
+    kept = len(part.shards(work)) - len(missing)
+    print(f"Computed {len(missing)} shards in {time.monotonic() - start:.1f} s, and kept {kept}.")
+
+
+def seal(cube: str, key: str) -> None:
+    """Publish, and note within the cube which jobs built it."""
+    place = Place.at(cube)
+    parts = sorted(Part.named(token.name) for token in place.tokens.glob(f"{key}.*"))
+    publish(resume(place.work_root / key), threads=1)
+    (place.cube / PROVENANCE / key).write_text("".join(f"{part}\n" for part in parts))
+    print(f"Published {cube}.")
+
+
+def describe(cube: str, output: str) -> None:
+    """Write a config that gives this cube again, and needs no other file."""
+    import yaml
+
+    from parasweep.cubes.reader import read_attrs
+
+    config = {"sweeps": {Path(cube).parent.name: json.loads(read_attrs(Path(cube))["config"])}}
+    Path(output).write_text(yaml.safe_dump(config, sort_keys=False, default_flow_style=None))
+
+
+def draw(cube: str, settings: str, job: str, folder: str) -> None:
+    import dask
+
+    from parasweep.config.figures import FigureSettings
+    from parasweep.cubes.reader import open_cube
+    from parasweep.figures.maps.gallery import draw_figures
+
+    with dask.config.set(scheduler="synchronous"):  # The job has one core.
+        figures = FigureSettings.model_validate_json(settings)
+        draw_figures(open_cube(cube), figures, job, Path(folder))
+
+
+if __name__ == "__main__":
+    status = exit_status(lambda: globals()[sys.argv[1]](*sys.argv[2:]))
+    sys.stdout.flush()
+    os._exit(status)  # All files are closed, and taking the interpreter apart costs half a second.
