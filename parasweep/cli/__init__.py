@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 
 from parasweep import __version__
-from parasweep.errors import InputError
+from parasweep.errors import InputError, complain
 
 COMMANDS = {
     "init": "write a working project into a folder",
@@ -37,6 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if not words or words[0] not in COMMANDS:
         parser.parse_args(words)  # Prints the help, the version or the mistake, and exits.
     command = import_module(f"{__name__}.{words[0]}")
+    if words[0] == "run":  # Its options are Snakemake's to parse.
+        return exit_status(lambda: command.run(words[1:]))
     command.add_arguments(parsers[words[0]])
     return exit_status(lambda: command.run(parser.parse_args(words)))
 
@@ -46,7 +48,6 @@ def exit_status(action: Callable[[], int | None]) -> int:
     try:
         return action() or 0
     except (InputError, OSError) as error:
-        print(f"parasweep: error: {error}", file=sys.stderr)
-        return 2
+        return complain(error)
     except KeyboardInterrupt:
         return 130
