@@ -4,6 +4,7 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
+from parasweep.cubes import accessor as _accessor  # noqa: F401  Registers ds.parasweep.
 from parasweep.errors import InputError
 
 __version__ = version("parasweep")
