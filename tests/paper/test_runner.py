@@ -1,5 +1,8 @@
 import csv
+import html
+import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,6 +15,7 @@ from parasweep.paper.items import Claim, Plate
 from parasweep.paper.runner import reproduce
 from parasweep.paper.tables import write_tables
 
+SNAKEFILE = Path(__file__).parents[2] / "workflow" / "Snakefile"
 CAPTION = "A. The ratio |t_E| is *not* `markup`, nor is θ_ or \\n."
 CLAIMS = [
     Claim("Fig. 1", "NIB", "1, 2", "1, 2", np.True_),
@@ -21,7 +25,7 @@ CLAIMS = [
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("paper")
+    folder = tmp_path_factory.mktemp("project") / "my results" / "paper"
     plates = (Plate("fig_1", CAPTION, lambda: Figure(figsize=(1, 1))),)
     with pytest.MonkeyPatch.context() as patch:
         for section in SECTIONS:
@@ -56,3 +60,26 @@ def test_a_caption_reaches_the_report_as_it_was_written(folder):
     caption = (folder / next(iter(SECTIONS)) / "fig_1.rst").read_text("utf-8")
     [paragraph] = publish_doctree(caption).children
     assert (paragraph.tagname, paragraph.astext()) == ("paragraph", CAPTION)
+
+
+def snakemake(project, *words):
+    config = project / "mine.yaml"
+    config.write_text("results: my results\nsweeps: {one: {prc: A, te_ts: 2, theta_ts: 0.4}}\n")
+    command = [sys.executable, "-m", "snakemake", *words, "-s", SNAKEFILE, "--configfile", config]
+    done = subprocess.run(command, cwd=project, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def test_the_target_runs_every_section_and_no_sweep(tmp_path):
+    plan = snakemake(tmp_path, "paper", "--dry-run")
+    assert all(f"section={section}" in plan for section in SECTIONS)
+    assert "cube" not in plan
+
+
+def test_the_report_holds_each_plate_with_its_caption_and_the_table(folder):
+    project = folder.parents[1]
+    snakemake(project, "paper", "--report", "report.html")
+    report = html.unescape((project / "report.html").read_text("utf-8"))
+    assert report.count("is *not* `markup`") == len(SECTIONS)
+    assert report.count("2*3*4") == len(SECTIONS)

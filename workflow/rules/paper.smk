@@ -1,6 +1,15 @@
 # `snakemake paper`: the published figures and values, computed again. It needs no cube.
 
+from pathlib import Path
+
 from parasweep.paper import SECTIONS as PAPER_SECTIONS
+
+PAPER_FOLDERS = [f"{RESULTS}/paper/{section}" for section in PAPER_SECTIONS]
+PAPER_TABLE = f"{RESULTS}/paper/values.csv"
+
+# A plain `snakemake --report` shows only the default target, so once made, the plates join it.
+if all(Path(path).exists() for path in [*PAPER_FOLDERS, PAPER_TABLE]):
+    FIGURE_TARGETS.append(PAPER_TABLE)
 
 
 localrules:
@@ -9,8 +18,9 @@ localrules:
 
 
 rule paper:
+    """The published figures, and a table of the printed values beside ours."""
     input:
-        f"{RESULTS}/paper/values.csv",
+        PAPER_TABLE,
 
 
 rule reproduce_section:
@@ -24,9 +34,9 @@ rule reproduce_section:
             labels={"figure": "{plate}"},
         ),
     log:
-        f"{RESULTS}/logs/paper/{{section}}.log",
+        f"{RESULTS}/logs/reproduce_section/{{section}}.log",
     benchmark:
-        f"{RESULTS}/benchmarks/paper/{{section}}.tsv"
+        f"{RESULTS}/benchmarks/reproduce_section/{{section}}.tsv"
     wildcard_constraints:
         section="|".join(PAPER_SECTIONS),
     resources:
@@ -38,10 +48,10 @@ rule reproduce_section:
 
 rule tabulate_claims:
     input:
-        [f"{RESULTS}/paper/{section}" for section in PAPER_SECTIONS],
+        PAPER_FOLDERS,
     output:
         csv=report(
-            f"{RESULTS}/paper/values.csv",
+            PAPER_TABLE,
             caption="../report/paper_values.rst",
             category="The papers",
             subcategory="Printed values and ours",
@@ -50,13 +60,13 @@ rule tabulate_claims:
         markdown=f"{RESULTS}/paper/values.md",
         gallery=f"{RESULTS}/paper/figures.md",
     log:
-        f"{RESULTS}/logs/paper/values.log",
+        f"{RESULTS}/logs/tabulate_claims.log",
     benchmark:
-        f"{RESULTS}/benchmarks/paper/values.tsv"
+        f"{RESULTS}/benchmarks/tabulate_claims.tsv"
     resources:
         mem_mb=200,
         runtime=5,
     params:
         folder=subpath(output.csv, parent=True),
     shell:
-        "{PYTHON} -m parasweep.paper tabulate {params.folder:q} 2>&1 | tee {log:q}"
+        "{PYTHON} -m parasweep.paper tabulate {params.folder:q} 2>&1 | tee -- {log:q}"

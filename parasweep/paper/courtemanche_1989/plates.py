@@ -1,4 +1,4 @@
-"""The figures. Their captions hold no result: those are in the figures, and in the table."""
+"""The figures of single orbits, and the list of all plates with their captions."""
 
 from collections.abc import Iterable
 
@@ -11,7 +11,7 @@ from parasweep.figures.style import ONE_COLUMN, TWO_COLUMNS, journal_style
 from parasweep.models.prc import named_curve
 from parasweep.orbits import Orbit, orbit
 from parasweep.orbits.account import exponent, ratio
-from parasweep.paper.courtemanche_1989 import cells
+from parasweep.paper.courtemanche_1989 import cells, maps
 from parasweep.paper.items import Plate
 
 
@@ -96,6 +96,17 @@ PLATES = (
         fig_1a,
     ),
     Plate(
+        "fig_1b",
+        "Fig. 1B. The probability of each NIB against t_E/t_S for pure parasystole, at "
+        "θ/t_S = 0.6. The top row gathers the endless cascades beside integers and half-integers.",
+        maps.fig_1b,
+    ),
+    Plate(
+        "fig_1c",
+        "Fig. 1C. The NIB values of pure parasystole over t_E/t_S and θ/t_S.",
+        maps.fig_1c,
+    ),
+    Plate(
         "fig_2",
         "Fig. 2. Phase response curves A to E: the ectopic cycle T after a sinus beat at phase φ. "
         "The Gaussian term of A to D carries the factor C, which the printed formula drops. The "
@@ -110,6 +121,13 @@ PLATES = (
         fig_3,
     ),
     Plate(
+        "fig_4",
+        "Fig. 4. The NIB values of modulated parasystole with curve B. Within a zone, any of its "
+        "three values may be missing. Stippled zones are silent. The paper sketches the borders; "
+        "these are computed.",
+        maps.fig_4,
+    ),
+    Plate(
         "fig_5",
         "Fig. 5. Simplified ECG at t_S/t_E = 0.514 and θ/t_S = 0.3. The paper prints NIB 1, 6 and "
         "8 and names curve D, which does not give them (top). Curve B does (bottom). The strips "
@@ -122,6 +140,13 @@ PLATES = (
         "1,000 discarded, with the Liapunov exponent of this one sample of 20,000; the paper's "
         "sample gave 0.087. B: the start of the sample as a simplified ECG.",
         fig_6,
+    ),
+    Plate(
+        "fig_8",
+        "Fig. 8. The probability of each NIB against t_E/t_S with curve A, at θ/t_S = 0.6. A to E "
+        "mark the pacing periods of case 1, from 600 to 400 ms, at t_E = 1,050 ms. The paper "
+        "smooths its histograms; these are as computed.",
+        maps.fig_8,
     ),
     Plate(
         "fig_9b",
