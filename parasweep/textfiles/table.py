@@ -1,26 +1,19 @@
 """The one reader of delimited tables, which finds the delimiter, the header and the data."""
 
-import csv
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import starmap, zip_longest
+from itertools import chain, islice, starmap, zip_longest
 from statistics import median_high
 
 from parasweep.errors import InputError
 from parasweep.textfiles.numerals import looks_numeric, plain_numerals
+from parasweep.textfiles.rows import SPACES, Row, split_rows
 
-SPACES = " "
 MAX_TITLE_ROWS = 200
-MAX_COLUMNS = 500
+_BATCH = 100
 
-Row = tuple[int, tuple[str, ...]]
-"""A line number, and the cells of that line without the empty ones at its end."""
-
-_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
-_SPACED_DECIMAL_COMMA = re.compile(r'[^,]*\d,\d+ +[^,\s].*|[^,"]+ +[-−]?\d+,\d+')
-_SEPARATOR_BESIDE_LETTER = re.compile(r"[A-Za-z][,;]\S|[,;][A-Za-z]")
 _COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?]|#{3,}$)")  # Spreadsheets' error values are data.
 _RULE = re.compile(r"[-=_:+ ]{2,}")
 _UNIT = re.compile(r"[(\[].*[)\]]|m?s|m?sec|(?:milli)?seconds|samples|-|", re.IGNORECASE)
@@ -54,101 +47,19 @@ def fold(name: str) -> str:
 
 def parse_table(text: str, is_column_name: Callable[[str], bool]) -> Table:
     """Split `text` into columns. The header is the row with the most known column names."""
-    lines = text.split("\n")
-    if declared := _DECLARED_DELIMITER.fullmatch(lines[0]):
-        delimiter, lines[0] = declared[1], ""
-    else:
-        delimiter = _find_delimiter(lines)
-    rows = list(_split(lines, delimiter))
-    if not rows:
+    delimiter, rows = split_rows(text)
+    top = list(islice(rows, 2 * MAX_TITLE_ROWS))
+    if not top:
         raise InputError("the file is empty")
-    header, start = _find_header(rows, is_column_name)
-    body = [row for row in rows[start:] if not _COMMENT.match(row[1][0]) and row[1] != header]
-    body = _without_remarks(body)
-    if header is not None:
-        if body and all(map(_UNIT.fullmatch, body[0][1])):
-            units = body.pop(0)[1]
-            header = tuple(starmap(_with_unit, zip_longest(header, units, fillvalue="")))
-        _check_width(body, len(header))
-    columns = list(zip_longest(*(cells for _, cells in body), fillvalue=""))
-    columns += [("",) * len(body)] * (len(header or ()) - len(columns))
-    skipped = len(rows) - len(body) - (header is not None)
-    return Table(header, columns, [line for line, _ in body], delimiter, skipped)
-
-
-def _find_delimiter(lines: list[str]) -> str:
-    """The delimiter that cuts a number out of the most lines."""
-    sample = [line.strip() for line in lines[:: len(lines) // 200 + 1] if line.strip()]
-
-    def lines_with_numbers(delimiter: str) -> int:
-        count = 0
-        for line in sample:
-            if delimiter == "," and _SPACED_DECIMAL_COMMA.fullmatch(line):
-                continue
-            if delimiter == SPACES and _SEPARATOR_BESIDE_LETTER.search(line):
-                continue
-            cells = [cell.strip(' \t"') for cell in line.split(delimiter)]
-            count += len(cells) > 1 and any(
-                looks_numeric(cell) and not cell.endswith(",") for cell in cells
-            )
-        return count
-
-    counts = {
-        delimiter: lines_with_numbers(delimiter) for delimiter in ("\t", ";", "|", ",", SPACES)
-    }
-    most = max(counts.values())
-    if most == 0:
-        return next((mark for mark in "\t;," if any(mark in line for line in sample)), ",")
-    # Decimal commas and padding cut as well as the true delimiter, so the order decides.
-    return next(delimiter for delimiter, count in counts.items() if 2 * count > most)
-
-
-def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
-    if delimiter == SPACES:
-        lines = [" ".join(line.split()) for line in lines]
-        lines = [line if line[:1].isdigit() else _join_names(line) for line in lines]
-    # A quotation mark alone in its cell is a label, not the start of a quotation.
-    lone_quote = re.compile(rf'(?<![^{re.escape(delimiter)}])"(?![^{re.escape(delimiter)}])')
-    reader = csv.reader(
-        (
-            lone_quote.sub('""""', line) + "\n" if line.count('"') == 1 else line + "\n"
-            for line in lines
-        ),
-        delimiter=delimiter,
-        skipinitialspace=True,
-    )
-    number = 1
-    try:
-        for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if reader.line_num > number:
-                _check_quotation(lines, number, reader.line_num, delimiter)
-            if len(cells) > MAX_COLUMNS:
-                raise InputError(f"line {number} has more than the limit of {MAX_COLUMNS} columns")
-            if cells:
-                yield number, tuple(cells)
-            number = reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f"line {number}: a cell is too long, or a quotation is not closed"
-        ) from None
-
-
-def _join_names(line: str) -> str:
-    """Keep "# time" and "rr (ms)" in one cell where spaces separate cells."""
-    return re.sub(r"(?<=^#) |(?<=[A-Za-z]) (?=[(\[][A-Za-z]+[)\]])", "", line)
-
-
-def _check_quotation(lines: list[str], first: int, last: int, delimiter: str) -> None:
-    """Refuse a cell of several lines that has swallowed rows of data."""
-    inner = lines[first:last]
-    unclosed = sum(line.count('"') for line in lines[first - 1 : last]) % 2
-    if unclosed or any(
-        delimiter in line and looks_numeric(line.split(delimiter)[0]) for line in inner
-    ):
-        raise InputError(f"line {first}: a quotation mark is not closed. Close or delete it")
+    names, start = _find_header(top, is_column_name)
+    header, first = names, start
+    if names and first < len(top) and all(map(_UNIT.fullmatch, top[first][1])):
+        header = tuple(starmap(_with_unit, zip_longest(names, top[first][1], fillvalue="")))
+        first += 1
+    if first < len(top) and all(map(_RULE.fullmatch, filter(None, top[first][1]))):
+        first += 1
+    columns, lines, skipped = _gather_columns(chain(top[first:], rows), names)
+    return Table(header, columns, lines, delimiter, skipped + first - (header is not None))
 
 
 def _find_header(
@@ -178,19 +89,37 @@ def _with_unit(name: str, unit: str) -> str:
     return f"{name} {unit}".strip() if words else name
 
 
-def _without_remarks(body: list[Row]) -> list[Row]:
-    """Drop a rule under the header, and closing lines that are prose."""
-    if body and all(map(_RULE.fullmatch, filter(None, body[0][1]))):
-        body = body[1:]
-    while body and len(cells := body[-1][1]) == 1 and " " in cells[0] and cells[0][0].isalpha():
-        body.pop()
-    return body
+def _gather_columns(
+    rows: Iterator[Row], header: tuple[str, ...] | None
+) -> tuple[list[list[str]], list[int], int]:
+    """The columns, the lines of their rows, and the number of rows that held no data."""
+    columns: list[list[str]] = [[] for _ in header or ()]
+    lines: list[int] = []
+    seen = 0
+    # A million rows kept at once would cost more in garbage collection than in parsing.
+    while batch := list(islice(rows, _BATCH)):
+        seen += len(batch)
+        batch = [row for row in batch if not _COMMENT.match(row[1][0]) and row[1] != header]
+        parts = list(zip_longest(*(cells for _, cells in batch), fillvalue=""))
+        if header and len(parts) > len(header):
+            raise _too_wide(next(row for row in batch if len(row[1]) > len(header)), len(header))
+        columns += [[""] * len(lines) for _ in parts[len(columns) :]]
+        for column, part in zip_longest(columns, parts, fillvalue=[""] * len(batch)):
+            column.extend(part)
+        lines += [line for line, _ in batch]
+    while lines and _is_prose([column[-1] for column in columns]):
+        lines.pop()
+        for column in columns:
+            column.pop()
+    return columns, lines, seen - len(lines)
 
 
-def _check_width(body: list[Row], width: int) -> None:
-    for line, cells in body:
-        if len(cells) > width:
-            raise InputError(
-                f"line {line} has {len(cells)} cells but the header names {width}. Name every "
-                "column, and separate with semicolons if the numbers have decimal commas"
-            )
+def _is_prose(cells: list[str]) -> bool:
+    return " " in cells[0] and cells[0][0].isalpha() and not any(cells[1:])
+
+
+def _too_wide(row: Row, width: int) -> InputError:
+    return InputError(
+        f"line {row[0]} has {len(row[1])} cells but the header names {width}. Name every "
+        "column, and separate with semicolons if the numbers have decimal commas"
+    )

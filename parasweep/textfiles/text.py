@@ -1,7 +1,6 @@
 """The one place that turns a user's file into text."""
 
 import codecs
-import re
 from pathlib import Path
 
 from parasweep.errors import InputError, located
@@ -28,7 +27,7 @@ _CONTAINERS = {
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich-text document",
 }
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_CONTROL_CHARACTERS = [chr(code) for code in range(32) if chr(code) not in "\t\n\v\f\r"]
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -70,15 +69,16 @@ def decode(data: bytes) -> str:
             ) from None
         # Legacy code pages agree on ASCII, which holds all numbers, keys and separators.
         text = data.decode("cp1252", errors="replace")
-    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
-    text = text.replace("\r", "\n")
-    if text.rstrip().endswith("\x1a"):
+    text = text.replace("\ufeff", "")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\x1a" in text:
         text = text.rstrip().rstrip("\x1a")
-    if control := _CONTROL_CHARACTER.search(text):
-        line = text.count("\n", 0, control.start()) + 1
+    if controls := [text.index(control) for control in _CONTROL_CHARACTERS if control in text]:
+        line = text.count("\n", 0, min(controls)) + 1
         raise InputError(
             f"this is a binary or damaged file, not text: line {line} holds the control "
-            f"character {control[0]!r}"
+            f"character {text[min(controls)]!r}"
         )
     return text
 

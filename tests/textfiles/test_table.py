@@ -15,7 +15,12 @@ def parse(text):
 def test_rows_keep_the_lines_of_the_file_and_the_rest_is_counted():
     table = parse("Title\n\nx,y\n1,2\n# a remark\n\nx,y\n3,4\n")
     assert (table.header, table.lines, table.skipped_lines) == (("x", "y"), [4, 8], 3)
-    assert table.columns == [("1", "3"), ("2", "4")]
+    assert table.columns == [["1", "3"], ["2", "4"]]
+
+
+def test_a_column_that_starts_late_in_a_long_table_is_padded():
+    table = parse("1,2\n" * 999 + "3,4,5\n" + "1,2\n" * 200)
+    assert table.columns[2] == [""] * 999 + ["5"] + [""] * 200
 
 
 def test_a_row_of_units_joins_the_header():
@@ -23,12 +28,12 @@ def test_a_row_of_units_joins_the_header():
 
 
 def test_a_lone_quotation_mark_is_a_cell():
-    assert parse('x,note\n1,"\n2,N\n').columns[1] == ('"', "N")
+    assert parse('x,note\n1,"\n2,N\n').columns[1] == ['"', "N"]
 
 
 def test_a_quoted_cell_may_hold_separators_and_line_breaks():
     table = parse('x,note\n1,"a, b\nand c"\n2,N\n')
-    assert (table.columns[1], table.lines) == (("a, b\nand c", "N"), [2, 4])
+    assert (table.columns[1], table.lines) == (["a, b\nand c", "N"], [2, 4])
 
 
 @pytest.mark.parametrize(

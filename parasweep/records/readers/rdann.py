@@ -1,6 +1,9 @@
 """The text that WFDB's `rdann` prints, with or without -v, -e and -x."""
 
 import re
+from array import array
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,8 +25,8 @@ _STARTS_AS_DATA = re.compile(r"\s*\[?\d+[:.,]\d")
 
 def is_rdann(text: str) -> bool:
     """Whether rows have rdann's shape, under its header or under none."""
-    for line in text.split("\n", MAX_TITLE_ROWS)[:MAX_TITLE_ROWS]:
-        if _HEADER.fullmatch(line) and not set(line) & set(",;"):
+    for line in islice(_lines(text), MAX_TITLE_ROWS):
+        if _HEADER.fullmatch(line) and not re.search(r"[,;]\S", line):
             return True
         if re.search(r"(?i)\b(label|type|beat)\b.*\t|\t.*\b(label|type|beat)\b", line):
             return False
@@ -34,32 +37,40 @@ def is_rdann(text: str) -> bool:
 
 def read_rdann(text: str, fs: float | None) -> Marks:
     """Use the printed times, or with `fs` the sample numbers, which are exact."""
-    rows, lines, skipped = [], [], 0
-    for number, line in enumerate(text.split("\n"), 1):
+    clocks, labels, skipped = [], [], 0
+    numbers, lines = array("d"), array("q")
+    for number, line in enumerate(_lines(text), 1):
         if row := _ROW.fullmatch(line):
-            rows.append(row.groups())
+            clock, sample, seconds, label = row.groups()
+            clocks.append(clock)
+            numbers.append(float(sample or seconds.replace(",", ".")))
+            labels.append(label)
             lines.append(number)
-        elif _STARTS_AS_DATA.match(line) or (rows and line.strip() and not _is_remark(line)):
+        elif _STARTS_AS_DATA.match(line) or (lines and line.strip() and not _is_remark(line)):
             raise InputError(
                 f"line {number}: {line.strip()[:60]!r} is not a whole row of rdann's output. "
                 "The file is truncated or was edited: mend or delete the line"
             )
         elif line.strip() and not _HEADER.fullmatch(line):
             skipped += 1
-    if not rows:
+    if not lines:
         raise InputError("the file has a header but no beats")
-    clocks, samples, seconds, labels = zip(*rows, strict=True)
-    if all(seconds):
-        time, fs = np.array([text.replace(",", ".") for text in seconds], float), None
+    if not any(clocks):
+        time, fs = np.array(numbers), None
     elif not all(clocks):
         raise InputError("the file mixes rows of rdann and of rdann -x. Export it again")
     elif fs:
-        time = np.array(samples, float) / fs
+        time = np.array(numbers) / fs
     else:
         time, is_time_of_day = clock_seconds(clocks, lines)
         if is_time_of_day:
-            time += _first_time(time, float(samples[0]), float(samples[-1]))
+            time += _first_time(time, numbers[0], numbers[-1])
     return Marks("rdann", time, labels, lines, fs, skipped)
+
+
+def _lines(text: str) -> Iterator[str]:
+    """One at a time, since ten days of them would fill 100 MB."""
+    return (line[1] for line in re.finditer(r"(.*)\n?", text))
 
 
 def _is_remark(line: str) -> bool:
