@@ -7,8 +7,10 @@ from typing import Any
 
 from parasweep.cli.simulate import _curve
 from parasweep.cubes.axes import number
+from parasweep.cubes.curves import resolve_curves
 from parasweep.errors import InputError, located
 from parasweep.models.circle.model import MAP
+from parasweep.models.prc import NAMED_CURVES
 from parasweep.orbits import Orbit, Scan, orbit
 from parasweep.orbits.single import SINUS_PERIOD
 from parasweep.simulation import write_csv
@@ -30,6 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="with --output, also draw the bifurcation diagram and the devil's staircase along "
         f"a parameter, which may be the PRC's ({_SCAN_CELLS} values by default); may be repeated",
     )
+    parser.add_argument(
+        "--configfile",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a config, other than the project's, whose prcs define the curve that --prc names",
+    )
     group = parser.add_argument_group("parameters", "A number may be a ratio, such as 1/0.544.")
     group.add_argument(
         "--prc", help="a curve's name, a table's file, or YAML such as '{family: B, S: 0.6}'"
@@ -43,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.along and args.output is None:
         raise InputError("--along draws a figure, so it needs --output DIR")
-    keys: dict[str, Any] = {} if args.prc is None else {"prc": _curve(args.prc)}
+    keys: dict[str, Any] = {} if args.prc is None else {"prc": _prc(args)}
     for each in _PARAMETERS:
         if (text := getattr(args, each.name)) is not None:
             with located(each.name):
@@ -54,6 +63,18 @@ def run(args: argparse.Namespace) -> None:
     if args.output is not None:
         _write(found, scans, args.output)
     print(_as_json(found) if args.json else found)
+
+
+def _prc(args: argparse.Namespace) -> Any:
+    """A name that no published curve has is looked up under `prcs` in the config."""
+    given = _curve(args.prc)
+    if not isinstance(given, str) or given in NAMED_CURVES:
+        return given
+    from parasweep.config.project import load_project
+
+    with located("prc"):
+        curves, _ = resolve_curves(given, load_project(args.configfile).config.prcs)
+    return {"name": given, **curves.definitions[given]}
 
 
 def _ratio(text: str) -> float:

@@ -1,6 +1,7 @@
-"""Printed values beside ours, as CSV and Markdown, and a page that shows every plate."""
+"""Printed values beside ours, as CSV, Markdown and HTML, and a page that shows every plate."""
 
 import csv
+import html
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -11,10 +12,18 @@ from parasweep.paper.items import Claim
 from parasweep.paper.runner import read_contents
 
 COLUMNS = ("where", "quantity", "printed", "ours", "verdict", "note")
+_TITLE = "The printed values beside ours"
+_STYLE = """
+body { font: 14px sans-serif; margin: 1em }
+table { border-collapse: collapse }
+th, td { border-top: 1px solid #ccc; padding: 0.4em; text-align: left; vertical-align: top }
+td:last-child { width: 35%; font-size: 85% }
+.differs { background: #fde8d7 }
+"""
 
 
 def write_tables(folder: Path) -> str:
-    """Write values.csv, values.md and figures.md, and return the tally."""
+    """Write values.csv, values.md, values.html and figures.md, and return the tally."""
     contents = {section: read_contents(folder / section) for section in SECTIONS}
     captions = {section: found[0] for section, found in contents.items()}
     claims = {section: found[1] for section, found in contents.items()}
@@ -22,14 +31,22 @@ def write_tables(folder: Path) -> str:
     tally = f"{sum(verdicts)} of {len(verdicts)} values agree with the papers."
 
     _write_csv(folder / "values.csv", claims)
-    for name, lines in (("values.md", _values(claims, tally)), ("figures.md", _gallery(captions))):
+    summary = f"Computed by parasweep {__version__}. {tally}"
+    for name, lines in (
+        ("values.md", _markdown(claims, summary)),
+        ("values.html", _html(claims, summary)),
+        ("figures.md", _gallery(captions)),
+    ):
         (folder / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
     return tally
 
 
+def _verdict(claim: Claim) -> str:
+    return "agrees" if claim.agrees else "differs"
+
+
 def _row(claim: Claim) -> list[str]:
-    verdict = "agrees" if claim.agrees else "differs"
-    return [claim.where, claim.quantity, claim.printed, claim.ours, verdict, claim.note]
+    return [claim.where, claim.quantity, claim.printed, claim.ours, _verdict(claim), claim.note]
 
 
 def _write_csv(path: Path, claims: Mapping[str, list[Claim]]) -> None:
@@ -41,8 +58,8 @@ def _write_csv(path: Path, claims: Mapping[str, list[Claim]]) -> None:
             writer.writerows([SECTIONS[section], *_row(claim)] for claim in found)
 
 
-def _values(claims: Mapping[str, list[Claim]], tally: str) -> Iterator[str]:
-    yield f"# The printed values beside ours\n\nComputed by parasweep {__version__}. {tally}"
+def _markdown(claims: Mapping[str, list[Claim]], summary: str) -> Iterator[str]:
+    yield f"# {_TITLE}\n\n{summary}"
     for section, found in claims.items():
         if found:
             yield f"\n## {SECTIONS[section]}\n"
@@ -51,6 +68,19 @@ def _values(claims: Mapping[str, list[Claim]], tally: str) -> Iterator[str]:
         for claim in found:
             cells = map(_as_markdown, _row(claim))
             yield _table_line("**differs**" if cell == "differs" else cell for cell in cells)
+
+
+def _html(claims: Mapping[str, list[Claim]], summary: str) -> Iterator[str]:
+    """For the report, which shows a page but only offers a CSV for download."""
+    yield f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{_TITLE}</title>'
+    yield f"<style>{_STYLE}</style>\n<h1>{_TITLE}</h1>\n<p>{summary}</p>\n<table>"
+    for section, found in claims.items():
+        yield f'<tr><th colspan="{len(COLUMNS)}"><h2>{SECTIONS[section]}</h2></th></tr>'
+        yield f"<tr>{''.join(f'<th>{column.capitalize()}</th>' for column in COLUMNS)}</tr>"
+        for claim in found:
+            cells = "".join(f"<td>{html.escape(cell)}</td>" for cell in _row(claim))
+            yield f'<tr class="{_verdict(claim)}">{cells}</tr>'
+    yield "</table></html>"
 
 
 def _gallery(captions: Mapping[str, dict[str, str]]) -> Iterator[str]:

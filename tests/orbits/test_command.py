@@ -39,6 +39,16 @@ def test_a_users_curve_comes_from_a_file_or_from_yaml(capsys, tmp_path):
     assert report(capsys, *FIG_3, "--prc", inline)["phases"] == weak
 
 
+def test_a_curve_of_the_config_is_found_by_name(capsys, tmp_path):
+    config = tmp_path / "mine.yaml"
+    config.write_text("prcs: {steep: {family: B, N: 30}}\n")
+    named = report(capsys, *FIG_3, "--prc", "steep", "--configfile", str(config))
+    assert named["config"]["prc"]["name"] == "steep"
+    assert named["phases"] == report(capsys, *FIG_3, "--prc", "{family: B, N: 30}")["phases"]
+    assert main([*FIG_3, "--prc", "step", "--configfile", str(config)]) == 2
+    assert "Did you mean 'steep'" in capsys.readouterr().err
+
+
 def test_output_holds_figures_and_beats_that_read_back(capsys, tmp_path):
     found = report(capsys, *FIG_3, "-o", str(tmp_path), "--along", "theta-ts=0:0.9:10")
     figures = {f"{stem}.{kind}" for stem in ("orbit", "along_theta_ts") for kind in ("png", "pdf")}

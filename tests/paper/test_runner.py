@@ -49,6 +49,12 @@ def test_markdown_keeps_a_claim_on_one_row(folder):
     assert (folder / "values.md").read_text("utf-8").splitlines().count(row) == len(SECTIONS)
 
 
+def test_the_page_marks_what_differs_and_keeps_text_as_text(folder):
+    page = (folder / "values.html").read_text("utf-8")
+    assert page.count('<tr class="differs"><td>Fig. 2</td>') == len(SECTIONS)
+    assert page.count("<td>A &quot;note&quot;") == len(SECTIONS)
+
+
 def test_the_gallery_shows_plates_that_exist(folder):
     gallery = (folder / "figures.md").read_text("utf-8")
     for section in SECTIONS:
@@ -82,4 +88,4 @@ def test_the_report_holds_each_plate_with_its_caption_and_the_table(folder):
     snakemake(project, "paper", "--report", "report.html")
     report = html.unescape((project / "report.html").read_text("utf-8"))
     assert report.count("is *not* `markup`") == len(SECTIONS)
-    assert report.count("2*3*4") == len(SECTIONS)
+    assert "values.html" in report and "Each value printed" in report

@@ -5,7 +5,7 @@ from pathlib import Path
 from parasweep.paper import SECTIONS as PAPER_SECTIONS
 
 PAPER_FOLDERS = [f"{RESULTS}/paper/{section}" for section in PAPER_SECTIONS]
-PAPER_TABLE = f"{RESULTS}/paper/values.csv"
+PAPER_TABLE = f"{RESULTS}/paper/values.html"
 
 # A plain `snakemake --report` shows only the default target, so once made, the plates join it.
 if all(Path(path).exists() for path in [*PAPER_FOLDERS, PAPER_TABLE]):
@@ -50,13 +50,14 @@ rule tabulate_claims:
     input:
         PAPER_FOLDERS,
     output:
-        csv=report(
+        page=report(
             PAPER_TABLE,
             caption="../report/paper_values.rst",
             category="The papers",
             subcategory="Printed values and ours",
             labels={"table": "values"},
         ),
+        csv=f"{RESULTS}/paper/values.csv",
         markdown=f"{RESULTS}/paper/values.md",
         gallery=f"{RESULTS}/paper/figures.md",
     log:

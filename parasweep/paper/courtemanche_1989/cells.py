@@ -4,7 +4,7 @@ from typing import Any
 
 FIG_1A: dict[str, Any] = {"prc": "pure", "te_ts": 1.65, "theta_ts": 0.4}
 FIG_3: dict[str, Any] = {"prc": "B", "te_ts": 1 / 0.544, "theta_ts": 0.4}
-FIG_5: dict[str, Any] = {"prc": "D", "te_ts": 1 / 0.514, "theta_ts": 0.3}
+FIG_5: dict[str, Any] = {"te_ts": 1 / 0.514, "theta_ts": 0.3}  # Its curve is in doubt.
 FIG_6: dict[str, Any] = {"prc": "D", "te_ts": 1 / 0.465, "theta_ts": 0.4}
 FIG_8: dict[str, Any] = {"prc": "A", "theta_ts": 0.6}
 # A run so long that sampling moves no probability in its second decimal.

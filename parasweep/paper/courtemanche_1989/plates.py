@@ -59,7 +59,7 @@ def fig_5() -> Figure:
         (named, "D", 330, "which the paper names"),
         (fitting, "B", 90, "which gives the paper's values"),
     ):
-        found = orbit(**cells.FIG_5 | {"prc": curve})
+        found = orbit(prc=curve, **cells.FIG_5)
         first_ectopic = int(found.blocked.argmax())
         found.plot_ecg(ax, beats, start=first_ectopic)
         ax.set_title(f"Curve {curve}, {words}: {_nibs(found)}", loc="left")

@@ -102,7 +102,7 @@ def _fig_4() -> Iterator[Claim]:
 
 def _fig_5() -> Iterator[Claim]:
     printed, setting = [1, 6, 8], "at t_S/t_E 0.514, θ/t_S 0.3"
-    found = {curve: orbit(**cells.FIG_5 | {"prc": curve}) for curve in "ABCDE"}
+    found = {curve: orbit(prc=curve, **cells.FIG_5) for curve in "ABCDE"}
     fitting = ", ".join(curve for curve in found if list(found[curve].nib_prob) == printed)
     yield _nib_claim(
         "Fig. 5",
