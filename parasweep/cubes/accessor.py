@@ -45,7 +45,7 @@ class ParasweepAccessor:
         return self._cube.where(self.mask(**conditions))
 
     def labels(self, variable: str = "rhythm") -> xr.DataArray:
-        """Names in place of the codes of `rhythm` or `regime`, and "missing" where there is none."""
+        """Names in place of the codes of `rhythm` or `regime`, with "missing" for no code."""
         return labels.label_names(self._cube, variable)
 
     def shares(

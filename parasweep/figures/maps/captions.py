@@ -19,11 +19,13 @@ class Captions:
     spec: Spec | None
     """Of the whole sweep. None if the cube has lost its attributes."""
 
-    def axis_label(self, name: str) -> str:
+    def axis_label(self, name: str, most_letters: float) -> str:
         parameter = self._parameter(name)
-        words = parameter.long_name[0].upper() + parameter.long_name[1:]
-        symbol = f", {parameter.symbol}" if parameter.symbol else ""
-        return literal(words) + symbol + ("" if parameter.units == "1" else f" ({parameter.units})")
+        units = "" if parameter.units == "1" else f" ({literal(parameter.units)})"
+        short = f"{parameter.symbol or literal(name)}{units}"
+        words = literal(parameter.long_name[:1].upper() + parameter.long_name[1:])
+        has_room = len(f"{words}, {'x/y' if '$' in short else short}") < most_letters
+        return f"{words}, {short}" if has_room and parameter.long_name != name else short
 
     def subject(self) -> str:
         """The model and the curve, where they are not plain from the axes."""
@@ -36,14 +38,17 @@ class Captions:
 
     def held(self) -> list[str]:
         """Each fixed value that was an axis of the sweep, or is not the model's default."""
+        swept = self.spec.dims if self.spec else ()
         statements = []
-        for name, coordinate in self.cube.coords.items():
+        for name, coordinate in sorted(self.cube.coords.items(), key=lambda c: c[0] not in swept):
             if coordinate.ndim or name in ("prc", *WITHIN_CELL):
                 continue
             parameter, value = self._parameter(str(name)), coordinate.item()
-            if value != parameter.default or (self.spec and name in self.spec.dims):
+            if value != parameter.default or name in swept:
                 units = "" if parameter.units == "1" else f" {parameter.units}"
-                statements.append(f"{parameter.symbol or name} = {value_text(value)}{units}")
+                statements.append(
+                    f"{parameter.symbol or literal(str(name))} = {value_text(value)}{units}"
+                )
         return statements
 
     def _parameter(self, name: str) -> Parameter:
@@ -61,8 +66,6 @@ def captions_of(cube: xr.Dataset) -> Captions:
 
 
 def value_text(value: object) -> str:
-    return (
-        f"{value:.8g}".replace("-", "−", value < 0)
-        if isinstance(value, float)
-        else literal(str(value))
-    )
+    if not isinstance(value, float):
+        return literal(str(value))
+    return f"{'−' if value < 0 else ''}{abs(value):.8g}"

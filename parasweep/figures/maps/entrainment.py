@@ -15,9 +15,9 @@ from parasweep.models.base import Array
 
 UNLOCKED = {
     "quasiperiodic": "#FFFFFF",
-    "chaotic": "#F6D9CC",
-    "commensurate": "#E4E4E4",
-    "unresolved": "#A8A8A8",
+    "chaotic": "#FBE0C8",
+    "commensurate": "#D0D0D0",
+    "unresolved": "#969696",
 }
 # Regions are numbered: the regimes above, missing cells, and then the tongues.
 _NO_DATA, _FIRST_TONGUE = len(UNLOCKED), len(UNLOCKED) + 1
@@ -37,7 +37,7 @@ def draw_entrainment(ax: Axes, plane: Plane, legend: bool = True) -> None:
     sinus, ectopic = np.divmod(distinct, 2**32)
     shares = np.bincount(regions.reshape(-1), minlength=len(distinct)) / regions.size
 
-    shades = ListedColormap(colormaps["YlGnBu_r"](np.linspace(0.04, 0.8, 256)))
+    shades = ListedColormap(colormaps["YlGnBu_r"](np.linspace(0.1, 0.66, 256)))
     scale = ScalarMappable(LogNorm(1, _LONGEST_PERIOD), shades)
     fills = scale.to_rgba(sinus.clip(1), bytes=True)
     fills[:_FIRST_TONGUE] = frame.as_bytes([*UNLOCKED.values(), frame.MISSING_COLOUR])

@@ -1,7 +1,7 @@
 """What all maps share: axes, title and legend, and layers drawn in the plane's positions."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from contourpy import FillType, contour_generator
@@ -12,7 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
-from matplotlib.ticker import AutoMinorLocator, MaxNLocator
+from matplotlib.ticker import AutoMinorLocator, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation, Transform
 
 from parasweep.figures.maps.captions import Captions, captions_of, value_text
@@ -22,9 +22,11 @@ from parasweep.figures.maps.scale import Scale
 from parasweep.models.base import Array
 
 INK = "#222222"
-STIPPLE: dict[str, Any] = {"hatch": "....", "hatchcolor": "#8C8C8C", "hatch_linewidth": 0.0}
+STIPPLE: dict[str, Any] = {"hatch": "....", "hatchcolor": "#858585", "hatch_linewidth": 0.1}
 MISSING_COLOUR = "#5E5E5E"
 MISSING: dict[str, Any] = {"hatch": "xxx", "hatchcolor": "#A0A0A0", "hatch_linewidth": 0.4}
+_FEWEST_HATCHED = 180
+_PLAIN_DECADES = (0.7, 3.5)  # A log axis of such a span has room for ticks at 1, 2, 5, 10…
 _SMALL_TEXT, _LEGEND_TEXT = 7, 6.5
 _POINTS_PER_LETTER = 0.56 * _SMALL_TEXT
 
@@ -38,16 +40,24 @@ def frame(ax: Axes, plane: Plane, title: str, y_label: str = "") -> None:
     else:
         ax.set_ylabel(y_label)
     heading = ", ".join(filter(None, [title, captions.subject()]))
+    letters = size_in_points(ax)[0] / _POINTS_PER_LETTER
+    held = _wrap(captions.held(), letters)
+    if held and len(held) + 1.3 * len(heading) > letters:  # Then they go under the heading.
+        heading += "\n" * len(held.splitlines())
     ax.set_title(heading, loc="left")
-    room = size_in_points(ax)[0] / _POINTS_PER_LETTER - 1.3 * len(heading)
-    ax.set_title(_wrap(captions.held(), room), loc="right", fontsize=_SMALL_TEXT)
+    ax.set_title(held, loc="right", fontsize=_SMALL_TEXT)
 
 
 def _set_scale(ax: Axes, axis: Axis, scale: Scale, captions: Captions) -> None:
     letter = "x" if axis is ax.xaxis else "y"
-    axis.set_label_text(captions.axis_label(scale.name))
+    length = size_in_points(ax)[int(letter == "y")]
+    axis.set_label_text(captions.axis_label(scale.name, 1.15 * length / _POINTS_PER_LETTER))
     if scale.kind == "log":
         ax.set(**{f"{letter}scale": "log"})
+        if _PLAIN_DECADES[0] < scale.limits[1] - scale.limits[0] < _PLAIN_DECADES[1]:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter(lambda value, _: tick_text(value))
+            axis.set_minor_formatter(NullFormatter())
     elif scale.kind == "listed":
         axis.set_ticks(range(len(scale.values)), map(value_text, scale.values.tolist()))
     elif scale.values.dtype.kind == "i":
@@ -68,8 +78,7 @@ def _wrap(statements: list[str], letters: float) -> str:
 
 
 def size_in_points(ax: Axes) -> Array:
-    size: Array = ax.bbox.size * 72 / ax.figure.dpi
-    return size
+    return np.array([ax.bbox.width, ax.bbox.height]) * 72 / ax.figure.dpi
 
 
 def settle(ax: Axes) -> None:
@@ -106,10 +115,13 @@ def hatch(ax: Axes, extent: Sequence[float], where: Array, style: dict[str, Any]
     """Lay a pattern over some pixels. It stays a vector, so it is sharp at any size."""
     if not where.any():
         return
-    # Contours run through the middles of pixels, so a rim of repeats takes them to the frame.
+    # A contour cuts the corners of pixels, so large ones are split. It also stops at the middles
+    # of the last ones, so a rim of repeats takes it to the frame.
+    for axis, size in enumerate(where.shape):
+        where = where.repeat(-(-_FEWEST_HATCHED // size), axis)
     padded = np.pad(where, 1, mode="edge")
     generator = contour_generator(z=padded, fill_type=FillType.ChunkCombinedCode)
-    (points,), (codes,) = generator.filled(0.5, 1.5)
+    (points,), (codes,) = cast(Any, generator.filled(0.5, 1.5))
     path = Path(from_shares(extent, np.clip((points - 0.5) / where.shape[::-1], 0, 1)), codes)
     add_layer(ax, PathPatch(path, linewidth=0, **{"facecolor": "none", **style}))
 
@@ -123,7 +135,7 @@ def mark_missing(ax: Axes, plane: Plane, where: Array) -> None:
 def from_shares(extent: Sequence[float], shares: Any) -> Array:
     """The positions of points that are given as shares of the map's width and height."""
     left, right, bottom, top = extent
-    return np.asarray((left, bottom) + np.multiply(shares, (right - left, top - bottom)))
+    return np.asarray(np.multiply(shares, (right - left, top - bottom)) + np.array([left, bottom]))
 
 
 def add_layer(ax: Axes, artist: Artist) -> None:
@@ -143,10 +155,10 @@ def legend_below(ax: Axes, handles: Sequence[Patch]) -> None:
     if not handles:
         return
     widths = [18 + text_width(str(handle.get_label()), _LEGEND_TEXT) for handle in handles]
-    room = size_in_points(ax)[0]
+    room = 1.15 * size_in_points(ax)[0]  # It may reach under the labels of the axis.
     rows = 1 if sum(widths) < room else -(-len(handles) // max(int(room / max(widths)), 1))
     below_label = ScaledTranslation(
-        0, -(10 + 2.4 * ax.xaxis.label.get_size()) / 72, ax.figure.dpi_scale_trans
+        0, -(13 + 2.4 * float(ax.xaxis.label.get_fontsize())) / 72, ax.figure.dpi_scale_trans
     )
     legend = ax.legend(
         handles=handles,

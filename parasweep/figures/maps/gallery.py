@@ -1,6 +1,9 @@
 """Draw and save the figures that `plan` promises."""
 
+import gc
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib as mpl
@@ -39,12 +42,24 @@ def draw_figures(cube: xr.Dataset, settings: FigureSettings, job: str, folder: P
             account = describe_cell(cube.isel(view.held), {})
             note = f"There is no axis to draw a map along. The one cell:\n\n{account}\n"
             Path(f"{stem}.txt").write_text(note, encoding="utf-8")
-        else:
+            continue
+        with _own_garbage_only():
             save(_nib_figure(cube, view) if kind == "nib" else _map_figure(kind, cube, view), stem)
 
 
+@contextmanager
+def _own_garbage_only() -> Iterator[None]:
+    """Free each figure before the next, and spare the collector the objects of all the imports."""
+    gc.freeze()
+    try:
+        yield
+        gc.collect()
+    finally:
+        gc.unfreeze()
+
+
 def _map_figure(kind: str, cube: xr.Dataset, view: View) -> Figure:
-    figure = Figure(SIZES[len(view.axes)])
+    figure = _new_figure(SIZES[len(view.axes)])
     DRAW[kind](figure.subplots(), plane_of(cube.isel(view.held), view.axes))
     return _frozen(figure)
 
@@ -53,12 +68,17 @@ def _nib_figure(cube: xr.Dataset, view: View) -> Figure:
     count = len(view.lines)
     columns = -(-count // _PANELS_IN_COLUMN)
     rows = -(-count // columns)
-    figure = Figure((TWO_COLUMNS, _MARGINS + rows * _PANEL_HEIGHT))
+    figure = _new_figure((TWO_COLUMNS, _MARGINS + rows * _PANEL_HEIGHT))
     for place, line in enumerate(view.lines, 1):
         ax = figure.add_subplot(rows, columns, place)
         draw_nib(ax, plane_of(cube.isel(line), view.axes[:1]), legend=place == count)
     frame.settle(ax)
     return _frozen(figure)
+
+
+def _new_figure(size: tuple[float, float]) -> Figure:
+    """At the resolution of the PNG, so that text is measured once for layout and drawing."""
+    return Figure(size, dpi=mpl.rcParams["savefig.dpi"])
 
 
 def _frozen(figure: Figure) -> Figure:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Container, Iterable
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 
 from parasweep.figures.maps import frame
 from parasweep.figures.maps.placement import Label, Room
@@ -11,7 +12,14 @@ from parasweep.figures.maps.plane import Plane
 from parasweep.models.base import Array
 
 _LUMA = np.array([0.299, 0.587, 0.114, 0]) / 255
-_LEADER = {"arrowstyle": "-", "color": frame.INK, "linewidth": 0.4, "shrinkA": 0, "shrinkB": 0}
+_LEADER = {
+    "arrowstyle": "-",
+    "color": frame.INK,
+    "linewidth": 0.4,
+    "shrinkA": 0,
+    "shrinkB": 0,
+    "path_effects": [withStroke(linewidth=0.8, foreground="white")],  # For dark regions.
+}
 
 
 def letter(

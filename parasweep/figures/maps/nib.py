@@ -8,7 +8,7 @@ from matplotlib.path import Path
 
 from parasweep.cubes.queries.variables import label_codes, variable
 from parasweep.figures.maps import frame
-from parasweep.figures.maps.plane import Plane, Read
+from parasweep.figures.maps.plane import Plane
 from parasweep.figures.style import BLUE, ORANGE, journal_style
 from parasweep.models.base import Array
 
@@ -22,34 +22,28 @@ def draw_nib(ax: Axes, line: Plane, legend: bool = True) -> None:
     nib = variable(line.cube, "nib_prob")["nib"].to_numpy()
     is_shown = nib <= LARGEST_SHOWN
     shown = nib[is_shown].tolist()
-    rows = line.sample(lambda read: _with_the_rest(read, is_shown))[0].T
     rhythm = line.sample(lambda read: read("rhythm"))
     silent, missing = rhythm == label_codes(line.cube, "rhythm")["silence"], ~(rhythm >= 0)
+    rows = line.sample(lambda read: read("nib_prob")[..., is_shown])[0].T
+    rows = np.vstack([rows, np.where(silent, 0, 1 - rows.sum(0)).round(9)])
 
     frame.frame(ax, line, "NIB probability", "NIB (each row runs from 0 to 1)")
     top = len(rows) + 0.1
     rest = f">{shown[-1]}" if shown and shown == list(range(len(shown))) else "other"
     ax.set_ylim(-0.15, top)
-    ax.set_yticks(range(len(rows)), [*map(str, shown), rest], va="bottom")
+    ax.set_yticks(range(len(rows)), [*map(str, shown), rest])
     frame.hatch(ax, (*line.x.limits, *ax.get_ylim()), silent, frame.STIPPLE)
     frame.mark_missing(ax, line, missing)
     colours = [*(ORANGE if value % 2 else BLUE for value in shown), _REST_COLOUR]
     for base, (row, colour) in enumerate(zip(np.nan_to_num(rows), colours, strict=True)):
         frame.add_layer(ax, _histogram(line.x.edges, base, _ROW_HEIGHT * row, colour))
     baselines = [[(edge, base) for edge in line.x.limits] for base in range(len(rows))]
-    frame.add_layer(ax, LineCollection(baselines, color=frame.INK, linewidth=0.3))
+    frame.add_layer(ax, LineCollection(baselines, color="#777777", linewidth=0.3))
 
     if legend:
         handles = [frame.swatch("even NIB", BLUE), frame.swatch("odd NIB", ORANGE)]
-        handles += [frame.swatch("silence", "white", frame.STIPPLE)] * bool(silent.any())
+        handles.append(frame.swatch("silence", "white", frame.STIPPLE))
         frame.legend_below(ax, handles + [frame.missing_swatch()] * bool(missing.any()))
-
-
-def _with_the_rest(read: Read, is_shown: Array) -> Array:
-    shown = read("nib_prob")[..., is_shown]
-    has_intervals = (read("nib_distinct") > 0) | (read("nib_overflow") > 0)
-    rest = np.where(has_intervals, 1 - shown.sum(-1), 0).clip(0)
-    return np.concatenate([shown, rest[..., np.newaxis]], axis=-1)
 
 
 def _histogram(edges: Array, base: float, heights: Array, colour: str) -> PathPatch:

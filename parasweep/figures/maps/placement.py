@@ -118,7 +118,7 @@ class Room:
         leader = np.linspace(spot, anchor, 20).astype(int)
         if self.taken[tuple(leader.T)].any():
             return None
-        self._take(np.array([spot - (0, half[1]), spot + (0, half[1])]), _CALLOUT_SIZE)
+        self._take(spot + np.outer([-1, 1], [0, half[1]]), _CALLOUT_SIZE)
         for point in leader:
             self._take(point[np.newaxis], 2.0)
         return Label(region, text, self._shares(spot), _CALLOUT_SIZE, 0.0, self._shares(anchor))

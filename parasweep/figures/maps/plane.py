@@ -18,7 +18,10 @@ MOST_PIXELS = (1920, 960)
 _TILE_SIDE = 256  # In cells. It bounds the memory of a read, whatever the size of the cube.
 
 Read = Callable[[str], Array]
-"""Gives a variable's values in one tile, with rows and columns as the first two axes."""
+"""Gives a variable's values in one tile, with rows and columns as the first two axes.
+
+They may be the cube's own memory, so they are not to be changed.
+"""
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Plane:
             if image is None:
                 rows = len(self.y.cells) if self.y else 1
                 image = np.empty((rows, len(self.x.cells), *part.shape[2:]), part.dtype)
-            image[np.ix_(*pixels) if self.y else np.ix_([0], *pixels)] = part
+            image[np.ix_(*pixels) if self.y else np.ix_(np.arange(1), *pixels)] = part
         assert image is not None
         return image
 
@@ -60,10 +63,12 @@ class Plane:
     def _reader(self, cells: dict[str, Array]) -> Read:
         box = {name: slice(each.min(), each.max() + 1) for name, each in cells.items()}
         within = np.ix_(*(each - each.min() for each in cells.values()))
+        is_whole_box = all((np.diff(each) == 1).all() for each in cells.values())
 
         def read(name: str) -> Array:
             tile = variable(self.cube, name).variable.isel(box)
-            values = tile.transpose(*cells, ...).to_numpy()[within]
+            values = tile.transpose(*cells, ...).to_numpy()
+            values = values if is_whole_box else values[within]
             return values if self.y else values[np.newaxis]
 
         return read

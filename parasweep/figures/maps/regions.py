@@ -43,7 +43,7 @@ def outlines(patches: Array, chosen: Array, size: Array) -> Iterator[Array]:
         lines = [_smooth(np.asarray(line)) for line in traced if len(line) >= _SHORTEST_LINE]
         length = sum(np.hypot(*(np.diff(line, axis=0) * pixel).T).sum() for line in lines)
         if 2 * inside.sum() * pixel.prod() >= _THINNEST * length:
-            yield from ((line + (left - 0.5, bottom - 0.5)) / shape for line in lines)
+            yield from ((np.add(line, (left, bottom)) - 0.5) / shape for line in lines)
 
 
 def _smooth(line: Array) -> Array:

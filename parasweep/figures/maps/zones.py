@@ -25,13 +25,15 @@ from parasweep.models.base import Array
 # Strong colours mean a rhythm. The pale ones mean nothing, and only tell neighbours apart.
 RHYTHM_COLOURS = ("#FFFFFF", "#B8400B", "#F29E1F", "#0B4F8A", "#3D9BD9")
 TINTS = ("#F6EBB4", "#B9DCC3", "#C9C3E6", "#F3C6B8", "#D3EAF5")
-SMALL_COLOUR = "#C4C4C4"
+SMALL_COLOUR, SCATTERED_COLOUR = "#C4C4C4", "#AC9F8B"
 _OTHERS: dict[str, Any] = {"hatch": "//////", "hatchcolor": "#707070", "hatch_linewidth": 0.25}
 
 _SILENCE = NAMED_RHYTHMS.index("silence")
 # As shares of the map: the least for a colour of its own, for an outline, and for a leader line.
 _VISIBLE, _OUTLINED, _MAIN = 5e-5, 3e-4, 6e-4
 _MOST_LEADERS = 24
+# A patch of fewer cells than this gets no outline, unless the grid is so coarse that it is large.
+_FEWEST_CELLS, _LARGE = 8, 2e-3
 
 
 @journal_style()
@@ -67,7 +69,7 @@ def draw_zones(ax: Axes, plane: Plane, legend: bool = True) -> None:
 
 def _fills(zones: Array, tinted: Array) -> Array:
     fills = frame.as_bytes(SMALL_COLOUR).repeat(len(tinted), axis=0)
-    fills[: NO_DATA + 1] = frame.as_bytes([*RHYTHM_COLOURS, frame.MISSING_COLOUR])
+    fills[: NO_DATA + 1] = frame.as_bytes([*RHYTHM_COLOURS, SCATTERED_COLOUR, frame.MISSING_COLOUR])
     tints = frame.as_bytes(TINTS)
     for zone, tint in colour_apart(zones, tinted, len(TINTS)).items():
         fills[zone] = tints[tint]
@@ -76,8 +78,10 @@ def _fills(zones: Array, tinted: Array) -> Array:
 
 def _outline(ax: Axes, plane: Plane, zones: Array) -> None:
     patches = find_patches(zones)
-    chosen = np.bincount(patches[zones != _SILENCE], minlength=patches.max() + 1)
-    lines = outlines(patches, chosen >= _OUTLINED * zones.size, frame.size_in_points(ax))
+    areas = np.bincount(patches[zones != _SILENCE], minlength=patches.max() + 1)
+    is_speck = (areas < _FEWEST_CELLS) & (areas < _LARGE * zones.size)
+    chosen = (areas >= _OUTLINED * zones.size) & ~is_speck
+    lines = outlines(patches, chosen, frame.size_in_points(ax))
     segments = [frame.from_shares(plane.extent, line) for line in lines]
     frame.add_layer(ax, LineCollection(segments, color="#404040", linewidth=0.25))
 
@@ -85,7 +89,7 @@ def _outline(ax: Axes, plane: Plane, zones: Array) -> None:
 def _legend(zoning: Zoning, shares: Array, tinted: Array) -> list[Patch]:
     handles = [
         frame.swatch(zoning.name(zone), colour, frame.STIPPLE if zone == _SILENCE else None)
-        for zone, colour in enumerate(RHYTHM_COLOURS)
+        for zone, colour in enumerate([*RHYTHM_COLOURS, SCATTERED_COLOUR])
         if shares[zone]
     ]
     if zoning.has_others.any():
