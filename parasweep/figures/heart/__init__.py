@@ -1,0 +1,1 @@
+"""Figures of the beat-by-beat models."""
