@@ -1,22 +1,16 @@
 # The statistics of each configured record, and of their cohort.
 
 from parasweep.config.records import resolve_records
-from parasweep.records.readers.source import source_files
+from parasweep.records.dependencies import record_inputs, record_memory, record_stamps
 
 RECORDS = resolve_records(CONFIG.records)
 RECORD_TARGETS = [f"{RESULTS}/records/cohort.csv"] if RECORDS else []
 
 
-def record_files(wildcards):
-    """Only the files that exist: a missing one is reported by its job, and stops no other."""
-    record = RECORDS[wildcards.record]
-    return [str(file) for file in source_files(record.path, record.annotator)]
-
-
 rule analyze_record:
     """Read one record, and write its summary, Dataset and figures."""
     input:
-        record_files,
+        lambda wildcards: record_inputs(RECORDS[wildcards.record]),
     output:
         summary=f"{RESULTS}/records/{{record}}/summary.json",
         figures=report(
@@ -34,13 +28,14 @@ rule analyze_record:
     wildcard_constraints:
         record=r"[\w-]+",
     resources:
-        mem_mb=lambda wildcards, input: 1000 + int(100 * input.size_mb),
+        mem_mb=lambda wildcards: record_memory(RECORDS[wildcards.record]),
         runtime=15,
     params:
         folder=subpath(output.summary, parent=True),
         record=lambda wildcards: RECORDS[wildcards.record].model_dump_json(
             exclude={"fit"}, exclude_defaults=True
         ),
+        stamps=lambda wildcards: record_stamps(RECORDS[wildcards.record]),
     shell:
         "{PYTHON} -m parasweep.cli.record_jobs analyze -- {params.folder:q} {params.record:q}"
         " > {log:q} 2>&1"
@@ -75,4 +70,4 @@ rule tabulate_cohort:
         folder=subpath(output.table, parent=True),
     shell:
         "{PYTHON} -m parasweep.cli.record_jobs tabulate -- {params.folder:q} {input:q}"
-        " 2>&1 | tee {log:q}"
+        " 2>&1 | tee -- {log:q}"
