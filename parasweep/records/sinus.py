@@ -54,6 +54,13 @@ def gaps(beats: BeatSeries) -> NDArray[np.bool_]:
     return np.diff(beats.time) > MAX_GAP + ROUNDING
 
 
+def count_gaps(beats: BeatSeries) -> dict[str, int | float]:
+    """How many gaps lie between the expressed beats, and how long they last together."""
+    beats = beats.expressed()
+    lengths = np.diff(beats.time)[gaps(beats)]
+    return {"gaps": len(lengths), "gap_time_s": round(float(lengths.sum()), 6)}
+
+
 def stretches(beats: BeatSeries) -> NDArray[np.int64]:
     """Number expressed beats so that equal numbers have only sinus beats and PVCs between them.
 

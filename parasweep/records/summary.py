@@ -7,7 +7,7 @@ import numpy as np
 from parasweep.models.beats import Kind
 from parasweep.records.analysis import Analysis
 from parasweep.records.intervals import Ectopy
-from parasweep.records.sinus import Floats, gaps
+from parasweep.records.sinus import Floats, count_gaps
 from parasweep.records.undefined import Undefined
 
 DECIMALS = 6
@@ -133,11 +133,9 @@ def _why_no_intervals(counts: dict[str, Any]) -> Undefined | None:
 
 
 def _left_out(ectopy: Ectopy) -> dict[str, int | float]:
-    steps, is_gap = np.diff(ectopy.beats.time), gaps(ectopy.beats)
     return {
-        "gaps": int(is_gap.sum()),
-        "gap_time_s": _plain(float(steps[is_gap].sum())),
-        "beats_marked_twice": int(np.sum(steps == 0)),
+        **count_gaps(ectopy.beats),
+        "beats_marked_twice": int(np.sum(np.diff(ectopy.beats.time) == 0)),
         "broken_intervals": int(np.sum(~ectopy.intervals.valid)),
         "pvcs_without_sinus_interval": int(np.isnan(ectopy.pvcs.sinus_interval).sum()),
     }

@@ -31,6 +31,11 @@ def test_an_unknown_label_is_counted_and_breaks_its_interval(read):
     assert (result["intervals"], result["left_out"]["broken_intervals"]) == (1, 1)
 
 
+def test_gaps_are_counted_on_reading(read):
+    left_out = read("time,label\n1,N\n2,N\n4,concealed\n6.5,N\n7,V\n").attrs["left_out"]
+    assert (left_out["gaps"], left_out["gap_time_s"]) == (1, 4.5)
+
+
 def test_a_vendors_codes_ask_for_a_mapping(read):
     with pytest.raises(InputError, match=r"'1' × 3, '5' × 1.*--labels"):
         read(table("1151"))

@@ -43,6 +43,11 @@ def test_rdann(read, header, stamp, fs):
     assert (beats.time, labels_of(beats)) == (pytest.approx(TIMES), LABELS)
 
 
+def test_a_rate_that_contradicts_rdann_is_refused(read):
+    with pytest.raises(InputError, match=r"fs is 360 Hz, but .* show 250 Hz"):
+        read(rdann(elapsed), fs=360)
+
+
 def test_rdann_x_with_a_rhythm_mark(read):
     text = "    0.089   0.00148 0.0000247     +    0    0    0\t(N\n" + "".join(
         f"{t:9.3f} {t / 60:9.5f} {t / 3600:9.7f}     {c}    0    0    0\n"

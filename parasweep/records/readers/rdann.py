@@ -56,14 +56,15 @@ def read_rdann(text: str, fs: float | None) -> Marks:
     if not lines:
         raise InputError("the file has a header but no beats")
     if not any(clocks):
-        time, fs = np.array(numbers), None
+        time = np.array(numbers)
     elif not all(clocks):
         raise InputError("the file mixes rows of rdann and of rdann -x. Export it again")
-    elif fs:
-        time = np.array(numbers) / fs
     else:
         time, is_time_of_day = clock_seconds(clocks, lines)
-        if is_time_of_day:
+        if fs:
+            _check_rate(fs, numbers[-1] - numbers[0], time[-1] - time[0])
+            time = np.array(numbers) / fs
+        elif is_time_of_day:
             time += _first_time(time, numbers[0], numbers[-1])
     return Marks("rdann", time, labels, lines, fs, skipped)
 
@@ -75,6 +76,14 @@ def _lines(text: str) -> Iterator[str]:
 
 def _is_remark(line: str) -> bool:
     return line.lstrip().startswith("#") or _HEADER.fullmatch(line) is not None
+
+
+def _check_rate(fs: float, samples: float, seconds: float) -> None:
+    if seconds > 0 and not np.isclose(samples / fs, seconds, rtol=1e-4, atol=0.002):
+        raise InputError(
+            f"fs is {fs:g} Hz, but the times and samples in the file show "
+            f"{samples / seconds:.5g} Hz. Correct fs, or leave it out"
+        )
 
 
 def _first_time(since_first: NDArray[np.float64], first_sample: float, last_sample: float) -> float:

@@ -4,6 +4,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 from typing import Any, get_args
@@ -24,6 +25,7 @@ from parasweep.records.readers.marks import MAX_BYTES, MAX_MARKS, Marks
 from parasweep.records.readers.physionet import fetch_annotations
 from parasweep.records.readers.rdann import is_rdann, read_rdann
 from parasweep.records.readers.tables import read_table
+from parasweep.records.sinus import count_gaps
 from parasweep.textfiles.text import decode, read_bytes, refuse_containers
 
 _TEXT_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".rr"}
@@ -155,6 +157,7 @@ def _to_series(
     def count_labels(chosen: NDArray[np.bool_]) -> dict[str, int]:
         return dict(Counter(compress(marks.labels, chosen.tolist())).most_common())
 
+    beats = BeatSeries(marks.time[kept], classified.kind[kept])
     attrs = {
         "source": source,
         "format": marks.format,
@@ -166,10 +169,10 @@ def _to_series(
             "beats_outside_window": int(np.sum(is_event & ~inside)),
             "unplaced_beats": marks.unplaced_beats,
             "skipped_lines": marks.skipped_lines,
+            **count_gaps(beats),
         },
     }
-    name = Path(source.removeprefix(PHYSIONET)).stem
-    return BeatSeries(marks.time[kept], classified.kind[kept], name, attrs)
+    return replace(beats, name=Path(source.removeprefix(PHYSIONET)).stem, attrs=attrs)
 
 
 def _check_order(marks: Marks, events: NDArray[np.intp], kind: NDArray[np.int8]) -> None:

@@ -31,7 +31,7 @@ def read_table(
         layout = _bare_layout(table, columns)
     else:
         layout = named_layout(table, columns, has_fs=fs is not None)
-    time, used_fs = beat_times(table, layout, units, fs)
+    time = beat_times(table, layout, units, fs)
     labels, lines, unplaced = table.columns[layout.label], table.lines, 0
     if labels[0] == RECORD_START:
         # With ann2rr -W a label belongs to the start of its interval, and the last beat has none.
@@ -39,7 +39,7 @@ def read_table(
         labels, lines = labels[1:], lines[1:]
     is_ann2rr = table.header is None and any(c[0] == RECORD_START for c in table.columns)
     name = "ann2rr" if is_ann2rr else "table"
-    return Marks(name, time, labels, lines, used_fs, table.skipped_lines, unplaced)
+    return Marks(name, time, labels, lines, fs, table.skipped_lines, unplaced)
 
 
 def _bare_layout(table: Table, chosen: Mapping[str, str | int]) -> Layout:

@@ -18,11 +18,11 @@ _MISSING = {"", "-", "na", "n/a", "nan", "null", "none"}
 
 def beat_times(
     table: Table, layout: Layout, units: str | None, fs: float | None
-) -> tuple[NDArray[np.float64], float | None]:
-    """Seconds at each row, and the sampling rate if it was used. An RR interval ends at its row."""
+) -> NDArray[np.float64]:
+    """Seconds at each row. An RR interval ends at its row."""
     cells = table.columns[layout.timing]
     if layout.role == "time" and ":" in cells[0]:
-        return clock_seconds(cells, table.lines)[0], None
+        return clock_seconds(cells, table.lines)[0]
     stated = "samples" if layout.role == "sample" else layout.unit
     if stated and units and stated != units:
         raise InputError(f"units is {units}, but the column is in {stated}. Leave units out")
@@ -46,7 +46,7 @@ def beat_times(
             "heart's are. Check the options units, fs and columns"
         )
     time = np.cumsum(values) if layout.role == "rr" else values
-    return time / per_second, fs if unit == "samples" else None
+    return time / per_second
 
 
 def _values(
