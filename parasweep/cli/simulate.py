@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, metavar="FILE", help="default: CSV on standard output"
     )
     parser.add_argument(
-        "--format", choices=("csv", "wfdb"), help="default: wfdb if FILE ends in .atr, else csv"
+        "--format", choices=("csv", "wfdb"), help="default: by the end of FILE, .csv or .atr"
     )
     parser.add_argument("--fs", type=float, help=f"WFDB's sampling rate (default {DEFAULT_FS:g})")
     parser.add_argument("--json", action="store_true", help="with --output, report as JSON")
@@ -67,6 +67,8 @@ def run(args: argparse.Namespace) -> None:
     if args.sinus_from is not None:
         from parasweep.records import read_beats
 
+        if args.output is not None and args.output.resolve() == Path(args.sinus_from).resolve():
+            raise InputError(f"--output would overwrite {args.sinus_from}. Choose another name")
         keys["sinus_intervals"] = read_beats(args.sinus_from)
     beats = simulate(args.model, **keys)
 
@@ -86,8 +88,10 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _is_wfdb(args: argparse.Namespace) -> bool:
-    by_name = args.output is not None and args.output.suffix.lower() == ".atr"
-    as_wfdb = by_name if args.format is None else bool(args.format == "wfdb")
+    suffix = "" if args.output is None else args.output.suffix.lower()
+    if args.format is None and suffix not in ("", ".csv", ".txt", ".atr"):
+        raise InputError(f"{args.output}: end the name in .csv or .atr, or give --format")
+    as_wfdb = bool(suffix == ".atr" if args.format is None else args.format == "wfdb")
     if args.output is None and (as_wfdb or args.json):
         raise InputError(f"{'--format wfdb' if as_wfdb else '--json'} needs --output FILE")
     if args.fs is not None and not as_wfdb:

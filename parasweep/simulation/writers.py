@@ -41,6 +41,7 @@ def print_csv(beats: BeatSeries, stream: TextIO) -> None:
 
 def write_csv(beats: BeatSeries, path: str | PathLike[str]) -> None:
     target = Path(path)
+    target = target.resolve() if target.is_symlink() else target  # A link stays a link.
     with _staging(target) as folder, (folder / target.name).open("w", newline="") as stream:
         print_csv(beats, stream)
 
@@ -81,8 +82,10 @@ def _check_record(target: Path, header: Path) -> None:
             f"{target}: WFDB needs a name such as run_1.atr: letters, digits, _ and - for the "
             "record, and letters other than hea for the annotator"
         )
-    if header.exists() and _SIGNATURE.encode() not in header.read_bytes():
-        raise InputError(f"{header} belongs to another record. Choose another name")
+    is_ours = header.is_file() and _SIGNATURE.encode() in header.read_bytes()
+    for file in header, target:
+        if file.is_file() and not is_ours:
+            raise InputError(f"{file} belongs to another record. Choose another name")
 
 
 def _samples(beats: BeatSeries, fs: float) -> Array:
@@ -107,6 +110,8 @@ def _staging(target: Path) -> Iterator[Path]:
     """A folder whose files are moved beside `target` once all are written."""
     if target.is_dir():
         raise InputError(f"{target} is a folder. Name a file in it")
+    if target.exists() and not target.is_file():  # The move would replace a device or a pipe.
+        raise InputError(f"{target} is not an ordinary file. Name one, or use standard output")
     target.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix=".parasweep-", dir=target.parent) as folder:
         yield Path(folder)

@@ -1,6 +1,7 @@
 """`parasweep simulate`, and the files that it writes."""
 
 import json
+import os
 
 import numpy as np
 import pandas as pd
@@ -98,6 +99,8 @@ def test_a_curve_comes_by_name_by_definition_or_from_a_table(tmp_path, capsys):
         (["--fs=1", "-o", "run.atr"], "two beats fall on one sample"),
         (["-o", "my run.atr"], "WFDB needs a name"),
         (["-o", "."], "is a folder"),
+        (["-o", "run.xlsx"], "or give --format"),
+        (["--sinus-from=run.csv", "-o", "./run.csv"], "would overwrite"),
     ],
     ids=str,
 )
@@ -108,8 +111,26 @@ def test_a_mistake_gets_one_message_and_no_file(tmp_path, capsys, words, message
     assert not list(tmp_path.iterdir())
 
 
-def test_another_records_header_is_never_overwritten(tmp_path):
-    (tmp_path / "100.hea").write_text("100 2 360 650000\n")
-    with pytest.raises(InputError, match="belongs to another record"):
+@pytest.mark.parametrize("name", ["100.hea", "100.atr"])
+def test_another_record_is_never_overwritten(tmp_path, name):
+    (tmp_path / name).write_text("a patient's")
+    with pytest.raises(InputError, match=f"{name} belongs to another record"):
         write_wfdb(simulate(**KEYS), "100.atr")
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["100 2 360 650000\n"]
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["a patient's"]
+
+
+def test_an_earlier_simulation_is_overwritten():
+    for beats in 20, 10:
+        write_wfdb(simulate("random", rate=0, beats=beats), "run.atr")
+    assert len(wfdb.rdann("run", "atr").sample) == 10
+
+
+def test_neither_a_pipe_nor_a_link_is_replaced(tmp_path):
+    pipe, link = tmp_path / "pipe", tmp_path / "link.csv"
+    os.mkfifo(pipe)
+    link.symlink_to("run.csv")
+    assert run(*OPTIONS, "-o", "pipe") == 2
+    assert run(*OPTIONS, "-o", "link.csv") == 0
+    assert pipe.is_fifo()
+    assert link.is_symlink()
+    assert (tmp_path / "run.csv").read_text().startswith("time,label")
