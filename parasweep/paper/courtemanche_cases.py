@@ -99,7 +99,7 @@ def _slope(where: str, intervals: Intervals, printed: float) -> Claim:
 
 def _case_2() -> Iterator[Claim]:
     intervals = case_2().intervals
-    bigeminy = np.mean(intervals.nib == 1)
+    bigeminy = float(np.mean(intervals.nib == 1))
     ours = f"NIB 1 in {100 * bigeminy:.0f} %"
     yield Claim("Fig. 11", "rhythm", "sustained bigeminy", ours, bigeminy == 1, "No other NIB.")
 
@@ -135,14 +135,14 @@ def _case_3() -> Iterator[Claim]:
             f"NIB at the {rate} rate",
             "mainly " + " and ".join(map(str, values)),
             f"{' and '.join(map(str, commonest))} in {100 * share:.0f} %",
-            commonest == values and share > 0.5,
+            commonest == values and bool(share > 0.5),
             f"The commonest values, and over half of all. {note}",
         )
     twos = int(np.sum(intervals.nib == 2))
     ours = f"{twos} of {len(intervals)}"
     yield Claim("Fig. 17", "intervals with NIB 2", "none", ours, twos == 0, _SAME_ASSUMPTIONS)
 
-    coupling = np.nanmedian(case_3().pvcs.coupling)
+    coupling = float(np.nanmedian(case_3().pvcs.coupling))
     agrees, note = abs(coupling - 0.7) <= 0.05, f"The median, within 0.05 s. {_SAME_ASSUMPTIONS}"
     yield Claim("Case 3", "R-X interval", "around 0.7 s", f"{coupling:.3f} s", agrees, note)
     yield _slope("Fig. 15", intervals, 0.95)
