@@ -9,7 +9,7 @@ import xarray as xr
 
 from parasweep.cubes.queries.labels import MISSING, label_names
 from parasweep.cubes.queries.points import select
-from parasweep.cubes.queries.variables import WITHIN_CELL, axes_of, labelled_variables
+from parasweep.cubes.queries.variables import axes_of, labelled_variables, parameters_of
 from parasweep.errors import InputError
 
 _MOST_NIBS = 8
@@ -27,21 +27,14 @@ def describe_cell(cube: xr.Dataset, point: Mapping[str, Any]) -> Account:
     if left := [name for name, size in axes_of(cell).items() if size != 1]:
         raise InputError(f"an account is of one cell: give a value of {', '.join(left)}")
     cell = cell.squeeze(list(axes_of(cell))).compute()
-    rows = [("parameters", _parameters(cell)), *_findings(cell)]
+    parameters = ", ".join(f"{name} {cell[name].item()}" for name in parameters_of(cell))
+    rows = [("parameters", parameters), *_findings(cell)]
     width = max(len(name) for name, _ in rows)
     return Account("\n".join(f"{name:<{width}}  {text}" for name, text in rows))
 
 
-def _parameters(cell: xr.Dataset) -> str:
-    return ", ".join(
-        f"{name} {coordinate.item()}"
-        for name, coordinate in cell.coords.items()
-        if coordinate.ndim == 0 and name not in WITHIN_CELL
-    )
-
-
 def _findings(cell: xr.Dataset) -> Iterator[tuple[str, str]]:
-    labels = {name: label_names(cell, name).item() for name in labelled_variables(cell)}
+    labels = {name: label_names(cell, name).item() for name in sorted(labelled_variables(cell))}
     if MISSING in labels.values():
         yield "result", "none: the cell has not been computed, or was masked"
         return
@@ -53,9 +46,9 @@ def _findings(cell: xr.Dataset) -> Iterator[tuple[str, str]]:
     yield from ((name, label.replace("_", " ")) for name, label in labels.items())
     if "nib_prob" in cell:
         yield "NIB", _nibs(cell)
-    for name, values in cell.data_vars.items():
-        if name not in told and values.ndim == 0 and not str(name).endswith("_stderr"):
-            yield str(name), _measure(cell, str(name))
+    for name in sorted(map(str, cell.data_vars)):
+        if name not in told and cell[name].ndim == 0 and not name.endswith("_stderr"):
+            yield name, _measure(cell, name)
 
 
 def _nibs(cell: xr.Dataset) -> str:

@@ -31,10 +31,9 @@ def coexisting(cube: xr.Dataset) -> xr.DataArray:
 
 
 def _cycles_differ(cube: xr.Dataset) -> xr.DataArray:
-    """Neutral cycles are no attractors, and an unresolved orbit may yet end on the cycle."""
+    """Neutral cycles are no attractors, and an orbit short of chaos may yet reach the cycle."""
     locked = has_label(cube, "regime", "entrained")
-    aperiodic = has_label(cube, "regime", ["quasiperiodic", "chaotic"])
-    differ = locked.any(PHASE) & aperiodic.any(PHASE)
+    differ = locked.any(PHASE) & has_label(cube, "regime", "chaotic").any(PHASE)
     for name in ("cycle_sinus", "cycle_ectopic", "ectopic_fraction"):
         differ = differ | _varies(variable(cube, name), locked)
     return differ | _varies(variable(cube, "lyapunov"), locked, _SAME_EXPONENT)

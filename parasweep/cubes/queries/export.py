@@ -12,7 +12,13 @@ import pandas as pd
 import xarray as xr
 
 from parasweep.cubes.queries.labels import label_names
-from parasweep.cubes.queries.variables import WITHIN_CELL, axes_of, labelled_variables, variable
+from parasweep.cubes.queries.variables import (
+    WITHIN_CELL,
+    axes_of,
+    labelled_variables,
+    parameters_of,
+    variable,
+)
 from parasweep.errors import InputError
 
 MOST_ROWS = 10**7
@@ -93,10 +99,11 @@ def _boxes(sizes: dict[str, int]) -> Iterator[dict[str, slice]]:
 
 def _table(part: xr.Dataset, dims: list[str]) -> pd.DataFrame:
     grid = {name: part.sizes[name] for name in dims}
-    columns = {name: each for name, each in part.coords.items() if name not in WITHIN_CELL}
-    for name, values in part.data_vars.items():
+    columns = {name: part[name] for name in parameters_of(part)}
+    for name in map(str, part.data_vars):
+        values = part[name]
         if "flag_meanings" in values.attrs:
-            columns[name] = label_names(part, str(name))
+            columns[name] = label_names(part, name)
         elif within := [dim for dim in values.dims if dim in WITHIN_CELL]:
             for place, label in enumerate(values[within[0]].to_numpy()):
                 columns[f"{name}_{label}"] = values.isel({within[0]: place})

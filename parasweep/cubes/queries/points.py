@@ -40,15 +40,20 @@ def _index(values: Array, wanted: Any) -> int:
         if wanted not in values.tolist():
             raise unknown("value", wanted, values.tolist())
         return int(values.tolist().index(wanted))
-    if not isinstance(wanted, Real) or not np.isfinite(float(wanted)):
-        raise InputError(f"expected a number, not {wanted!r}. {_what_there_is(values)}")
-    distances = np.abs(values - float(wanted))
+    distances = np.abs(values - _number(values, wanted))
     nearest = int(distances.argmin())
     # 0.1 + 0.2 means 0.3, but a whole number such as a seed means itself.
     if distances[nearest] > (1e-14 * abs(float(wanted)) if values.dtype.kind == "f" else 0):
         hint = f" The nearest is {values[nearest]}." if len(values) > _MOST_LISTED else ""
         raise InputError(f"the cube has no {wanted}.{hint} {_what_there_is(values)}")
     return nearest
+
+
+def _number(values: Array, wanted: Any) -> float:
+    wanted = np.asarray(wanted).tolist()
+    if not isinstance(wanted, Real) or not np.isfinite(float(wanted)):
+        raise InputError(f"expected a number, not {wanted!r}. {_what_there_is(values)}")
+    return float(wanted)
 
 
 def _between(values: Array, ends: slice) -> slice | list[int]:
@@ -59,7 +64,8 @@ def _between(values: Array, ends: slice) -> slice | list[int]:
         )
         return slice(first, None if last is None else last + 1, ends.step)
     low, high = sorted(
-        [-np.inf if ends.start is None else ends.start, np.inf if ends.stop is None else ends.stop]
+        unbounded if end is None else _number(values, end)
+        for end, unbounded in ((ends.start, -np.inf), (ends.stop, np.inf))
     )
     inside: list[int] = np.flatnonzero((values >= low) & (values <= high)).tolist()
     if not inside:

@@ -1,5 +1,7 @@
 """A cube's variables and labels by name, with errors that say what the cube does have."""
 
+import json
+
 import xarray as xr
 
 from parasweep.errors import InputError, unknown
@@ -20,6 +22,13 @@ def variable(cube: xr.Dataset, name: str) -> xr.DataArray:
 def axes_of(cube: xr.Dataset | xr.DataArray) -> dict[str, int]:
     """The sweep's dimensions, with their sizes."""
     return {str(name): size for name, size in cube.sizes.items() if name not in WITHIN_CELL}
+
+
+def parameters_of(cube: xr.Dataset) -> list[str]:
+    """Swept and fixed, in the config's order. A store lists its coordinates in another."""
+    place = {name: i for i, name in enumerate(json.loads(cube.attrs.get("config", "{}")))}
+    names = [str(name) for name in cube.coords if name not in WITHIN_CELL]
+    return sorted(names, key=lambda name: place.get(name, len(place)))
 
 
 def axis(cube: xr.Dataset, name: str) -> xr.DataArray:

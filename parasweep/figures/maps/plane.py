@@ -1,6 +1,7 @@
 """A plane or a line of a cube, read block by block at the resolution of a figure."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from parasweep.models.base import Array
 
 # A two-column figure at 300 dpi has about this many pixels inside its frame.
 MOST_PIXELS = (1920, 960)
-_TILE_SIDE = 256  # In cells. It bounds the memory of a read, whatever the size of the cube.
+_TILE_VALUES = 2**22  # Of nib_prob. It bounds the memory of a read, whatever the cube's size.
 
 Read = Callable[[str], Array]
 """Gives a variable's values in one tile, with rows and columns as the first two axes.
@@ -54,7 +55,8 @@ class Plane:
     def _tiles(self, scale: Scale) -> Iterator[tuple[Array, Array]]:
         """Pixels with their cells, in groups that keep to whole chunks."""
         chunks = next(iter(self.cube.data_vars.values())).chunksizes.get(scale.name, (1,))
-        side = max(chunks) * max(_TILE_SIDE // max(chunks), 1)
+        widest = math.isqrt(_TILE_VALUES // max(self.cube.sizes.get("nib", 0), 64))
+        side = max(chunks) * max(widest // max(chunks), 1)
         tiles = scale.cells // side
         for tile in np.unique(tiles):
             pixels = np.flatnonzero(tiles == tile)

@@ -105,7 +105,7 @@ def join_subsets(zones: Array, nibs: Array) -> Array:
     """
     patches = np.pad(find_patches(zones), 1)
     flat, width = patches.reshape(-1), patches.shape[1]
-    areas = np.bincount(flat)
+    areas, zone_areas = np.bincount(flat), np.bincount(zones.reshape(-1))
     zone_of = np.full(len(areas), NO_DATA, zones.dtype)
     zone_of[patches[1:-1, 1:-1]] = zones
     is_open = ((nibs[:, 0] < 0) & (nibs[:, -1] >= 0))[zone_of][flat]
@@ -119,7 +119,7 @@ def join_subsets(zones: Array, nibs: Array) -> Array:
             target = front[is_open[front + step]] + step
             whole, part = flat[target - step], flat[target]
             fits = _is_subset(nibs[zone_of[part]], nibs[zone_of[whole]])
-            fits &= areas[part] <= _MOST_JOINED * areas[whole]
+            fits &= areas[part] <= _MOST_JOINED * zone_areas[zone_of[whole]]
             flat[target[fits]], is_open[target[fits]] = whole[fits], False
             reached.append(target[fits])
         front = np.concatenate(reached)
