@@ -28,6 +28,7 @@ def build_cube(work: Work, threads: int | None, client: Client | None) -> None:
     """Do all that is left, in one process."""
     with work.place.claimed():
         if work.is_done():
+            work.tidy()
             return
         check_disk([work])
         work.prepare()

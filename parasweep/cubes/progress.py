@@ -1,7 +1,7 @@
 """Progress and time left, as plain lines that suit a terminal and a log alike."""
 
 import sys
-import time
+from time import monotonic
 
 _SECONDS_BETWEEN_LINES = 5
 
@@ -26,11 +26,11 @@ class Progress:
     def __init__(self, label: str, total: int, done: int = 0) -> None:
         self._label, self._total, self.done = label, total, done
         self._first: tuple[float, int] | None = None
-        self._printed = time.monotonic()
+        self._printed = monotonic()
 
     def advance(self, amount: int = 1) -> None:
         self.done += amount
-        now = time.monotonic()
+        now = monotonic()
         if self._first is None:  # The wait for a compiler or a queue says nothing of the pace.
             self._first, self._printed = (now, self.done), now
         since, done_then = self._first

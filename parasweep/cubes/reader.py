@@ -1,16 +1,13 @@
 """`parasweep.open_cube`."""
 
-import json
 from itertools import islice
 from os import PathLike
-from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
 from parasweep.cubes.manifest import Manifest
 from parasweep.cubes.places import Place
-from parasweep.cubes.schema import FORMAT_VERSION
+from parasweep.cubes.schema import read_attrs
 from parasweep.errors import InputError
 
 _FAULTS_SHOWN = 3
@@ -46,25 +43,6 @@ def open_cube(path: str | PathLike[str], *, partial: bool = False) -> xr.Dataset
         raise InputError(f"{place.cube} is unfinished. Pass partial=True to see what it holds")
     cube: xr.Dataset = xr.open_zarr(place.cube)
     return cube
-
-
-def read_attrs(cube: Path) -> dict[str, Any]:
-    """The attributes of a cube whose format this release can read."""
-    try:
-        attrs: dict[str, Any] = json.loads((cube / "zarr.json").read_bytes())["attributes"]
-    except (FileNotFoundError, ValueError, KeyError):
-        raise InputError(
-            f"{cube} is damaged: zarr.json cannot be read. Run the sweep again to mend it"
-        ) from None
-    stored = attrs.get("format_version")
-    if not isinstance(stored, int):
-        raise InputError(f"{cube} is a Zarr store, but no cube: it has no format_version")
-    if stored > FORMAT_VERSION:
-        raise InputError(
-            f"{cube} has format version {stored}, and this parasweep reads up to "
-            f"{FORMAT_VERSION}. Upgrade parasweep"
-        )
-    return attrs
 
 
 def why_no_cube(place: Place) -> str:

@@ -3,11 +3,13 @@
 import json
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from parasweep.cubes.spec import Spec
+from parasweep.errors import InputError
 from parasweep.models.base import Array, Variable
 
 FORMAT_VERSION = 1
@@ -60,6 +62,25 @@ def cube_attrs(spec: Spec, complete: bool = True) -> dict[str, Any]:
         "prc_definitions": json.dumps(spec.curves),
         "versions": _versions(),
     }
+
+
+def read_attrs(cube: Path) -> dict[str, Any]:
+    """The attributes of a cube whose format this release can read."""
+    try:
+        attrs: dict[str, Any] = json.loads((cube / "zarr.json").read_bytes())["attributes"]
+    except (FileNotFoundError, ValueError, KeyError):
+        raise InputError(
+            f"{cube} is damaged: zarr.json cannot be read. Run the sweep again to mend it"
+        ) from None
+    stored = attrs.get("format_version")
+    if not isinstance(stored, int):
+        raise InputError(f"{cube} is a Zarr store, but no cube: it has no format_version")
+    if stored > FORMAT_VERSION:
+        raise InputError(
+            f"{cube} has format version {stored}, and this parasweep reads up to "
+            f"{FORMAT_VERSION}. Upgrade parasweep"
+        )
+    return attrs
 
 
 @cache

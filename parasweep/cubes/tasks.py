@@ -81,7 +81,7 @@ def _run_on_cluster(
 
     if not client.nthreads():
         print("Waiting for the Dask cluster's first worker.", file=sys.stderr, flush=True)
-    pending = as_completed(client.map(task, items, pure=False))
+    pending = as_completed(client.map(task, items, pure=False), loop=client.loop)
     try:
         for future in pending:
             on_done(future.result())

@@ -8,7 +8,8 @@ import xarray as xr
 from parasweep.cubes.blocks import evaluate_box
 from parasweep.cubes.manifest import Manifest
 from parasweep.cubes.places import Place
-from parasweep.cubes.reader import read_attrs, why_no_cube
+from parasweep.cubes.reader import why_no_cube
+from parasweep.cubes.schema import read_attrs
 from parasweep.cubes.shards import shard_file
 from parasweep.cubes.work import Work, kernel_of, published_work
 from parasweep.errors import InputError

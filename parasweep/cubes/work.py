@@ -16,8 +16,7 @@ from parasweep.cubes.durable import explaining_a_full_disk, flush, remove_tree, 
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import Manifest, Receipt
 from parasweep.cubes.places import RECIPE, Place, files_in
-from parasweep.cubes.reader import read_attrs
-from parasweep.cubes.schema import FORMAT_VERSION
+from parasweep.cubes.schema import FORMAT_VERSION, read_attrs
 from parasweep.cubes.shards import write_shard
 from parasweep.cubes.spec import Spec, parse_sweep
 from parasweep.errors import InputError
@@ -106,6 +105,11 @@ class Work:
             if not afresh and (manifest := self.published()):
                 self._adopt(manifest)
             (folder.path / RECIPE).touch()
+
+    def tidy(self) -> None:
+        """For work that is done: remove what a kill just after publishing has left behind."""
+        with self.place.rearranging():
+            self.place.clear_work([f for f in self.place.work_folders() if f != self.folder.path])
 
     def _lay_out(self) -> None:
         from parasweep.cubes.skeleton import write_skeleton  # Workers need not import Zarr.

@@ -7,10 +7,13 @@ import time
 from contextlib import nullcontext
 from pathlib import Path
 
+import yaml
+
 from parasweep.cli import exit_status
 from parasweep.cubes.building import compute_shards, publish
 from parasweep.cubes.manifest import PROVENANCE
 from parasweep.cubes.places import Place
+from parasweep.cubes.schema import read_attrs
 from parasweep.cubes.tasks import connect
 from parasweep.cubes.work import resume
 from parasweep.pipeline.partition import Part
@@ -38,10 +41,6 @@ def seal(cube: str, key: str) -> None:
 
 def describe(cube: str, output: str) -> None:
     """Write a config that gives this cube again, and needs no other file."""
-    import yaml
-
-    from parasweep.cubes.reader import read_attrs
-
     config = {"sweeps": {Path(cube).parent.name: json.loads(read_attrs(Path(cube))["config"])}}
     Path(output).write_text(yaml.safe_dump(config, sort_keys=False, default_flow_style=None))
 

@@ -1,7 +1,8 @@
 # From a sweep to its cube. parasweep/pipeline/wiring.py explains the tokens and the seal.
 
 JOB = f"{PYTHON} -m parasweep.pipeline.jobs"
-CUBE_TARGETS = [f"{RESULTS}/{name}/sweep.yaml" for name in WIRING.sweeps]
+CUBE_TARGETS = [WIRING.seal(name) for name in WIRING.sweeps]
+CUBE_TARGETS += [f"{RESULTS}/{name}/sweep.yaml" for name in WIRING.sweeps]
 # Not params, since where a shard is computed is no reason to compute it again.
 SCHEDULER = shlex.join([CONFIG.execution.scheduler or "", CONFIG.execution.scheduler_file or ""])
 

@@ -1,0 +1,83 @@
+"""A Dask cluster of several processes, on loopback."""
+
+import os
+import signal
+import threading
+import time
+
+import psutil
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+import parasweep
+from tests.cubes.support import KEYS, store, work_on
+from tests.workflow.support import Project
+
+SLOW = {"iterations": 3_000_000, "prc": ["A", "B", "D"]}
+
+
+@pytest.fixture(scope="module")
+def scheduler_file(tmp_path_factory):
+    return str(tmp_path_factory.mktemp("dask") / "scheduler.json")
+
+
+@pytest.fixture(scope="module")
+def cluster(scheduler_file):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(
+        n_workers=2, scheduler_kwargs={"scheduler_file": scheduler_file}, **options
+    ) as cluster:
+        yield cluster
+
+
+def tasks_run(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+def test_sweep_uses_the_active_client(cluster):
+    with Client(cluster) as client:
+        before = tasks_run(client)
+        remote = parasweep.sweep(**KEYS, block_cells=10)
+        assert tasks_run(client) > before
+    xr.testing.assert_identical(remote, parasweep.sweep(**KEYS))
+
+
+@pytest.mark.parametrize("by", ["scheduler", "scheduler_file"])
+def test_the_workflow_finds_the_cluster_in_the_config(cluster, scheduler_file, tmp_path, by):
+    with Client(cluster, set_as_default=False) as client:
+        where = {"scheduler": cluster.scheduler_address, "scheduler_file": scheduler_file}
+        project = Project(tmp_path, sweeps={"small": KEYS}, execution={by: where[by]})
+        before = tasks_run(client)
+        project.run("cubes")
+        assert tasks_run(client) > before
+    project.assert_holds("small", KEYS)
+
+
+def test_a_lost_worker_costs_only_its_shard(cluster, tmp_path):
+    path = tmp_path / "cube.zarr"
+    work = work_on(path, **SLOW)
+    with Client(cluster) as client:
+        pids = client.run(os.getpid)
+        killed = []
+
+        def kill_a_busy_worker():
+            while not killed and not path.exists():
+                time.sleep(0.005)
+                for pid in pids.values():
+                    files = psutil.Process(pid).open_files()
+                    if not killed and any(str(work.folder.drafts) in file.path for file in files):
+                        os.kill(pid, signal.SIGKILL)
+                        killed.append(pid)
+
+        killer = threading.Thread(target=kill_a_busy_worker, daemon=True)
+        killer.start()
+        store(path, **SLOW)
+        killer.join()
+    assert killed
+    xr.testing.assert_identical(parasweep.open_cube(path).load(), parasweep.sweep(**KEYS | SLOW))
+
+
+def test_a_missing_scheduler_file_is_one_clear_error(tmp_path):
+    project = Project(tmp_path, sweeps={"small": KEYS}, execution={"scheduler_file": "gone.json"})
+    assert "scheduler file gone.json does not exist" in project.fail("cubes")

@@ -1,0 +1,83 @@
+"""What a run says, and refuses, before it computes anything."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+from parasweep.config.sections import Execution
+from parasweep.cubes.estimates import estimate
+from parasweep.cubes.layout import plan_layout
+from parasweep.cubes.places import Place
+from parasweep.cubes.progress import Progress
+from parasweep.cubes.spec import resolve_sweep
+from parasweep.cubes.work import Work
+from parasweep.pipeline import partition
+from tests.workflow.support import Project, jobs_in
+
+
+def grid(te_ts, theta_ts):
+    return {
+        "prc": ["A", "B", "C", "D", "E"],
+        "te_ts": {"start": 1, "stop": 4, "num": te_ts},
+        "theta_ts": {"start": 0, "stop": 0.95, "num": theta_ts},
+    }
+
+
+def work_of(keys):
+    spec = resolve_sweep(keys)
+    return Work(Place.at("cube.zarr"), spec, plan_layout(spec))
+
+
+def test_a_dry_run_of_a_billion_cells_tells_the_cost_and_writes_nothing(tmp_path):
+    project = Project(tmp_path, sweeps={"big": grid(40_000, 5000)})
+    output = project.run("cubes", "--dry-run", "--profile", "profiles/slurm")
+    cost = (
+        r"big: 1,000,000,000 cells, about [\d.]+ h of CPU time, about [\d.]+ GB on disk in [\d,]+"
+    )
+    assert re.search(cost + " files", output)
+    assert 5 < jobs_in(output)["compute_shards"] < 100
+    assert not (tmp_path / "results").exists()
+
+
+def test_a_mistake_gets_one_message_and_exit_status_2(tmp_path):
+    run = Project(tmp_path, sweeps={"typo": grid(5, 5) | {"iteration": 5}}).start()
+    last_line = run.communicate()[0].splitlines()[-1]
+    assert run.returncode == 2
+    assert last_line.startswith(
+        "parasweep: error: mine.yaml: sweeps.typo: unknown key 'iteration'. "
+        "Did you mean 'iterations'?"
+    )
+
+
+def test_parasweep_run_needs_no_project_and_reads_utf_16(tmp_path):
+    config = "sweeps:\r\n  mine: {prc: B, te_ts: [2, 3], theta_ts: 0.4, iterations: 1e5}\r\n"
+    (tmp_path / "notepad.yaml").write_text(config, "utf-16")
+    command = [sys.executable, "-m", "parasweep", "run", "-n", "--configfile", "notepad.yaml"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (result.returncode, "mine: 2 cells" in result.stderr) == (0, True), result.stderr
+
+
+@pytest.mark.parametrize("cores", [1, 2, 32, None])
+@pytest.mark.parametrize("size", [(3, 2), (1201, 191), (40_000, 5000)])
+def test_the_jobs_share_out_every_shard_once(size, cores):
+    work = work_of(grid(*size))
+    parts = partition.plan_parts(work, Execution(), cores)
+    shards = sorted(shard for part in parts for shard in part.shards(work))
+    assert shards == list(range(work.layout.shard_count))
+    threads = partition.threads_per_job(work, Execution(), cores)
+    assert threads <= (cores or 4)
+    seconds = estimate(work).cpu_seconds / len(parts) / threads
+    assert 60 * partition.minutes_to_compute(work, parts[0], threads) > 3 * seconds
+    if cores is None and len(parts) > 1:
+        assert seconds > 100, "start-up must be a small share of a cluster job"
+
+
+def test_long_work_shows_its_progress(monkeypatch, capsys):
+    clock = iter([0, 60, 62, 70])
+    monkeypatch.setattr("parasweep.cubes.progress.monotonic", lambda: next(clock))
+    progress = Progress("atlas", total=10, done=2)
+    for _ in range(3):
+        progress.advance()
+    assert capsys.readouterr().err == "atlas: 50% done, about 25 s left\n"
