@@ -10,6 +10,7 @@ import sys
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -20,7 +21,8 @@ from parasweep.models.prc import NAMED_CURVES
 BEATS_PER_SECOND, TIMES_PYTHON, MEMORY_GROWTH = 40e6, 100, 1.02
 
 TS, TE = np.linspace(0.5, 1.2, 32), np.linspace(1.3, 3.0, 32)
-BEATS, TRANSIENT, REPEATS = 100_000, 1000, 3
+BEATS, TRANSIENT, ROUNDS = 100_000, 1000, 5
+SAMPLE = [(float(ts), float(te)) for ts in TS[4::8] for te in TE[4::8]]
 THETA, THETA_SLOPE, NOISE = 0.17, 0.29, 0.05
 FOCUS = {"model": "parasystole", "prc": "B", "te": TE, "theta": THETA, "theta_slope": THETA_SLOPE}
 VARYING = {"ts_amplitude": 0.1, "ts_jitter": 0.02, "theta_spread": 0.1}
@@ -34,7 +36,7 @@ SWEEPS = {
     "fixed_coupling": {"model": "fixed_coupling", "noise": 0.03, "probability": TE / 5},
     "reentry": {"model": "reentry", "noise": 0.03, "loop_theta": TE, "couplet_probability": 0.3},
 }
-COMPARED = {"parasystole": 0.0, "parasystole, noise": NOISE}
+COMPARED = ("parasystole", "parasystole, noise")
 _, C, PHI_MAX, SIGMA, S, H, N = NAMED_CURVES["B"].values()
 
 
@@ -68,25 +70,25 @@ def plain_cell(ts, te, noise):
     return nibs, couplings, vvs
 
 
-def timed(action):
-    """The least CPU time of a few runs, and the result."""
-    seconds = []
-    for _ in range(REPEATS):
+def plain_sample(noise):
+    return [plain_cell(ts, te, noise) for ts, te in SAMPLE]
+
+
+def least_seconds(*actions):
+    """Each action's least CPU time. They take turns, so that a busy spell slows all alike."""
+    seconds = np.empty((ROUNDS, len(actions)))
+    for turn, which in np.ndindex(seconds.shape):
         start = time.process_time()
-        result = action()
-        seconds.append(time.process_time() - start)
-    return min(seconds), result
+        actions[which]()
+        seconds[turn, which] = time.process_time() - start
+    return seconds.min(axis=0)
 
 
-def plain_rate(cube, noise):
-    """Sinus beats a second on an even sample of the cube's cells, with which it must agree."""
-    sample = [(float(ts), float(te)) for ts in TS[4::8] for te in TE[4::8]]
-    seconds, cells = timed(lambda: [plain_cell(ts, te, noise) for ts, te in sample])
-    for (ts, te), (nibs, _, _) in zip(sample, cells, strict=True):
+def require_agreement(cube, plain_cells):
+    for (ts, te), (nibs, _, _) in zip(SAMPLE, plain_cells, strict=True):
         ours = float(cube.ectopic_fraction.sel(ts=ts, te=te))
         if abs(nibs.total() / BEATS - ours) > 0.01:
             sys.exit(f"At ts {ts}, te {te}: {nibs.total() / BEATS} in Python, {ours} in the sweep")
-    return len(sample) * (BEATS + TRANSIENT) / seconds
 
 
 def peak_memory(beats):
@@ -110,21 +112,18 @@ def main():
     met.append(report(label, figure, f"at most {MEMORY_GROWTH}", long / short <= MEMORY_GROWTH))
 
     for name, keys in SWEEPS.items():
-        seconds, cube = timed(
-            lambda keys=keys: sweep(ts=TS, beats=BEATS, transient=TRANSIENT, threads=1, **keys)
-        )
-        rate = cube.rhythm.size * (BEATS + TRANSIENT) / seconds
-        figure, target = (
-            f"{rate / 1e6:.0f} million beats/s",
-            f"{BEATS_PER_SECOND / 1e6:.0f} million",
-        )
-        met.append(report(name, figure, target, rate >= BEATS_PER_SECOND))
+        actions = [partial(sweep, ts=TS, beats=BEATS, transient=TRANSIENT, threads=1, **keys)]
         if name in COMPARED:
-            plain = plain_rate(cube, COMPARED[name])
-            label, ratio = f"  against Python's {plain / 1e6:.2f} million", rate / plain
-            met.append(
-                report(label, f"{ratio:.0f} times", str(TIMES_PYTHON), ratio >= TIMES_PYTHON)
-            )
+            actions.append(partial(plain_sample, keys.get("noise", 0.0)))
+            require_agreement(*(action() for action in actions))
+        ours, *plain = least_seconds(*actions) / (BEATS + TRANSIENT)
+        rate = TS.size * TE.size / ours
+        figure, target = f"{rate / 1e6:.0f} million beats/s", f"{BEATS_PER_SECOND / 1e6:g} million"
+        met.append(report(name, figure, target, rate >= BEATS_PER_SECOND))
+        if plain:
+            python = len(SAMPLE) / plain[0]
+            label, ratio = f"  against Python's {python / 1e6:.2f} million", rate / python
+            met.append(report(label, f"{ratio:.0f} times", TIMES_PYTHON, ratio >= TIMES_PYTHON))
     return 0 if all(met) else 1
 
 
