@@ -1,0 +1,96 @@
+"""Seeded synthetic records for the fit: off-grid parameters, a wandering rate, 128 Hz timing."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+import parasweep
+from parasweep.models.beats import Kind
+from parasweep.models.prc import NAMED_CURVES
+
+FS = 128
+RIVALS = ("random", "fixed_coupling", "reentry")
+FEWEST = 400
+"""PVCs, and pairs of sinus beats. A heart near silence or unbroken bigeminy is drawn again."""
+
+
+def wandering_sinus(rng, beats):
+    """A slow cycle, a wander over minutes, breathing and beat-to-beat jitter."""
+    beat = np.arange(beats)
+    slow = rng.uniform(0.05, 0.15) * np.sin(2 * np.pi * (beat / beats + rng.random()))
+    memory = 1 - 1 / 200
+    wander = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=beats))
+    breathing = rng.uniform(0, 0.02) * np.sin(2 * np.pi * beat / rng.uniform(3.5, 5.5))
+    jitter = rng.normal(0, rng.uniform(0.003, 0.012), beats)
+    return rng.uniform(0.65, 1.0) * np.exp(slow + 0.04 * wander + breathing + jitter)
+
+
+def _curve(rng):
+    """Weak to moderate coupling. The last kind belongs to no family that the fit searches."""
+    kind = rng.choice(["named", "gauss_hill", "biphasic", "table"], p=[0.4, 0.2, 0.2, 0.2])
+    if kind == "named":
+        name = str(rng.choice(["pure", "A", "weak", "B", "C"]))
+        return name, name, rng.uniform(0.6, 1.0)
+    if kind == "gauss_hill":
+        shape = {"C": (0, 0.1), "phi_max": (0.2, 0.45), "S": (0.1, 0.6), "h": (0.4, 0.7)}
+        drawn = {name: rng.uniform(*bounds) for name, bounds in shape.items()}
+        return kind, NAMED_CURVES["B"] | drawn | {"N": rng.uniform(6, 25)}, 1.0
+    turn, delay, advance = rng.uniform(0.4, 0.6), rng.uniform(0, 0.1), rng.uniform(0.03, 0.15)
+    if kind == "biphasic":
+        shape = {"phi_delay": turn - 0.08, "phi_advance": turn + 0.08, "curvature": 0}
+        return kind, {"family": "biphasic", "delay": delay, "advance": advance, **shape}, 1.0
+    phase = np.linspace(0, 1, 41)
+    wave = np.sin(np.pi * np.interp(phase, [0, turn, 1], [0, 1, 2]))
+    shift = np.where(wave > 0, delay, advance) * wave * np.abs(wave) ** 0.5
+    return kind, {"points": np.c_[phase, shift.round(6)].tolist()}, 1.0
+
+
+def _parameters(model, rng, ts):
+    slope = rng.uniform(0.1, 0.3) * (rng.random() < 0.5)
+    refractory = rng.uniform(0.38, 0.55) * ts
+    keys = {"theta": refractory - slope * ts, "theta_slope": slope}
+    keys["blocking"] = "always" if rng.random() < 0.7 else "refractory"
+    if model == "random":
+        return model, keys | {"rate": np.exp(rng.uniform(np.log(0.08), np.log(0.8)))}
+    if model == "fixed_coupling":
+        follows = rng.uniform(0, 0.25) * (rng.random() < 0.5)
+        return model, keys | {
+            "probability": rng.uniform(0.04, 0.5),
+            "coupling_interval": refractory + rng.uniform(0.05, 0.2) - follows * ts,
+            "coupling_slope": follows,
+            "noise": rng.uniform(0.003, 0.06),
+        }
+    if model == "reentry":
+        return model, keys | {
+            "loop_theta": rng.uniform(1.2, 4.5) * ts,
+            "travel": refractory + rng.uniform(-0.02, 0.1),
+            "travel_extra": rng.uniform(0.1, 0.6) * (rng.random() < 0.5),
+            "travel_decay": rng.uniform(0.6, 2),
+            "noise": rng.uniform(0.005, 0.04),
+            "couplet_probability": rng.uniform(0, 0.1) * (rng.random() < 0.5),
+        }
+    kind, prc, coupling = _curve(rng)
+    return kind, keys | {
+        "prc": prc,
+        "coupling": coupling,
+        "te": rng.uniform(1.5, 3.6) * ts,
+        "noise": rng.uniform(0.005, 0.08),
+        "conduction": rng.uniform(0.02, 0.3) * (rng.random() < 0.5),
+    }
+
+
+def synthetic_record(model, seed, beats):
+    """The record, its true parameters and a label."""
+    rng = np.random.default_rng([seed, ("parasystole", *RIVALS).index(model)])
+    while True:
+        sinus = wandering_sinus(rng, beats)
+        label, truth = _parameters(model, rng, np.median(sinus))
+        seen = parasweep.simulate(model, sinus_intervals=sinus.tolist(), seed=seed, **truth)
+        seen = seen.expressed()
+        is_pvc = seen.kind == Kind.VENTRICULAR
+        if min(is_pvc.sum(), (~is_pvc[1:] & ~is_pvc[:-1]).sum()) >= FEWEST:
+            time = np.round(seen.time * FS) / FS
+            return (
+                parasweep.BeatSeries(time, seen.kind, f"{model}-{seed}", {"fs": FS}),
+                truth,
+                label,
+            )

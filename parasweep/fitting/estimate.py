@@ -1,0 +1,159 @@
+"""The chosen mechanism's parameters from the whole record, and their ranges.
+
+A longer period with a stronger advance looks much like a shorter one with a weaker. That ridge
+is long and bent, so it is walked, and the range of the period comes from the profile of the score.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parasweep.fitting.climbing import (
+    climb,
+    climb_all,
+    each,
+    gradients,
+    information,
+    merit,
+    ranked,
+    simplify,
+)
+from parasweep.fitting.parts import BLOCKS, Part, errors_for
+from parasweep.fitting.search import Search
+from parasweep.fitting.space import FREE, SAME_MODE, SHAPES, Candidate
+from parasweep.models.base import Array
+from parasweep.models.scoring.model import Scorer
+
+CONFIDENCE = 0.95
+_ERRORS = errors_for((1 + CONFIDENCE) / 2)
+_PART = (8000, 32)
+_STEPS, _STEPS_ON_RIDGE, _MOST_STRIDES = 12, 4, 6
+_WORTH_A_WALK, _PLAUSIBLE = 25.0, 10.0
+"""Nats behind the best curve. The true one may be in no family, so near rivals widen the range."""
+_LEAST_SHARE = 0.002
+"""The error of the score's own arithmetic, as a share of the main parameter."""
+_DRAWS = 400
+_TIMES = ("theta", "refractory", "noise", "conduction", "coupling_interval", "travel")
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """One curve's best scores along the main parameter."""
+
+    points: list[Candidate]
+    """In order of that parameter."""
+    top: Candidate
+    drop: float
+    """The fall in the mean score at which the range ends."""
+    covariance: Array
+    """At the top, on the unit scales."""
+
+    def inside(self) -> list[Candidate]:
+        return [self.top, *(p for p in self.points if p.score >= self.top.score - self.drop)]
+
+    def ends(self) -> list[Candidate]:
+        """Where the root of the fall, which is nearly straight, crosses that of `drop`."""
+        depth = np.sqrt([max(self.top.score - p.score, 0) / self.drop for p in self.points])
+        return [
+            self.points[i].at(
+                self.points[i].position()
+                + (self.points[i + 1].position() - self.points[i].position())
+                * (1 - depth[i])
+                / (depth[i + 1] - depth[i])
+            )
+            for i in np.flatnonzero(np.diff(depth > 1))
+        ]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    best: Candidate
+    ranges: dict[str, Range]
+    ridges: list[Ridge]
+    """Those of the curves that the record allows."""
+    scorer: Scorer
+
+
+def estimate(found: Search, whole: Part, threads: int | None) -> Estimate:
+    part = whole.thinned(*_PART)
+    scorer = part.scorer(found.best.mechanism)
+    size = scorer.episodes.size
+    tops = climb_all(_one_of_each_kind(found), scorer, _STEPS, threads)
+    highest = max(top.score for top in tops)
+    near = [top for top in tops if top is tops[0] or (highest - top.score) * size < _WORTH_A_WALK]
+    ridges = each(lambda top: _walk(top, scorer, part.block), near, threads)
+
+    chosen = max(ridges, key=lambda ridge: merit(ridge.top, scorer))
+    best = climb(simplify(chosen.top, scorer), scorer, _STEPS)
+    ridges = [r for r in ridges if (chosen.top.score - r.top.score) * size < _PLAUSIBLE]
+    return Estimate(best, _ranges(best, ridges, scorer), ridges, scorer)
+
+
+def _one_of_each_kind(found: Search) -> list[Candidate]:
+    """The best named curve and the best of each family, at the mode that training chose."""
+    main = FREE[found.best.mechanism][0].name
+    kinds: dict[str | None, Candidate] = {}
+    for finalist in found.finalists:
+        if abs(np.log(finalist.values[main] / found.finalists[0].values[main])) < SAME_MODE:
+            kinds.setdefault(finalist.prc if finalist.prc in SHAPES else None, finalist)
+    return list(kinds.values())
+
+
+def _walk(start: Candidate, scorer: Scorer, block: Array) -> Ridge:
+    covariance, inflation = _covariance(start, scorer, block)
+    drop = inflation * _ERRORS**2 / 2 / scorer.episodes.size
+    main, points = start.free[0].name, [start]
+    for side in (-1, 1):
+        here, stride = start, side * 1.2 * _ERRORS * covariance[0] / np.sqrt(covariance[0, 0])
+        for _ in range(_MOST_STRIDES):
+            there = here.at(here.position() + stride)
+            if there.values[main] == here.values[main]:
+                break
+            there = climb(replace(there, held=frozenset([main])), scorer, _STEPS_ON_RIDGE)
+            there = replace(there, held=frozenset())
+            here, stride = there, 1.5 * (there.position() - here.position())
+            points.append(here)
+            if here.score < max(point.score for point in points) - drop:
+                break
+    top = ranked(points, scorer)[0]
+    if top is not start:
+        top = climb(top, scorer, _STEPS)
+        points.append(top)
+    return Ridge(sorted(points, key=lambda point: point.values[main]), top, drop, covariance)
+
+
+def _covariance(top: Candidate, scorer: Scorer, block: Array) -> tuple[Array, float]:
+    """It is inflated by as much as the blocks disagree beyond what independent episodes would."""
+    slopes = gradients(top, scorer, top.scores(scorer))
+    covariance = np.linalg.inv(information(slopes))
+    slopes = slopes - slopes.mean(axis=1, keepdims=True)
+    sums = np.array([np.bincount(block, row, BLOCKS) for row in slopes])
+    by_block, by_episode = (np.sum(covariance * information(g, 0)) for g in (sums, slopes))
+    inflation = max(1.0, float(by_block / max(by_episode, 1e-12)))
+    return inflation * covariance, inflation
+
+
+def _ranges(best: Candidate, ridges: list[Ridge], scorer: Scorer) -> dict[str, Range]:
+    """Each takes in the plausible stretch of every ridge, and the scatter about its top."""
+    ts = float(np.median(scorer.episodes.preceding))
+    names = [*(parameter.name for parameter in FREE[best.mechanism]), "refractory"]
+
+    def table(candidates: list[Candidate]) -> Array:
+        rows = [{**each.values, "refractory": each.refractory(ts)} for each in candidates]
+        return np.array([[row[name] for name in names] for row in rows])
+
+    rows = [table([best])]
+    for ridge in ridges:
+        rng, position = np.random.default_rng(0), ridge.top.position()
+        draws = rng.multivariate_normal(position, ridge.covariance, _DRAWS, method="cholesky")
+        scatter = table([ridge.top.at(draw) for draw in draws])
+        rows.append(np.quantile(scatter, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=0))
+        rows.append(table(ridge.inside() + ridge.ends()))
+    low, high = np.vstack(rows).min(axis=0), np.vstack(rows).max(axis=0)
+    slack = np.isin(names, _TIMES) * scorer.episodes.timing
+    slack[0] = _LEAST_SHARE * best.values[names[0]]
+    most = [*(parameter.high for parameter in FREE[best.mechanism]), np.inf]
+    ends = np.clip([low - slack, high + slack], 0, most).T.tolist()
+    return {name: (first, last) for name, (first, last) in zip(names, ends, strict=True)}

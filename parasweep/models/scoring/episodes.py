@@ -1,0 +1,96 @@
+"""What the kernels score. An episode runs from one PVC to the next, over the sinus beats seen.
+
+A PVC shows the state of every mechanism: the focus has just fired, or the loop has just been
+passed. So a record's likelihood is the product of its episodes' own.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from parasweep.models.base import Array
+from parasweep.models.jit import inlined
+
+COUPLET = 0.7
+"""Seconds. A PVC that follows another sooner, with no beat between, is scored by no mechanism."""
+
+
+class Episodes(NamedTuple):
+    sinus: Array
+    """The times of all the record's conducted sinus beats."""
+    preceding: Array
+    """The sinus interval that each of them ends."""
+    timing: float
+    """The standard deviation with which an interval is measured."""
+
+    # One entry for each episode.
+    opened: Array
+    ended: Array
+    closed: Array
+    """Whether a PVC ends it. Otherwise it is cut off just before a sinus beat."""
+    first: Array
+    """The index of its first sinus beat. There is always one before that."""
+    nib: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.opened)
+
+    def take(self, chosen: Array) -> "Episodes":
+        return Episodes(*self[:3], *(column[chosen] for column in self[3:]))  # type: ignore[index]
+
+    def cut(self, beats: int) -> "Episodes":
+        """Cut off the episodes that hold more sinus beats. A score stays proper, and costs less."""
+        long, nib = self.nib > beats, np.minimum(self.nib, beats)
+        ended = np.where(long, self.sinus.take(self.first + nib, mode="clip"), self.ended)
+        return self._replace(ended=ended, closed=self.closed & ~long, nib=nib)
+
+    def last_gap(self) -> Array:
+        """The time from the last beat to the end: the coupling interval, if a PVC ends it."""
+        last = np.where(self.nib > 0, self.sinus[self.first + self.nib - 1], self.opened)
+        gap: Array = self.ended - last
+        return gap
+
+
+class Refractory(NamedTuple):
+    theta: float
+    slope: float
+    spread: float
+
+
+@inlined
+def gap_after(episodes: Episodes, episode: int, beat: int) -> float:
+    """The time from a sinus beat to the next one, or to the end of the episode."""
+    is_last = beat + 1 == episodes.first[episode] + episodes.nib[episode]
+    end: float = episodes.ended[episode] if is_last else episodes.sinus[beat + 1]
+    return end - episodes.sinus[beat]
+
+
+@inlined
+def recovery(episodes: Episodes, rule: Refractory, beat: int) -> tuple[float, float]:
+    """The mean and the variance of a sinus beat's refractory period, as it is measured."""
+    mean = rule.theta + rule.slope * episodes.preceding[beat]
+    return mean, (rule.spread * mean) ** 2 / 3 + episodes.timing**2
+
+
+@inlined
+def recovered_at_end(episodes: Episodes, rule: Refractory, episode: int) -> float:
+    """The chance that a discharge at the end of the episode is expressed."""
+    if episodes.nib[episode] == 0:
+        return 1.0
+    beat = episodes.first[episode] + episodes.nib[episode] - 1
+    mean, variance = recovery(episodes, rule, beat)
+    return normal_below((gap_after(episodes, episode, beat) - mean) / math.sqrt(variance))
+
+
+@inlined
+def normal_below(z: float) -> float:
+    if abs(z) > 7:
+        return 1.0 if z > 0 else 0.0
+    return 0.5 * math.erfc(-z / math.sqrt(2))
+
+
+@inlined
+def normal_density(z: float) -> float:
+    return math.exp(-z * z / 2) / math.sqrt(2 * math.pi)

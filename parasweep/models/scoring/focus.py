@@ -1,0 +1,186 @@
+"""The likelihood of an episode under parasystole, summed over its concealed discharges.
+
+A discharge that no ECG shows lies in the refractory period of a sinus beat. For each slot of each
+such period the filter keeps the chance of one, with the mean and variance of its time. The cycle
+that starts there is followed in order of time, from one reset by a sinus beat to the next. What
+has fired before a reset is beyond its reach: otherwise probability would be counted twice, and
+parasystole could outscore the true mechanism.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from parasweep.models.base import Array
+from parasweep.models.heart.ward import borrowed
+from parasweep.models.jit import inlined, kernel
+from parasweep.models.scoring import bumps
+from parasweep.models.scoring.bumps import COUNT, REACH, Bumps
+from parasweep.models.scoring.episodes import (
+    Episodes,
+    Refractory,
+    gap_after,
+    recovered_at_end,
+    recovery,
+)
+from parasweep.models.scoring.vectors import at_least, at_most, clip, total
+from parasweep.models.simd import WIDTH, floor, load, load_columns, store, truncate
+
+PIECES = 256
+PHASES = np.arange(PIECES + 1) / PIECES
+"""Where the kernel wants g(φ) − 1. It draws straight lines between."""
+
+# Both keep the likelihood continuous in the parameters, as its gradient needs.
+_NEGLIGIBLE = 3e-5  # Taken off every chance, so that unlikely branches end.
+_ONSET = 0.02  # Seconds after a discharge in which a reset comes to full strength.
+
+_SMOOTHING_NOISE = 0.25
+"""Seconds of noise that wipe out all detail of a refractory period, so that one slot will do."""
+
+
+class Focus(NamedTuple):
+    rule: Refractory
+    conduction: float
+    noise: float
+    te: float
+    resets: Array
+    """At each of PHASES: a bump's move, the factor on its width, and the rise of each to the next."""
+
+
+@kernel
+def parasystole(episodes: Episodes, shifts: Array, slots: int, cells: Array, out: Array) -> None:
+    """Fill `out[cell, episode]`. The columns of `cells` are the model's parameters.
+
+    Each refractory period is divided into up to `slots`. More follow a steep PRC better.
+    """
+    due, resets, rows = bumps.new_bumps(), np.zeros((PIECES + 1, 4)), episodes.nib.max() + 1
+    for cell in range(len(cells)):
+        rule = Refractory(cells[cell, 2], cells[cell, 1], cells[cell, 0])
+        focus = Focus(rule, cells[cell, 4], cells[cell, 5], cells[cell, 6], resets)
+        needed = _SMOOTHING_NOISE / max(focus.noise, _SMOOTHING_NOISE / slots)
+        concealed = np.empty((rows, max(round(needed), 1), 3))
+        _tabulate(shifts, cells[cell, 3], focus.te, resets)
+        for episode in range(len(episodes.opened)):
+            out[cell, episode] = _likelihood(
+                borrowed(episodes), episode, borrowed(focus), borrowed(concealed), borrowed(due)
+            )
+
+
+@inlined
+def _tabulate(shifts: Array, coupling: float, te: float, resets: Array) -> None:
+    for i in range(PIECES + 1):
+        middle = min(max(i, 2), PIECES - 2)
+        left = abs(1 - coupling * (shifts[middle] - shifts[middle - 2]) * (PIECES / 2))
+        right = abs(1 - coupling * (shifts[middle + 2] - shifts[middle]) * (PIECES / 2))
+        # The harmonic mean keeps a jump from widening a bump.
+        resets[i, 0] = te * coupling * shifts[i]
+        resets[i, 1] = 2 * left * right / (left + right + 1e-12)
+    for i in range(PIECES):
+        resets[i, 2], resets[i, 3] = (
+            resets[i + 1, 0] - resets[i, 0],
+            resets[i + 1, 1] - resets[i, 1],
+        )
+
+
+@inlined
+def _likelihood(
+    episodes: Episodes, episode: int, focus: Focus, concealed: Array, due: Bumps
+) -> float:
+    """Row 0 of `concealed` is the opening PVC, and row n has moments about the nth sinus beat."""
+    first, nib = episodes.first[episode], episodes.nib[episode]
+    concealed[: nib + 1] = 0.0
+    concealed[0, 0, 0], concealed[0, 0, 2] = 1.0, episodes.timing**2 / 2
+    found, negligible = 0.0, _NEGLIGIBLE / concealed.shape[1]
+    for row in range(nib + 1):
+        origin = episodes.sinus[first + row - 1] if row else episodes.opened[episode]
+        for slot in range(concealed.shape[1]):
+            mass = concealed[row, slot, 0]
+            if mass > negligible:
+                mean = concealed[row, slot, 1] / mass
+                spread = math.sqrt(concealed[row, slot, 2] / mass - mean**2 + focus.noise**2)
+                start, least = origin + mean, _least_reach(episodes)
+                bumps.set_gaussian(due, mass - negligible, start + focus.te, spread, least)
+                found += _follow_cycle(episodes, episode, focus, row, start, concealed, due)
+    if episodes.closed[episode]:
+        found *= recovered_at_end(episodes, focus.rule, episode)
+    return found
+
+
+@inlined
+def _follow_cycle(
+    episodes: Episodes,
+    episode: int,
+    focus: Focus,
+    row: int,
+    start: float,
+    concealed: Array,
+    due: Bumps,
+) -> float:
+    """Add what is concealed to the later rows, and return what agrees with the episode's end."""
+    first, ended = episodes.first[episode], episodes.ended[episode]
+    beat, end = first + row, first + episodes.nib[episode]
+    while beat > 0 and episodes.sinus[beat - 1] + focus.conduction > start:
+        beat -= 1  # It was still on its way to the focus.
+    since, window = -math.inf, first + row
+    while True:
+        until = min(episodes.sinus[beat] + focus.conduction, ended) if beat < end else ended
+        earliest, latest = bumps.span(due)
+        if earliest < since:
+            bumps.keep_mass_after(due, since)
+        while window < end and episodes.sinus[window] < min(until, latest):
+            time, gap = episodes.sinus[window], gap_after(episodes, episode, window)
+            period, blur = recovery(episodes, focus.rule, window)
+            if earliest < min(until, time + period + REACH * math.sqrt(blur)):
+                low, high = max(time, since), min(time + gap, until)
+                bumps.share_between(due, low, time + period, blur, high)
+                _conceal(concealed[window - first + 1], time, period, low, high, due)
+            if time + gap > until:
+                break
+            window += 1
+        if latest <= until:
+            return 0.0
+        if until == ended:
+            closed = episodes.closed[episode]
+            return bumps.density_at(due, ended) if closed else bumps.mass_after(due, ended)
+        if earliest < until:
+            bumps.drop_before(due, until)
+        strength = min(max((until - start) / _ONSET, 0.0), 1.0)
+        _reset(due, until, strength, focus, _least_reach(episodes))
+        since, beat = until, beat + 1
+
+
+@inlined
+def _least_reach(episodes: Episodes) -> float:
+    """Each end of an interval has half of its variance."""
+    return REACH * episodes.timing / math.sqrt(2)
+
+
+@inlined
+def _reset(due: Bumps, now: float, strength: float, focus: Focus, least: float) -> None:
+    for k in range(0, COUNT, WIDTH):
+        centre = load(due.centre, k)
+        position = clip(PIECES * 1.0 - (centre - now) * (PIECES / focus.te), 0.0, PIECES * 1.0)
+        store(due.piece, k, truncate(position))
+        move, factor, move_rise, factor_rise = load_columns(focus.resets, due.piece, k)
+        along = position - floor(position)
+        store(due.centre, k, at_least(centre + strength * (move + along * move_rise), now))
+        factor = 1.0 + strength * (factor + along * factor_rise - 1.0)
+        store(due.reach, k, at_least(load(due.reach, k) * factor, least))
+
+
+@inlined
+def _conceal(slots: Array, beat: float, period: float, low: float, high: float, due: Bumps) -> None:
+    """Add each bump's share to the moments of the two slots that it lies between."""
+    per_second = len(slots) / max(period, _ONSET)
+    for k in range(0, COUNT, WIDTH):
+        since = clip(load(due.centre, k), low, min(high, beat + period)) - beat
+        deviation = load(due.reach, k) * (1 / REACH)
+        square = since * since + deviation * deviation
+        position = clip(since * per_second - 0.5, 0.0, len(slots) - 1.0)
+        for slot in range(len(slots)):
+            nearness = at_most(position - (slot - 1.0), (slot + 1.0) - position)
+            mass = load(due.share, k) * at_least(nearness, 0.0)
+            slots[slot, 0] += total(mass)
+            slots[slot, 1] += total(mass * since)
+            slots[slot, 2] += total(mass * square)
