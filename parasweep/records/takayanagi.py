@@ -52,7 +52,7 @@ def takayanagi(intervals: Intervals) -> Takayanagi:
 
     fewest = int(valid.sinus_beats.min()) if len(valid) else 1
     basis = [1] if fewest == 1 and pattern != "standard" else [fewest, fewest + 1]
-    pooled = _centre(valid, basis, "no interval holds a sinus beat")
+    pooled = _centre(valid, basis, "no valid interval between PVCs holds a sinus beat")
     ratios = (bigeminy, trigeminy, tb_pei, tb_iei, pattern)
     if isinstance(pooled, Undefined):
         return Takayanagi(*ratios, pooled, pooled, pooled, pooled)

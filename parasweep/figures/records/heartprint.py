@@ -37,9 +37,9 @@ def draw_heartprint(figure: Figure | SubFigure, heartprint: Heartprint) -> None:
     sinus.set(
         xlabel="Sinus cycles",
         ylabel=SINUS_LABEL,
-        ylim=occupied_range(heartprint.ts_edges, heartprint.sinus_cycles),
+        xlim=(1.05 * max(heartprint.sinus_cycles.max(), 1), 0),
+        ylim=occupied_range(heartprint.ts_edges, heartprint.sinus_cycles, 0.995),
     )
-    sinus.invert_xaxis()
     sinus.xaxis.set_major_locator(MaxNLocator(2, integer=True))
 
     vv, nib, coupling = heartprint.vv, heartprint.nib, heartprint.coupling

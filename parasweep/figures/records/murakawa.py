@@ -46,7 +46,7 @@ def _draw_periodicity(histogram: Axes, correlation: Axes, found: Periodicity) ->
     correlation.set(xlabel="Lag (s)", ylabel="Autocorrelation")
     if not found.histogram.any():
         for axes in (histogram, correlation):
-            explain_empty(axes, f"no interval under {BIN * BINS:g} s")
+            explain_empty(axes, f"no inter-ectopic interval under {BIN * BINS:g} s")
         return
     edges = BIN * np.arange(BINS + 1)
     histogram.stairs(found.histogram, edges, fill=True, color=GREY)
