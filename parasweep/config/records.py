@@ -41,7 +41,7 @@ class Record(BaseModel):
         None, description="WFDB annotator, where the path names a record and not a file."
     )
     fs: float | None = Field(
-        None, gt=0, strict=True, description="Sampling rate in Hz, where the files give none."
+        None, gt=1, description="Sampling rate in Hz, where the files give none."
     )
     units: Units | None = Field(None, description="Unit of a table's times or RR intervals.")
     columns: dict[ColumnRole, Annotated[int, Field(strict=True, ge=1)] | str] = Field(

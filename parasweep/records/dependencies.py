@@ -21,4 +21,4 @@ def record_stamps(record: Record) -> list[tuple[int, int]]:
 
 def record_memory(record: Record) -> int:
     """Megabytes. A beat takes 2 bytes or more in its file, and the number of beats is limited."""
-    return min(1000 + sum(size for size, _ in record_stamps(record)) // 5000, 4000)
+    return min(1000 + sum(size for size, _ in record_stamps(record)) // 10_000, 4000)

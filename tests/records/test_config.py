@@ -17,7 +17,7 @@ def resolve(records):
 
 
 def test_an_entry_is_a_path_or_the_options_of_read_beats():
-    vendor = {"path": "a.csv", "fs": 128, "labels": {1: "sinus"}, "interpolated": "skip"}
+    vendor = {"path": "a.csv", "fs": "128", "labels": {1: "sinus"}, "interpolated": "skip"}
     records = resolve({119: "physionet:mitdb/119", "vendor": vendor})
     assert records["119"].path == "physionet:mitdb/119"
     assert records["vendor"].reading_options() == {"fs": 128, "labels": {"1": "sinus"}}
