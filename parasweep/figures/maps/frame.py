@@ -49,11 +49,12 @@ def frame(ax: Axes, plane: Plane, title: str, y_label: str = "") -> None:
 
 
 def _set_scale(ax: Axes, axis: Axis, scale: Scale, captions: Captions) -> None:
-    letter = "x" if axis is ax.xaxis else "y"
-    length = size_in_points(ax)[int(letter == "y")]
-    axis.set_label_text(captions.axis_label(scale.name, 1.15 * length / _POINTS_PER_LETTER))
+    which = "x" if axis is ax.xaxis else "y"
+    length = size_in_points(ax)[int(which == "y")]
+    letter_width = 0.52 * float(axis.label.get_fontsize())
+    axis.set_label_text(captions.axis_label(scale.name, length / letter_width))
     if scale.kind == "log":
-        ax.set(**{f"{letter}scale": "log"})
+        ax.set(**{f"{which}scale": "log"})
         if _PLAIN_DECADES[0] < scale.limits[1] - scale.limits[0] < _PLAIN_DECADES[1]:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axis.set_major_formatter(lambda value, _: tick_text(value))
@@ -64,7 +65,7 @@ def _set_scale(ax: Axes, axis: Axis, scale: Scale, captions: Captions) -> None:
         axis.set_major_locator(MaxNLocator(integer=True))
     else:
         axis.set_minor_locator(AutoMinorLocator())
-    ax.set(**{f"{letter}lim": scale.in_data(scale.limits)})
+    ax.set(**{f"{which}lim": scale.in_data(scale.limits)})
 
 
 def _wrap(statements: list[str], letters: float) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import dask
 import matplotlib as mpl
 import xarray as xr
 from matplotlib.figure import Figure
@@ -43,7 +44,8 @@ def draw_figures(cube: xr.Dataset, settings: FigureSettings, job: str, folder: P
             note = f"There is no axis to draw a map along. The one cell:\n\n{account}\n"
             Path(f"{stem}.txt").write_text(note, encoding="utf-8")
             continue
-        with _own_garbage_only():
+        # One core reads one tile at a time. Naming the scheduler would import `distributed`.
+        with _own_garbage_only(), dask.config.set(scheduler=dask.get):
             save(_nib_figure(cube, view) if kind == "nib" else _map_figure(kind, cube, view), stem)
 
 
