@@ -17,10 +17,12 @@ dependencies:
   - psutil>=7
   - pydantic>=2.14,<3
   - pyyaml>=6,<7
+  - requests>=2.32,<3
   - scipy>=1.17,<2
   - snakemake>=9.27,<9.28
   - snakemake-executor-plugin-slurm>=2.8,<3
   - wfdb>=4.3.1,<5
+  - wrapt>=2,<3
   - xarray>=2026.9
   - zarr>=3.1,<4
   - pip:

@@ -2,12 +2,32 @@
 
 from importlib import import_module
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from parasweep.cubes import accessor as _accessor  # noqa: F401  Registers ds.parasweep.
+from wrapt import when_imported
+
 from parasweep.errors import InputError
 
+if TYPE_CHECKING:
+    from parasweep.cubes.reader import open_cube
+    from parasweep.cubes.sweeping import sweep
+    from parasweep.fitting import fit
+    from parasweep.models.beats import BeatSeries
+    from parasweep.orbits import orbit
+    from parasweep.records import read_beats
+    from parasweep.simulation import simulate
+
 __version__ = version("parasweep")
+__all__ = [
+    "BeatSeries",
+    "InputError",
+    "fit",
+    "open_cube",
+    "orbit",
+    "read_beats",
+    "simulate",
+    "sweep",
+]
 
 # Loaded on first use, so that a job pays only for the imports that it needs.
 _HOMES = {
@@ -20,8 +40,6 @@ _HOMES = {
     "sweep": "parasweep.cubes.sweeping",
 }
 
-__all__ = ["InputError", *_HOMES]
-
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
@@ -30,4 +48,14 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return __all__
+
+
+def _accessor(cube: Any) -> Any:
+    """Questions to a cube. See `parasweep.cubes.accessor.ParasweepAccessor`."""
+    return import_module("parasweep.cubes.accessor").ParasweepAccessor(cube)
+
+
+@when_imported("xarray")
+def _register_accessor(xarray: Any) -> None:
+    xarray.register_dataset_accessor("parasweep")(_accessor)

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@xr.register_dataset_accessor("parasweep")
 class ParasweepAccessor:
     """Arrays that come back are lazy if the cube is, and read only the variables that they need."""
 

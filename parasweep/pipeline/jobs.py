@@ -4,6 +4,7 @@ import json
 import os
 import sys
 import time
+from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -46,18 +47,17 @@ def describe(cube: str, output: str) -> None:
 
 
 def draw(cube: str, settings: str, job: str, folder: str) -> None:
-    import dask
-
     from parasweep.config.figures import FigureSettings
     from parasweep.cubes.reader import open_cube
     from parasweep.figures.maps.gallery import draw_figures
 
-    with dask.config.set(scheduler="synchronous"):  # The job has one core.
-        figures = FigureSettings.model_validate_json(settings)
-        draw_figures(open_cube(cube), figures, job, Path(folder))
+    draw_figures(open_cube(cube), FigureSettings.model_validate_json(settings), job, Path(folder))
 
 
 if __name__ == "__main__":
-    status = exit_status(lambda: globals()[sys.argv[1]](*sys.argv[2:]))
+    jobs: dict[str, Callable[..., None]] = {
+        job.__name__: job for job in (compute, seal, describe, draw)
+    }
+    status = exit_status(lambda: jobs[sys.argv[1]](*sys.argv[2:]))
     sys.stdout.flush()
     os._exit(status)  # All files are closed, and taking the interpreter apart costs half a second.

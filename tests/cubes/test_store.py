@@ -112,6 +112,13 @@ def test_a_cube_of_format_1_opens_whole(tmp_path, model):
     assert not verify_cube(Place.at(tmp_path / f"{model}.zarr"), 10, 0).faults
 
 
+@pytest.mark.parametrize("order", ["parasweep, xarray", "xarray, parasweep"])
+def test_the_accessor_is_there_whichever_is_imported_first(order):
+    code = f"import {order}; print(type(xarray.Dataset().parasweep).__name__)"
+    output = subprocess.check_output([sys.executable, "-W", "error", "-c", code], text=True)
+    assert output == "ParasweepAccessor\n"
+
+
 def test_workers_import_nothing_heavy():
     code = (
         "import sys, parasweep.cubes.work, parasweep.models.circle.model, "

@@ -3,7 +3,6 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-import parasweep.cubes.accessor  # noqa: F401 (It gives a cube its plots.)
 from parasweep.cubes.sweeping import sweep
 from parasweep.figures.style import TWO_COLUMNS, journal_style
 from parasweep.paper.courtemanche_1989 import cells
