@@ -1,7 +1,5 @@
 """The NIB variables and rhythm labels that every model reports."""
 
-import numpy as np
-
 from parasweep.models.base import Array, Dimension, Variable
 from parasweep.models.jit import compiled
 
@@ -45,7 +43,7 @@ def fill_distribution(values: Array, counts: Array, probability: Array, top: Arr
         else:
             beyond += counts[i]
 
-    ranked, ceiling = -1, np.int64(total + 1)
+    ranked, ceiling = -1, total + 1
     for rank in range(RANKS):
         best, most = -1, 0
         for i in range(len(values)):
@@ -67,7 +65,7 @@ def is_triplet(values: Array) -> bool:
 
 
 @compiled
-def rhythm_of(values: Array, ectopic_beats: int, sinus: int, discharges: int) -> int:
+def rhythm_of(values: Array, ectopic_beats: int, beats: int, sinus: int, discharges: int) -> int:
     """Name the rhythm from the distinct NIB values and, on an N:M cycle, from N and M.
 
     Pass 0 for `sinus` and `discharges` where there is no cycle.
@@ -76,9 +74,11 @@ def rhythm_of(values: Array, ectopic_beats: int, sinus: int, discharges: int) ->
         return SILENCE
     if len(values) == 0:
         return OTHER
-    if len(values) == 1 and values[0] == 1:
+    # A few beats amid silence are no steady rhythm.
+    steady = len(values) == 1 and 2 * ectopic_beats * (values[0] + 1) >= beats
+    if steady and values[0] == 1:
         return BIGEMINY
-    if len(values) == 1 and values[0] == 2:
+    if steady and values[0] == 2:
         return TRIGEMINY
     all_2n_minus_1 = all_3n_minus_1 = True
     for value in values:

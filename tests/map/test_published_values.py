@@ -118,3 +118,11 @@ def test_fig9b_transitions():
     assert (abs(ours - runs.mean(0)) < 4 * runs.std(0) / np.sqrt(len(runs))).all()
     # The shares 0.40, 0.35 and 0.25 are those of a single run of 20,000 steps.
     assert (abs(ours - [0.40, 0.35, 0.25]) < 2 * runs.std(0)).all()
+
+
+def test_a_few_beats_amid_silence_are_no_bigeminy():
+    """From this phase the orbit shows a few ectopic beats, and then falls silent."""
+    keys = {"initial_phase": 0.05, "coupling": 0.2, "transient": 0, "iterations": 64}
+    orbit = plain.orbit("B", 2.03, 0.6, **keys)
+    assert set(orbit.nib_counts()) == {1} and orbit.ectopic.mean() < 0.25
+    assert label(cell("B", 2.03, 0.6, **keys).rhythm) != "bigeminy"

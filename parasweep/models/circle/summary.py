@@ -51,7 +51,8 @@ def report_cycle(out: Results, i: int, cycle: Cycle, words: Array, tally: Tally)
     out.regime[i] = ENTRAINED if cycle.lyapunov < 0 else COMMENSURATE
     distinct, ectopic = count_gaps(words, cycle.sinus, True, tally)
     _report_beats(out, i, tally, distinct, ectopic, cycle.sinus)
-    out.rhythm[i] = rhythm_of(tally.values[:distinct], ectopic, cycle.sinus, cycle.discharges)
+    values = tally.values[:distinct]
+    out.rhythm[i] = rhythm_of(values, ectopic, cycle.sinus, cycle.sinus, cycle.discharges)
 
 
 @compiled
@@ -84,7 +85,7 @@ def report_sample(
     for n, m in ((2, 1), (3, 1), (3, 2)):
         if abs(discharges - steps * m / n) <= 1:
             sinus, in_step = n, m
-    out.rhythm[i] = rhythm_of(tally.values[:distinct], ectopic, sinus, in_step)
+    out.rhythm[i] = rhythm_of(tally.values[:distinct], ectopic, steps, sinus, in_step)
 
 
 @inlined

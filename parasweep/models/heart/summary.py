@@ -152,7 +152,7 @@ def _fill_cell(ward: Ward, tally: Tally, lane: int, out: Summary, cell: int) -> 
     out.nib_distinct[cell] = distinct
     out.obeys_rules[cell] = is_triplet(values)
     sinus, discharges = _locking(ward, lane)
-    out.rhythm[cell] = rhythm_of(values, tally.pvcs[lane], sinus, discharges)
+    out.rhythm[cell] = rhythm_of(values, tally.pvcs[lane], ward.beats, sinus, discharges)
     out.ectopic_fraction[cell] = tally.pvcs[lane] / ward.beats
     out.rotation[cell] = ward.discharges[lane] / ward.beats
     _fill_statistics(tally.coupling[lane], out.coupling_interval[cell])
