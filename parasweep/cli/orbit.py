@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from parasweep.cli.simulate import _curve
+from parasweep.cli.prc_option import parse_prc
 from parasweep.cubes.axes import number
 from parasweep.cubes.curves import resolve_curves
 from parasweep.errors import InputError, located
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _prc(args: argparse.Namespace) -> Any:
     """A name that no published curve has is looked up under `prcs` in the config."""
-    given = _curve(args.prc)
+    given = parse_prc(args.prc)
     if not isinstance(given, str) or given in NAMED_CURVES:
         return given
     from parasweep.config.project import load_project

@@ -5,11 +5,10 @@ import json
 import os
 import sys
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import yaml
 
+from parasweep.cli.prc_option import parse_prc
 from parasweep.errors import InputError
 from parasweep.models.base import Parameter
 from parasweep.models.beats import BeatSeries, Kind
@@ -18,7 +17,6 @@ from parasweep.simulation import simulate
 from parasweep.simulation.writers import DEFAULT_FS, print_csv, write_csv, write_wfdb
 
 _PARAMETERS = dict.fromkeys(each.name for model in HEART_MODELS for each in model.parameters[::-1])
-_TABLES = (".csv", ".tsv", ".txt")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,7 +61,7 @@ def run(args: argparse.Namespace) -> None:
     as_wfdb = _is_wfdb(args)
     keys = {name: value for name in _PARAMETERS if (value := getattr(args, name)) is not None}
     if args.prc is not None:
-        keys["prc"] = _curve(args.prc)
+        keys["prc"] = parse_prc(args.prc)
     if args.sinus_from is not None:
         from parasweep.records import read_beats
 
@@ -99,17 +97,6 @@ def _is_wfdb(args: argparse.Namespace) -> bool:
     if as_wfdb and args.output.name and not args.output.suffix:
         args.output = args.output.with_suffix(".atr")
     return as_wfdb
-
-
-def _curve(text: str) -> Any:
-    if text.lower().endswith(_TABLES):
-        return {"file": text}
-    if not text.lstrip().startswith("{"):
-        return text
-    try:
-        return yaml.safe_load(text)
-    except yaml.YAMLError:
-        raise InputError(f"--prc: {text!r} is not YAML such as '{{family: B, S: 0.6}}'") from None
 
 
 def _print(beats: BeatSeries) -> None:

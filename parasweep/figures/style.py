@@ -47,10 +47,17 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def freeze_layout(figure: Figure) -> Figure:
+    """With any layout engine, even an idle one, each file is drawn twice."""
+    with mpl.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+    return figure
+
+
 @journal_style()
 def save(figure: Figure, stem: Path) -> None:
     """Write `stem`.png and `stem`.pdf."""
     stem.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(f"{stem}.png")
-    figure.set_layout_engine("none")  # The layout is settled, and doing it again is slow.
+    figure.savefig(f"{stem}.png", pil_kwargs={"compress_level": 3})
+    freeze_layout(figure)
     figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})

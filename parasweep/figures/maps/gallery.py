@@ -21,7 +21,7 @@ from parasweep.figures.maps.plan import NOTE, jobs_of, kinds_of, stem_of
 from parasweep.figures.maps.plane import plane_of
 from parasweep.figures.maps.plotting import DRAW, SIZES
 from parasweep.figures.maps.view import View, choose_view
-from parasweep.figures.style import TWO_COLUMNS, journal_style, save
+from parasweep.figures.style import TWO_COLUMNS, freeze_layout, journal_style, save
 
 _PANEL_HEIGHT, _MARGINS = 2.3, 1.3  # In inches.
 _PANELS_IN_COLUMN = 3
@@ -63,7 +63,7 @@ def _own_garbage_only() -> Iterator[None]:
 def _map_figure(kind: str, cube: xr.Dataset, view: View) -> Figure:
     figure = _new_figure(SIZES[len(view.axes)])
     DRAW[kind](figure.subplots(), plane_of(cube.isel(view.held), view.axes))
-    return _frozen(figure)
+    return freeze_layout(figure)
 
 
 def _nib_figure(cube: xr.Dataset, view: View) -> Figure:
@@ -75,16 +75,9 @@ def _nib_figure(cube: xr.Dataset, view: View) -> Figure:
         ax = figure.add_subplot(rows, columns, place)
         draw_nib(ax, plane_of(cube.isel(line), view.axes[:1]), legend=place == count)
     frame.settle(ax)
-    return _frozen(figure)
+    return freeze_layout(figure)
 
 
 def _new_figure(size: tuple[float, float]) -> Figure:
     """At the resolution of the PNG, so that text is measured once for layout and drawing."""
     return Figure(size, dpi=mpl.rcParams["savefig.dpi"])
-
-
-def _frozen(figure: Figure) -> Figure:
-    """With any layout engine, even an idle one, each file is drawn twice."""
-    with mpl.rc_context({"figure.constrained_layout.use": False}):
-        figure.set_layout_engine(None)
-    return figure
