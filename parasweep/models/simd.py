@@ -19,6 +19,8 @@ from numpy.typing import DTypeLike
 from parasweep.models.base import Array
 
 WIDTH = 8
+ROW_BIAS = 2.0**52
+"""Adding this to a whole float puts it in the low bits, sooner than a conversion would."""
 _CACHE_LINE = 64
 # Two orders of a shuffle that x86 does in one instruction each.
 _INTERLEAVED = (0, 8, 2, 10, 4, 12, 6, 14)
@@ -170,7 +172,8 @@ def load(typing: Any, array: Any, start: Any) -> Any:
     """`array[start : start + WIDTH]`, with no check of bounds."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values, WIDTH), align=1)
+        address = _address(context, builder, array, values[0], values[1], WIDTH)
+        return builder.load(address, align=1)
 
     return Vector(array.dtype)(array, types.intp), generate
 
@@ -180,7 +183,8 @@ def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
     """`array[start : start + WIDTH] = vector`, with no check of bounds."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, array, *values[:2], WIDTH), align=1)
+        address = _address(context, builder, array, values[0], values[1], WIDTH)
+        builder.store(values[2], address, align=1)
 
     return types.none(array, types.intp, Vector(array.dtype)), generate
 
@@ -189,7 +193,8 @@ def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
 def load_columns(typing: Any, table: Any, rows: Any, start: Any) -> Any:
     """The four columns of `table[rows[start : start + WIDTH]]`, with no check of bounds.
 
-    Eight loads of a whole row and a transposition cost a fraction of four gathers.
+    Eight loads of a whole row and a transposition cost a fraction of four gathers. A row's number
+    is an int32, or a float to which ROW_BIAS has been added.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -199,6 +204,7 @@ def load_columns(typing: Any, table: Any, rows: Any, start: Any) -> Any:
         def row(lane: int) -> Any:
             # Atomic, or LLVM loads the numbers as a vector and spends longer taking it apart.
             place = builder.gep(numbers, [builder.add(values[2], index(lane))])
+            place = builder.bitcast(place, ir.IntType(32).as_pointer())
             number = builder.zext(builder.load_atomic(place, "monotonic", 4), index)
             offset = builder.mul(number, index(4))
             return builder.load(_address(context, builder, table, values[0], offset, 4), align=1)

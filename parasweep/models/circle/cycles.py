@@ -77,6 +77,11 @@ def _distance_to_break(table: Table, cell: Cell, phase: float) -> float:
 @inlined
 def keep_in_range(stretch: float, log_stretch: float) -> tuple[float, float]:
     """Move a product of slopes into its logarithm before it can underflow or overflow."""
-    if 1e-40 < abs(stretch) < 1e40:
+    if in_range(stretch):
         return stretch, log_stretch
     return 1.0, log_stretch + math.log(abs(stretch))
+
+
+@inlined
+def in_range(stretch: float) -> bool:
+    return (abs(stretch) > 1e-40) & (abs(stretch) < 1e40)

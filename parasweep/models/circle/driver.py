@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parasweep.models.base import Array
-from parasweep.models.circle.cycles import keep_in_range, prove_cycle
+from parasweep.models.circle.bits import lowest_bits, lowest_one
+from parasweep.models.circle.cycles import in_range, keep_in_range, prove_cycle
 from parasweep.models.circle.equation import Cell, step
 from parasweep.models.circle.gaps import Tally, new_tally, record_beat
 from parasweep.models.circle.lanes import LANES, ROUND, advance, new_lanes
@@ -72,22 +73,25 @@ def run_block(
 
     used = min(len(queue), LANES)
     lanes.cell[:] = _NO_CELL
+    due = lowest_bits(used)  # One for each lane that needs attention.
     started = finished = 0
     while finished < len(queue):
-        for lane in range(used):
-            while lanes.cell[lane] != _NO_CELL or started < len(queue):
-                if lanes.cell[lane] == _NO_CELL:
-                    _start(lanes, lane, block, queue[started])
-                    started += 1
-                else:
-                    _end_round(lanes, lane, schedule, scratch.history)
-                due = schedule.events[lanes.round[lane]] or lanes.nearest[lane] < 2 * NEAR
-                if not due or _attend(lanes, lane, table, schedule, scratch, out):
-                    break
-                steps += lanes.round[lane] * ROUND
-                lanes.cell[lane] = _NO_CELL
-                finished += 1
-        advance(lanes, table, used, ROUND)
+        if not due:
+            advance(lanes, table, used, ROUND)
+            due = _end_round(lanes, used, schedule, scratch.history)
+            continue
+        lane = lowest_one(due)
+        if lanes.cell[lane] == _NO_CELL and started < len(queue):
+            _start(lanes, lane, block, queue[started])
+            started += 1
+        if lanes.cell[lane] == _NO_CELL:  # It steps on idly, and must stay within bounds.
+            lanes.round[lane], lanes.stretch[lane], lanes.nearest[lane] = 0, 1.0, 1.0
+        elif not _attend(lanes, lane, table, schedule, scratch, out):
+            steps += lanes.round[lane] * ROUND
+            lanes.cell[lane] = _NO_CELL
+            finished += 1
+            continue
+        due &= due - np.uint64(1)
     return steps
 
 
@@ -126,13 +130,18 @@ def _start(lanes: Any, lane: int, block: Block, i: int) -> None:
     lanes.stretch[lane], lanes.nearest[lane] = 1.0, 1.0
 
 
-@inlined
-def _end_round(lanes: Any, lane: int, schedule: Schedule, history: Array) -> None:
-    history[lane, max(lanes.round[lane] - schedule.transient_rounds, 0)] = lanes.ectopic[lane]
-    lanes.round[lane] += 1
-    lanes.stretch[lane], lanes.log_stretch[lane] = keep_in_range(
-        lanes.stretch[lane], lanes.log_stretch[lane]
-    )
+@compiled
+def _end_round(lanes: Any, used: int, schedule: Schedule, history: Array) -> np.uint64:
+    """Keep each lane's beats, and return a bit for each lane that needs attention."""
+    due = np.uint64(0)
+    for lane in range(np.uint64(used)):
+        done = lanes.round[lane]
+        history[lane, np.uint64(max(done - schedule.transient_rounds, 0))] = lanes.ectopic[lane]
+        due |= np.uint64(schedule.events[np.uint64(done + 1)] != 0) << lane
+    for lane in range(np.uint64(used)):  # Apart, since this loop vectorises.
+        lanes.round[lane] += 1
+        due |= np.uint64((lanes.nearest[lane] < 2 * NEAR) | ~in_range(lanes.stretch[lane])) << lane
+    return due
 
 
 @inlined
@@ -140,6 +149,9 @@ def _attend(
     lanes: Any, lane: int, table: Table, schedule: Schedule, scratch: Scratch, out: Results
 ) -> bool:
     """Do what is due to a lane, and return whether its cell goes on."""
+    lanes.stretch[lane], lanes.log_stretch[lane] = keep_in_range(
+        lanes.stretch[lane], lanes.log_stretch[lane]
+    )
     if lanes.nearest[lane] < 2 * NEAR:
         longest = min((lanes.round[lane] - lanes.anchor_round[lane]) * ROUND, schedule.iterations)
         cell, words = _cell_in(lanes, lane), scratch.cycle_words

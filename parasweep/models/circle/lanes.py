@@ -10,20 +10,22 @@ from parasweep.models.jit import compiled
 from parasweep.models.prc.curve import exact_shift
 from parasweep.models.prc.table import Table, cubic
 from parasweep.models.simd import (
+    ROW_BIAS,
     WIDTH,
     aligned_zeros,
     any_nan,
     floor,
+    fma,
     least_positive,
     load,
     load_columns,
     store,
-    truncate,
     where,
 )
 
-LANES = 32
-"""A step is one long chain of dependent instructions, so several vectors must be in flight."""
+LANES = 64
+"""A step is one long chain of dependent instructions, so several vectors must be in flight.
+The driver keeps a bit for each lane in one word."""
 ROUND = 64
 """Steps in a round: one for each bit of a word."""
 
@@ -39,7 +41,7 @@ _FIELDS = {
     "nearest": np.float64,  # The closest that the orbit has come to the anchor, from above.
     "shift": np.float64,
     "shift_slope": np.float64,
-    "piece": np.int32,
+    "piece": np.float64,  # The row of the table that holds the phase, plus ROW_BIAS.
     # The hot loop leaves these to `driver`.
     "cell": np.int64,
     "round": np.int64,
@@ -59,16 +61,16 @@ def new_lanes() -> Array:
 def advance(lanes: Any, table: Table, used: int, steps: int) -> None:
     """Take up to ROUND steps in the first `used` lanes."""
     for i in range(0, used, WIDTH):
-        store(lanes.piece, i, truncate(load(lanes.phase, i) * table.count))
+        store(lanes.piece, i, floor(load(lanes.phase, i) * table.count) + ROW_BIAS)
     lanes.ectopic[:] = 0
 
     for k in range(steps):
         bit = np.uint64(1) << np.uint64(k)
         for i in range(0, used, WIDTH):
             phase = load(lanes.phase, i)
-            position = phase * table.count
+            within = fma(phase, table.count, ROW_BIAS - load(lanes.piece, i))
             c0, c1, c2, c3 = load_columns(table.pieces, lanes.piece, i)
-            shift, shift_slope = cubic(c0, c1, c2, c3, position - floor(position))
+            shift, shift_slope = cubic(c0, c1, c2, c3, within)
             shift_slope = shift_slope * table.count
             if any_nan(shift):
                 store(lanes.shift, i, shift)
@@ -80,7 +82,7 @@ def advance(lanes: Any, table: Table, used: int, steps: int) -> None:
             phase, slope, discharges, blocked = eq1(cell, phase, shift, shift_slope)
 
             store(lanes.phase, i, phase)
-            store(lanes.piece, i, truncate(phase * table.count))
+            store(lanes.piece, i, floor(phase * table.count) + ROW_BIAS)
             store(lanes.stretch, i, load(lanes.stretch, i) * slope)
             store(lanes.discharges, i, load(lanes.discharges, i) + discharges)
             ectopic, above_anchor = load(lanes.ectopic, i), phase - load(lanes.anchor, i)

@@ -27,7 +27,7 @@ _PEAKS_OF_ERROR = (1 - np.cos(np.pi * np.arange(5) / 4)) / 2
 class Table(NamedTuple):
     pieces: Array
     """Row i holds the coefficients of u⁰ to u³, where φ = (i + u) / `count`."""
-    count: float
+    count: float  # type: ignore[assignment]
     """A power of two, so that φ × `count` is exact. One more row serves φ = 1."""
     formula: Array
     jumps: Array
