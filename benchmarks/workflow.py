@@ -1,0 +1,103 @@
+"""The whole workflow on two cores: where its time goes, and how time and memory scale.
+
+python -m benchmarks.workflow
+"""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from parasweep.config.project import DEFAULT_CONFIG, read_config
+from parasweep.cubes.places import files_in
+from parasweep.pipeline import TEMPLATE
+
+ATLAS = read_config(TEMPLATE / DEFAULT_CONFIG)["sweeps"]["atlas"]
+RULES = ("compute_shards", "publish_cube", "record_sweep", "draw_maps")
+
+
+@dataclass
+class Run:
+    seconds: float
+    peak_mb: float
+    """Of the largest process."""
+    folder: Path
+
+    def job_seconds(self, rule):
+        tables = files_in(self.folder / "results/benchmarks" / rule)
+        return [float(next(csv.DictReader(file.open(), delimiter="\t"))["s"]) for file in tables]
+
+    @property
+    def cube_files(self):
+        return list(files_in(self.folder / "results/atlas/cube.zarr"))
+
+
+def resized(te_ts, theta_ts):
+    sizes = {"te_ts": te_ts, "theta_ts": theta_ts}
+    return ATLAS | {name: ATLAS[name] | {"num": size} for name, size in sizes.items()}
+
+
+def run(scratch, sweep, *words):
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    subprocess.run([sys.executable, "-m", "parasweep", "init", folder], capture_output=True)
+    (folder / DEFAULT_CONFIG).write_text(json.dumps({"sweeps": {"atlas": sweep}}))
+    with (folder / "output").open("w") as output:
+        start = time.perf_counter()
+        command = [sys.executable, "-m", "snakemake", *words]
+        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit((folder / "output").read_text())
+    return Run(time.perf_counter() - start, usage.ru_maxrss / 1024, folder)
+
+
+def breakdown(atlas):
+    print("| Stage | Jobs | Seconds in all jobs | Seconds of the run |\n|---|---|---|---|")
+    rest = atlas.seconds
+    for rule in RULES:
+        jobs = atlas.job_seconds(rule)
+        share = sum(jobs) if rule == "publish_cube" else sum(jobs) / 2  # The others run in pairs.
+        rest -= share
+        print(f"| `{rule}` | {len(jobs)} | {sum(jobs):.1f} | {share:.1f} |")
+    print(f"| Snakemake itself, and waiting for a stage's last job | | | {rest:.1f} |\n")
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch:
+        run(scratch, resized(5, 5), "--cores", "2")  # Warms the compile and font caches.
+        atlas = run(scratch, ATLAS, "--cores", "2")
+        one_core = run(scratch, ATLAS, "cubes", "--cores", "1")
+        tenfold = run(scratch, resized(6001, 383), "--cores", "2")
+        billion = run(scratch, resized(33_334, 5000), "--dry-run", "--profile", "profiles/slurm")
+
+        breakdown(atlas)
+        compute = sum(one_core.job_seconds(RULES[0])), max(atlas.job_seconds(RULES[0]))
+        size = sum(file.stat().st_size for file in atlas.cube_files)
+        print(
+            f"The cube takes {size / 1e6:.1f} MB. On one core it takes {compute[0]:.1f} s."
+        )
+        print(f"Ten times the grid takes {tenfold.seconds:.0f} s and {tenfold.peak_mb:.0f} MB,")
+        print(*(f"{rule} {sum(tenfold.job_seconds(rule)):.0f} s" for rule in RULES), sep=", ")
+        most = [
+            ("Default run, seconds", atlas.seconds, 90),
+            ("Its largest process, MB", atlas.peak_mb, 1000),
+            ("Files in its cube", len(atlas.cube_files), 1000),
+            ("Time at ten times the grid, ratio", tenfold.seconds / atlas.seconds, 11),
+            ("Memory at ten times the grid, ratio", tenfold.peak_mb / atlas.peak_mb, 1.3),
+            ("Dry run of 10^9 cells, seconds", billion.seconds, 30),
+        ]
+    speed_up = compute[0] / compute[1]
+    for what, value, limit in most:
+        print(f"{what}: {value:.4g} (at most {limit})")
+    print(f"Compute stage, two cores against one: {speed_up:.2f} (at least 1.8)")
+    if speed_up < 1.8 or any(value > limit for _, value, limit in most):
+        sys.exit("Missed a target.")
+
+
+if __name__ == "__main__":
+    main()
