@@ -5,6 +5,7 @@ import numpy as np
 from parasweep.errors import InputError
 from parasweep.models.base import Array
 from parasweep.models.beats import Kind
+from parasweep.models.heart.model import MOST_RECORDED
 from parasweep.models.scoring.episodes import COUPLET, Episodes
 from parasweep.records.intervals import Ectopy
 from parasweep.records.sinus import stretches
@@ -24,6 +25,11 @@ def episodes_of(ectopy: Ectopy) -> Episodes:
     pvc = np.flatnonzero(beats.kind == Kind.VENTRICULAR)
     if not is_sinus.any():
         raise InputError("the sinus rhythm cannot be rebuilt: the record has no sinus beat")
+    if len(ectopy.cycles) > MOST_RECORDED:
+        raise InputError(
+            f"the record has {len(ectopy.cycles):,} sinus beats, and a fit takes up to "
+            f"{MOST_RECORDED:,}. Choose a time window"
+        )
     _check_count(len(pvc), max(len(pvc) - 1, 0))
 
     following = np.r_[pvc[1:], len(beats)]

@@ -4,6 +4,7 @@ A longer period with a stronger advance looks much like a shorter one with a wea
 is long and bent, so it is walked, and the range of the period comes from the profile of the score.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,10 +31,11 @@ _PART = (8000, 32)
 _STEPS, _STEPS_ON_RIDGE, _MOST_STRIDES = 12, 4, 6
 _WORTH_A_WALK, _PLAUSIBLE = 25.0, 10.0
 """Nats behind the best curve. The true one may be in no family, so near rivals widen the range."""
-_LEAST_SHARE = 0.002
-"""The error of the score's own arithmetic, as a share of the main parameter."""
+# A curve of the wrong shape bends these two to make up for it. Set on development records.
+_TE_SHARE, _CONDUCTION_SLACK = 0.004, 0.04
 _DRAWS = 400
-_TIMES = ("theta", "refractory", "noise", "conduction", "coupling_interval", "travel")
+_MOST_TOO_EARLY = 5
+_TIMES = ("theta", "refractory", "noise", "coupling_interval", "travel", "loop_theta")
 
 Range = tuple[float, float]
 
@@ -132,7 +134,7 @@ def _covariance(top: Candidate, scorer: Scorer, block: Array) -> tuple[Array, fl
     sums = np.array([np.bincount(block, row, BLOCKS) for row in slopes])
     by_block, by_episode = (np.sum(covariance * information(g, 0)) for g in (sums, slopes))
     inflation = max(1.0, float(by_block / max(by_episode, 1e-12)))
-    return inflation * covariance, inflation
+    return np.linalg.inv(information(slopes / np.sqrt(inflation))), inflation
 
 
 def _ranges(best: Candidate, ridges: list[Ridge], scorer: Scorer) -> dict[str, Range]:
@@ -148,12 +150,25 @@ def _ranges(best: Candidate, ridges: list[Ridge], scorer: Scorer) -> dict[str, R
     for ridge in ridges:
         rng, position = np.random.default_rng(0), ridge.top.position()
         draws = rng.multivariate_normal(position, ridge.covariance, _DRAWS, method="cholesky")
-        scatter = table([ridge.top.at(draw) for draw in draws])
+        scatter = table([ridge.top, *_possible(map(ridge.top.at, draws), ridge.top, scorer)])
         rows.append(np.quantile(scatter, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=0))
         rows.append(table(ridge.inside() + ridge.ends()))
     low, high = np.vstack(rows).min(axis=0), np.vstack(rows).max(axis=0)
-    slack = np.isin(names, _TIMES) * scorer.episodes.timing
-    slack[0] = _LEAST_SHARE * best.values[names[0]]
+    slacks = dict.fromkeys(_TIMES, scorer.episodes.timing)
+    slacks |= {"te": _TE_SHARE * best.values.get("te", 0), "conduction": _CONDUCTION_SLACK}
+    slack = np.array([slacks.get(name, 0.0) for name in names])
     most = [*(parameter.high for parameter in FREE[best.mechanism]), np.inf]
     ends = np.clip([low - slack, high + slack], 0, most).T.tolist()
     return {name: (first, last) for name, (first, last) in zip(names, ends, strict=True)}
+
+
+def _possible(draws: Iterable[Candidate], top: Candidate, scorer: Scorer) -> list[Candidate]:
+    """Leave out those that put PVCs in the refractory period: no gradient warns of that cliff."""
+    coupling, ts = scorer.episodes.couplings()
+
+    def too_early(candidate: Candidate) -> int:
+        shortest = candidate.refractory(ts) * (1 - candidate.values["theta_spread"])
+        return int(np.count_nonzero(coupling < shortest - 2 * scorer.episodes.timing))
+
+    allowed = 2 * too_early(top) + _MOST_TOO_EARLY
+    return [draw for draw in draws if too_early(draw) <= allowed]

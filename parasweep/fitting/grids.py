@@ -34,10 +34,13 @@ _CURVES = [
 
 def coarse_grid(mechanism: str, episodes: Episodes) -> dict[str, Any]:
     """The record's coupling intervals place the axes of the refractory period and the delays."""
-    ended = episodes.take(episodes.closed & (episodes.nib > 0))
-    coupling, ts = ended.last_gap(), ended.preceding[ended.first + ended.nib - 1]
+    coupling, ts = episodes.couplings()
     theta, slope = _lower_edge(coupling, ts)
-    refractory = {"theta": theta, "theta_slope": slope, "theta_spread": _THETA_SPREAD}
+    refractory: dict[str, Any] = {
+        "theta": theta,
+        "theta_slope": slope,
+        "theta_spread": _THETA_SPREAD,
+    }
     if mechanism == "parasystole":
         return refractory | {
             "prc": _CURVES,

@@ -6,15 +6,15 @@ from typing import Any
 from parasweep.errors import InputError, located
 from parasweep.fitting.episodes import episodes_of
 from parasweep.fitting.estimate import estimate
+from parasweep.fitting.evidence import Evidence
 from parasweep.fitting.free_runs import FreeRuns
 from parasweep.fitting.parts import split
 from parasweep.fitting.reference import reference_scores
-from parasweep.fitting.result import Evidence, Fit
+from parasweep.fitting.result import Fit
 from parasweep.fitting.search import search
 from parasweep.fitting.space import FREE
 from parasweep.fitting.verdict import judge
 from parasweep.models.beats import BeatSeries
-from parasweep.models.heart.model import MOST_RECORDED
 from parasweep.records.intervals import measure_ectopy
 
 
@@ -35,31 +35,19 @@ def fit(
     if isinstance(record, BeatSeries):
         if reading:
             raise InputError(f"{', '.join(reading)}: a beat series takes no reading options")
-        beats, place = record, record.name or "the series"
+        beats, place = record, record.attrs.get("source") or record.name or "the series"
     else:
         from parasweep.records import read_beats
 
         beats, place = read_beats(record, **reading), str(record)
-    return Fit(gather_evidence(beats, place, interpolated, threads))
-
-
-def gather_evidence(
-    beats: BeatSeries, place: str, interpolated: str, threads: int | None
-) -> Evidence:
-    """`place` names the record in a refusal."""
+    ectopy = measure_ectopy(beats, interpolated)
     with located(place):
-        ectopy = measure_ectopy(beats, interpolated)
-        if len(ectopy.cycles) > MOST_RECORDED:
-            raise InputError(
-                f"the record has {len(ectopy.cycles):,} sinus beats, and a fit takes up to "
-                f"{MOST_RECORDED:,}. Choose a time window"
-            )
         training, held_out, whole = split(episodes_of(ectopy))
     searches = {mechanism: search(mechanism, training, threads) for mechanism in FREE}
     chosen = max(searches, key=lambda mechanism: searches[mechanism].merit)
     scores = {name: found.best.scores(held_out.scorer(name)) for name, found in searches.items()}
     reference = reference_scores(training, held_out)
-    return Evidence(
+    evidence = Evidence(
         FreeRuns(ectopy, interpolated),
         training,
         held_out,
@@ -69,3 +57,4 @@ def gather_evidence(
         judge(chosen, scores, reference, held_out),
         estimate(searches[chosen], whole, threads),
     )
+    return Fit(evidence)

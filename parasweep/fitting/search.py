@@ -1,7 +1,7 @@
 """The search for each mechanism's parameters, coarse to fine. It sees only the training part."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -15,11 +15,13 @@ from parasweep.fitting.space import FREE, LONGEST_TE, SAME_MODE, SHAPES, SHORTES
 # Episodes, their most sinus beats, and the blur in time that widens the hills.
 _GRID = (160, 8, 0.02)
 _ROUGH = (400, 12, 0.008)
-_FINAL = (1500, 32)
+_FINAL = (1500, 32, 0.0)
+_MEAN_NIB = 6
+"""A record with longer episodes gets fewer of them at each stage, for the same cost."""
 _ROUGH_STEPS, _FINAL_STEPS = 10, 20
 _WITHIN_REACH = 0.15
 """Nats per episode. A climb that ends further behind the leader is not taken up again."""
-_MOST_MODES = 4
+_MOST_MODES = 3
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,12 @@ class Search:
     """With all parameters free."""
     cubes: dict[str, xr.Dataset]
     modes: list[Candidate]
-    """For parasystole, the best at other periods."""
+    """For parasystole, the best at other periods, then at half and twice the period."""
 
 
 def search(mechanism: str, training: Part, threads: int | None) -> Search:
-    on_grid, rough = (training.thinned(*stage).scorer(mechanism, 1) for stage in (_GRID, _ROUGH))
-    final = training.thinned(*_FINAL).scorer(mechanism)
+    on_grid, rough = (_stage(training, *stage).scorer(mechanism, 1) for stage in (_GRID, _ROUGH))
+    final = _stage(training, *_FINAL).scorer(mechanism)
 
     def explore(starts: Iterable[Candidate], known: Sequence[Candidate] = ()) -> list[Candidate]:
         distinct = {(start.prc, *start.values.values()): start for start in starts}
@@ -49,6 +51,10 @@ def search(mechanism: str, training: Part, threads: int | None) -> Search:
         grids.best_at_peaks(mechanism, coarse["score"], FREE[mechanism][0].name, 6)
         + grids.best_at_each(mechanism, coarse["score"])
     )
+    if mechanism == "reentry":
+        # A loop that lets every sinus beat in is fixed coupling, which is fitted by that name.
+        ts = np.median(training.episodes.preceding)
+        tops = [top for top in tops if top.values["loop_theta"] > ts] or tops
     if mechanism == "parasystole":
         fine = cubes["parasystole_fine"] = grids.score_cube(
             on_grid, grids.fine_grid(tops[0]), threads
@@ -60,8 +66,18 @@ def search(mechanism: str, training: Part, threads: int | None) -> Search:
         tops = explore(_recast([max(tops, key=lambda top: top.score)]), tops)
     finalists = _unlike(climb_all(_contenders(tops), final, _FINAL_STEPS, threads))
     best = simplify(finalists[0], final)
-    modes = _other_modes(best, finalists + tops) if best.prc else []
+    modes = []
+    if best.prc:
+        pinned = [replace(c, held=frozenset(["te"])) for c in _harmonics(coarse["score"], best)]
+        modes = _other_modes(best, finalists + tops) + climb_all(
+            pinned, rough, _ROUGH_STEPS, threads
+        )
     return Search(best, merit(best, final), finalists, cubes, modes)
+
+
+def _stage(training: Part, size: int, beats: int, blur: float) -> Part:
+    longer = np.minimum(training.episodes.nib, beats).mean() / _MEAN_NIB
+    return training.thinned(round(size / max(longer, 1)), beats, blur)
 
 
 def _recast(tops: Sequence[Candidate]) -> list[Candidate]:
@@ -90,20 +106,20 @@ def _unlike(tops: Sequence[Candidate]) -> list[Candidate]:
 
 
 def _harmonics(score: xr.DataArray, leader: Candidate) -> list[Candidate]:
+    """The best cells at half and at twice the leader's period."""
     periods = (leader.values["te"] * factor for factor in (0.5, 2))
     return [
-        grids.best_cell(leader.mechanism, score.sel(te=slice(te * 0.95, te * 1.05)))
+        grids.best_cell(leader.mechanism, score.sel(te=te, method="nearest")).changed(te=te)
         for te in periods
         if SHORTEST_TE <= te <= LONGEST_TE
     ]
 
 
 def _other_modes(best: Candidate, tops: Sequence[Candidate]) -> list[Candidate]:
-    """The best few of other periods, and those at half and twice the period whatever their rank."""
+    """The first few whose periods differ from the best's and from each other's."""
     modes = [best]
     for top in tops:
         distances = np.abs(np.log([top.values["te"] / mode.values["te"] for mode in modes]))
-        is_harmonic = abs(distances[0] - np.log(2)) < SAME_MODE / 2
-        if distances.min() > SAME_MODE and (len(modes) < _MOST_MODES or is_harmonic):
+        if distances.min() > SAME_MODE:
             modes.append(top)
-    return modes[1:]
+    return modes[1 : 1 + _MOST_MODES]

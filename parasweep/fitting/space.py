@@ -37,7 +37,7 @@ class Free:
 
     def from_unit(self, unit: float) -> float:
         if not 0 < unit < 1:
-            return self.low if unit <= 0 else self.high
+            return float(self.low if unit <= 0 else self.high)
         warped = (1 - unit) * self._warp(self.low) + unit * self._warp(self.high)
         if self.floor is None:
             return warped

@@ -9,6 +9,8 @@ from parasweep.models.base import Array
 CONFIDENCE = 0.99
 LEAST_LEAD = 0.02
 """Nats per PVC. A long record makes even the errors of the search significant."""
+PARASYSTOLE_LEAD = 0.1
+"""With its PRC it can mimic fixed coupling, and bend to trifles such as the sampling grid."""
 MOST_SHORTFALL = 0.1
 """Nats per PVC by which a mechanism may trail the record's own heartprint, and still fit."""
 
@@ -38,7 +40,8 @@ def judge(chosen: str, scores: Mapping[str, Array], reference: Array, held_out: 
             "nats per PVC",
         )
     rivals = [name for name in scores if name != chosen]
-    close = [name for name in rivals if not beats(scores[chosen], scores[name], held_out)]
+    margin = PARASYSTOLE_LEAD if chosen == "parasystole" else LEAST_LEAD
+    close = [name for name in rivals if not beats(scores[chosen], scores[name], held_out, margin)]
     if close or chosen in failed:
         return Verdict(
             "ambiguous",

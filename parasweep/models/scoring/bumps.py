@@ -27,15 +27,14 @@ class Bumps(NamedTuple):
     weight: Array
     centre: Array
     reach: Array
-    # Scratch.
-    share: Array
     piece: Array
+    """Scratch."""
 
 
 @inlined
 def new_bumps() -> Bumps:
-    weight, centre, reach, share = np.empty((4, COUNT))
-    return Bumps(weight, centre, reach, share, np.empty(COUNT, np.int32))
+    weight, centre, reach = np.empty((3, COUNT))
+    return Bumps(weight, centre, reach, np.empty(COUNT, np.int32))
 
 
 @inlined
@@ -57,8 +56,8 @@ def span(bumps: Bumps) -> tuple[float, float]:
     earliest, latest = math.inf, -math.inf
     for k in range(0, COUNT, WIDTH):
         weight, centre, reach = _eight(bumps, k)
-        earliest = min(earliest, -largest(where(0.0 < weight, reach - centre, -math.inf)))
-        latest = max(latest, largest(where(0.0 < weight, centre + reach, -math.inf)))
+        earliest = min(earliest, -largest(where(weight < _TINY**2, -math.inf, reach - centre)))
+        latest = max(latest, largest(where(weight < _TINY**2, -math.inf, centre + reach)))
     return earliest, latest
 
 
@@ -67,31 +66,46 @@ def keep_mass_after(bumps: Bumps, now: float) -> None:
     """Raise the weights, so that what lies after `now` is the whole of each bump's mass."""
     for k in range(0, COUNT, WIDTH):
         weight, centre, reach = _eight(bumps, k)
-        store(bumps.weight, k, divide(weight, at_least(_below(divide(centre - now, reach)), 0.5)))
+        store(bumps.weight, k, divide(weight, at_least(below(divide(centre - now, reach)), 0.5)))
 
 
 @inlined
 def drop_before(bumps: Bumps, now: float) -> None:
-    """Replace each bump by a narrower one with the mass and mean of its part after `now`."""
     for k in range(0, COUNT, WIDTH):
         weight, centre, reach = _eight(bumps, k)
-        x = clip(divide(centre - now, reach), -1.0, 1.0)
-        left, square = _below(x), (1.0 - x * x) * (1.0 - x * x)
-        later = divide(35 / 256 * square * square, at_least(left, _TINY))
-        store(bumps.centre, k, centre + reach * later)
-        store(bumps.reach, k, reach * (0.5 + 0.5 * x))
-        store(bumps.weight, k, where(left < _TINY, 0.0, weight * left))
+        weight, centre, reach = _part(weight, centre, reach, divide(now - centre, reach), 1.0)
+        store(bumps.weight, k, weight)
+        store(bumps.centre, k, centre)
+        store(bumps.reach, k, reach)
 
 
 @inlined
-def share_between(bumps: Bumps, start: float, soft_end: float, blur: float, end: float) -> None:
-    """Set `share` to the mass after `start` and before both ends. `blur` is a variance."""
-    for k in range(0, COUNT, WIDTH):
-        weight, centre, reach = _eight(bumps, k)
-        soft = divide(soft_end - centre, root(reach * reach + REACH**2 * blur))
-        upper = _below(at_most(soft, divide(end - centre, reach)))
-        share = weight * (upper - _below(divide(start - centre, reach)))
-        store(bumps.share, k, at_least(share, 0.0))
+def part_between(
+    bumps: Bumps, k: int, start: float, soft_end: float, blur: float, end: float
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Of eight bumps, what lies after `start` and before both ends. `blur` is a variance."""
+    weight, centre, reach = _eight(bumps, k)
+    soft = divide(soft_end - centre, root(reach * reach + REACH**2 * blur))
+    high = at_most(soft, divide(end - centre, reach))
+    return _part(weight, centre, reach, divide(start - centre, reach), clip(high, -1.0, 1.0))
+
+
+@inlined
+def _part(
+    weight: Lanes, centre: Lanes, reach: Lanes, low: Lanes, high: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """A narrower bump with the mass and the mean of what lies from `low` to `high`, in reaches."""
+    low = clip(low, -1.0, high)
+    share = below(high) - below(low)
+    mean = divide(_moment_after(low) - _moment_after(high), at_least(share, _TINY))
+    weight = where(share < _TINY, 0.0, weight * share)
+    return weight, centre + reach * mean, reach * (high - low) * 0.5
+
+
+@inlined
+def _moment_after(x: Lanes) -> Lanes:
+    square = (1.0 - x * x) * (1.0 - x * x)
+    return 35 / 256 * square * square
 
 
 @inlined
@@ -110,12 +124,13 @@ def mass_after(bumps: Bumps, time: float) -> float:
     mass = 0.0
     for k in range(0, COUNT, WIDTH):
         weight, centre, reach = _eight(bumps, k)
-        mass += total(weight * _below(divide(centre - time, reach)))
+        mass += total(weight * below(divide(centre - time, reach)))
     return mass
 
 
 @inlined
-def _below(x: Lanes) -> Lanes:
+def below(x: Lanes) -> Lanes:
+    """The share of a bump that lies before x, in reaches from its centre."""
     x = clip(x, -1.0, 1.0)
     square = x * x
     return 0.5 + x * (35.0 - square * (35.0 - square * (21.0 - 5.0 * square))) * (1 / 32)

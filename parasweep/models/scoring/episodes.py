@@ -38,7 +38,7 @@ class Episodes(NamedTuple):
         return len(self.opened)
 
     def take(self, chosen: Array) -> "Episodes":
-        return Episodes(*self[:3], *(column[chosen] for column in self[3:]))  # type: ignore[index]
+        return Episodes(*self[:3], *(column[chosen] for column in self[3:]))
 
     def cut(self, beats: int) -> "Episodes":
         """Cut off the episodes that hold more sinus beats. A score stays proper, and costs less."""
@@ -51,6 +51,11 @@ class Episodes(NamedTuple):
         last = np.where(self.nib > 0, self.sinus[self.first + self.nib - 1], self.opened)
         gap: Array = self.ended - last
         return gap
+
+    def couplings(self) -> tuple[Array, Array]:
+        """The coupling and sinus intervals of the closing PVCs that follow a sinus beat."""
+        coupled = self.take(self.closed & (self.nib > 0))
+        return coupled.last_gap(), self.preceding[coupled.first + coupled.nib - 1]
 
 
 class Refractory(NamedTuple):
@@ -69,19 +74,26 @@ def gap_after(episodes: Episodes, episode: int, beat: int) -> float:
 
 @inlined
 def recovery(episodes: Episodes, rule: Refractory, beat: int) -> tuple[float, float]:
-    """The mean and the variance of a sinus beat's refractory period, as it is measured."""
+    """The mean and the variance of a sinus beat's refractory period."""
     mean = rule.theta + rule.slope * episodes.preceding[beat]
-    return mean, (rule.spread * mean) ** 2 / 3 + episodes.timing**2
+    return mean, (rule.spread * mean) ** 2 / 3
 
 
 @inlined
-def recovered_at_end(episodes: Episodes, rule: Refractory, episode: int) -> float:
-    """The chance that a discharge at the end of the episode is expressed."""
-    if episodes.nib[episode] == 0:
-        return 1.0
-    beat = episodes.first[episode] + episodes.nib[episode] - 1
+def measured_recovery(episodes: Episodes, rule: Refractory, beat: int) -> tuple[float, float]:
+    """Blurred so far that its edge cannot cut a peak finer than the record is timed."""
     mean, variance = recovery(episodes, rule, beat)
-    return normal_below((gap_after(episodes, episode, beat) - mean) / math.sqrt(variance))
+    return mean, variance + (2 * episodes.timing) ** 2
+
+
+@inlined
+def recovered_for(episodes: Episodes, rule: Refractory, episode: int) -> float:
+    """The time from the end of the last refractory period to the episode's, in its deviations."""
+    if episodes.nib[episode] == 0:
+        return math.inf
+    beat = episodes.first[episode] + episodes.nib[episode] - 1
+    mean, variance = measured_recovery(episodes, rule, beat)
+    return (gap_after(episodes, episode, beat) - mean) / math.sqrt(variance)
 
 
 @inlined

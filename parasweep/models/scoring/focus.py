@@ -21,11 +21,11 @@ from parasweep.models.scoring.episodes import (
     Episodes,
     Refractory,
     gap_after,
-    recovered_at_end,
-    recovery,
+    measured_recovery,
+    recovered_for,
 )
 from parasweep.models.scoring.vectors import at_least, at_most, clip, total
-from parasweep.models.simd import WIDTH, floor, load, load_columns, store, truncate
+from parasweep.models.simd import WIDTH, Lanes, floor, load, load_columns, store, truncate
 
 PIECES = 256
 PHASES = np.arange(PIECES + 1) / PIECES
@@ -45,7 +45,7 @@ class Focus(NamedTuple):
     noise: float
     te: float
     resets: Array
-    """At each of PHASES: a bump's move, the factor on its width, and the rise of each to the next."""
+    """At each of PHASES: a bump's move, the factor on its width, and each one's rise."""
 
 
 @kernel
@@ -90,7 +90,7 @@ def _likelihood(
     """Row 0 of `concealed` is the opening PVC, and row n has moments about the nth sinus beat."""
     first, nib = episodes.first[episode], episodes.nib[episode]
     concealed[: nib + 1] = 0.0
-    concealed[0, 0, 0], concealed[0, 0, 2] = 1.0, episodes.timing**2 / 2
+    concealed[0, 0, 0] = 1.0
     found, negligible = 0.0, _NEGLIGIBLE / concealed.shape[1]
     for row in range(nib + 1):
         origin = episodes.sinus[first + row - 1] if row else episodes.opened[episode]
@@ -103,7 +103,7 @@ def _likelihood(
                 bumps.set_gaussian(due, mass - negligible, start + focus.te, spread, least)
                 found += _follow_cycle(episodes, episode, focus, row, start, concealed, due)
     if episodes.closed[episode]:
-        found *= recovered_at_end(episodes, focus.rule, episode)
+        found *= bumps.below(recovered_for(episodes, focus.rule, episode) / REACH)
     return found
 
 
@@ -130,11 +130,12 @@ def _follow_cycle(
             bumps.keep_mass_after(due, since)
         while window < end and episodes.sinus[window] < min(until, latest):
             time, gap = episodes.sinus[window], gap_after(episodes, episode, window)
-            period, blur = recovery(episodes, focus.rule, window)
+            period, blur = measured_recovery(episodes, focus.rule, window)
             if earliest < min(until, time + period + REACH * math.sqrt(blur)):
                 low, high = max(time, since), min(time + gap, until)
-                bumps.share_between(due, low, time + period, blur, high)
-                _conceal(concealed[window - first + 1], time, period, low, high, due)
+                for k in range(0, COUNT, WIDTH):
+                    mass, mean, reach = bumps.part_between(due, k, low, time + period, blur, high)
+                    _conceal(concealed[window - first + 1], period, mass, mean - time, reach)
             if time + gap > until:
                 break
             window += 1
@@ -152,8 +153,8 @@ def _follow_cycle(
 
 @inlined
 def _least_reach(episodes: Episodes) -> float:
-    """Each end of an interval has half of its variance."""
-    return REACH * episodes.timing / math.sqrt(2)
+    """No bump is sharper than the rivals' Gaussians, or it would win wherever coupling is fixed."""
+    return 1.2 * REACH * episodes.timing
 
 
 @inlined
@@ -164,23 +165,20 @@ def _reset(due: Bumps, now: float, strength: float, focus: Focus, least: float) 
         store(due.piece, k, truncate(position))
         move, factor, move_rise, factor_rise = load_columns(focus.resets, due.piece, k)
         along = position - floor(position)
-        store(due.centre, k, at_least(centre + strength * (move + along * move_rise), now))
+        # A bump that `now` cut in half would be twice as sharp.
+        store(due.centre, k, at_least(centre + strength * (move + along * move_rise), now + least))
         factor = 1.0 + strength * (factor + along * factor_rise - 1.0)
         store(due.reach, k, at_least(load(due.reach, k) * factor, least))
 
 
 @inlined
-def _conceal(slots: Array, beat: float, period: float, low: float, high: float, due: Bumps) -> None:
-    """Add each bump's share to the moments of the two slots that it lies between."""
-    per_second = len(slots) / max(period, _ONSET)
-    for k in range(0, COUNT, WIDTH):
-        since = clip(load(due.centre, k), low, min(high, beat + period)) - beat
-        deviation = load(due.reach, k) * (1 / REACH)
-        square = since * since + deviation * deviation
-        position = clip(since * per_second - 0.5, 0.0, len(slots) - 1.0)
-        for slot in range(len(slots)):
-            nearness = at_most(position - (slot - 1.0), (slot + 1.0) - position)
-            mass = load(due.share, k) * at_least(nearness, 0.0)
-            slots[slot, 0] += total(mass)
-            slots[slot, 1] += total(mass * since)
-            slots[slot, 2] += total(mass * square)
+def _conceal(slots: Array, period: float, mass: Lanes, since: Lanes, reach: Lanes) -> None:
+    """Add eight bumps, each to the moments of the two slots that it lies between."""
+    square = since * since + reach * reach * (1 / REACH**2)
+    position = clip(since * (len(slots) / max(period, _ONSET)) - 0.5, 0.0, len(slots) - 1.0)
+    for slot in range(len(slots)):
+        nearness = at_most(position - (slot - 1.0), (slot + 1.0) - position)
+        share = mass * at_least(nearness, 0.0)
+        slots[slot, 0] += total(share)
+        slots[slot, 1] += total(share * since)
+        slots[slot, 2] += total(share * square)

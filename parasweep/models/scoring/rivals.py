@@ -14,9 +14,10 @@ from parasweep.models.scoring.episodes import (
     Episodes,
     Refractory,
     gap_after,
+    measured_recovery,
     normal_below,
     normal_density,
-    recovered_at_end,
+    recovered_for,
     recovery,
 )
 
@@ -32,14 +33,14 @@ def random(episodes: Episodes, cells: Array, out: Array) -> None:
             pause_end = episodes.sinus[first] if nib else episodes.ended[episode]
             excitable = max(pause_end - episodes.opened[episode] - COUPLET, 0.0)
             for beat in range(first, first + nib):
-                mean, variance = recovery(episodes, rule, beat)
+                mean, variance = measured_recovery(episodes, rule, beat)
                 left, width = gap_after(episodes, episode, beat) - mean, math.sqrt(variance)
                 excitable += left * normal_below(left / width)
                 if abs(left) < 7 * width:
                     excitable += width * normal_density(left / width)
             out[cell, episode] = math.exp(-rate * excitable)
             if episodes.closed[episode]:
-                out[cell, episode] *= rate * recovered_at_end(episodes, rule, episode)
+                out[cell, episode] *= rate * normal_below(recovered_for(episodes, rule, episode))
 
 
 @kernel
@@ -99,11 +100,9 @@ def _seen(
     episodes: Episodes, rule: Refractory, episode: int, beat: int, delay: float, noise: float
 ) -> float:
     """The chance that a discharge, `delay` ± `noise` after a beat, is a PVC before the next."""
-    period, blur = recovery(episodes, rule, beat)
-    variance = noise**2 + episodes.timing**2
-    recovered = normal_below((delay - period) / math.sqrt(variance + blur))
-    late = normal_below((delay - gap_after(episodes, episode, beat)) / math.sqrt(variance))
-    return max(recovered - late, 0.0)
+    width = math.hypot(noise, episodes.timing)
+    late = normal_below((delay - gap_after(episodes, episode, beat)) / width)
+    return max(_recovered(episodes, rule, beat, delay, noise) - late, 0.0)
 
 
 @compiled
@@ -112,5 +111,13 @@ def _closing(
 ) -> float:
     """The density of that discharge being the closing PVC."""
     width = math.hypot(noise, episodes.timing)
-    density = normal_density((gap_after(episodes, episode, beat) - delay) / width) / width
-    return density * recovered_at_end(episodes, rule, episode)
+    miss, real = gap_after(episodes, episode, beat) - delay, noise / width
+    recovered = _recovered(episodes, rule, beat, delay + real**2 * miss, real * episodes.timing)
+    return recovered * normal_density(miss / width) / width
+
+
+@compiled
+def _recovered(episodes: Episodes, rule: Refractory, beat: int, time: float, noise: float) -> float:
+    """By the discharge's true time, `time` ± `noise`: an error of timing conceals nothing."""
+    period, variance = recovery(episodes, rule, beat)
+    return normal_below((time - period) / math.sqrt(noise**2 + variance + _NEGLIGIBLE))

@@ -1,0 +1,102 @@
+"""The rivals' searches, the record's own heartprint, and the rule that judges them."""
+
+import numpy as np
+import pytest
+
+import parasweep
+from parasweep.fitting.episodes import episodes_of
+from parasweep.fitting.estimate import estimate
+from parasweep.fitting.parts import BLOCKS, Part, split
+from parasweep.fitting.reference import reference_scores
+from parasweep.fitting.search import search
+from parasweep.fitting.space import Candidate
+from parasweep.fitting.verdict import LEAST_LEAD, MOST_SHORTFALL, beats, judge
+from parasweep.records.intervals import measure_ectopy
+from tests.fitting.test_episodes import series
+
+CLOCK = {"ts": 0.8, "ts_amplitude": 0.1, "ts_period": 300, "ts_jitter": 0.02, "beats": 6000}
+RIVALS = {
+    "random": {"rate": 0.43, "theta": 0.37},
+    "fixed_coupling": {"probability": 0.23, "coupling_interval": 0.52, "noise": 0.025},
+    "reentry": {"loop_theta": 2.33, "travel": 0.44, "noise": 0.03},
+}
+
+
+def parts(record):
+    return split(episodes_of(measure_ectopy(record)))
+
+
+def rival_scores(training, held_out):
+    found = {name: search(name, training, 1) for name in RIVALS}
+    return found, {name: found[name].best.scores(held_out.scorer(name)) for name in RIVALS}
+
+
+@pytest.mark.parametrize("model", RIVALS)
+def test_a_rival_is_recognised_and_its_parameters_are_found(model):
+    training, held_out, whole = parts(parasweep.simulate(model, **CLOCK, **RIVALS[model]))
+    found, scores = rival_scores(training, held_out)
+    assert max(found, key=lambda name: found[name].merit) == model
+    assert judge(model, scores, reference_scores(training, held_out), held_out).name == model
+    result = estimate(found[model], whole, 1)
+    for name, truth in RIVALS[model].items():
+        assert result.best.values[name] == pytest.approx(truth, rel=0.12)
+        assert result.ranges[name][0] <= result.best.values[name] <= result.ranges[name][1]
+
+
+def test_the_heartprint_beats_mechanisms_that_cannot_make_the_rhythm():
+    nibs = np.random.default_rng(0).choice([2, 3, 7], 800)
+    training, held_out, _ = parts(series("".join("N" * nib + "V" for nib in nibs), 0.8, 0.02))
+    _, scores = rival_scores(training, held_out)
+    assert judge("reentry", scores, reference_scores(training, held_out), held_out).name == "none"
+
+
+def test_threads_change_no_bit():
+    training, _, _ = parts(parasweep.simulate("reentry", **CLOCK, **RIVALS["reentry"]))
+    assert search("reentry", training, 1).best == search("reentry", training, 3).best
+
+
+HELD_OUT = Part(None, np.repeat(np.arange(BLOCKS), 50), None)
+
+
+@pytest.mark.parametrize(
+    ("chosen", "rival", "heartprint", "verdict"),
+    [
+        (1.0, 0.5, 0.8, "parasystole"),
+        (1.0, 0.5, 1.0 + MOST_SHORTFALL / 2, "parasystole"),
+        (1.0, 0.99, 0.8, "ambiguous"),
+        (0.5, 1.0, 0.8, "ambiguous"),
+        (1.0, 0.5, 1.5, "none"),
+    ],
+)
+def test_the_verdict(chosen, rival, heartprint, verdict):
+    ours, theirs, reference = np.random.default_rng(0).normal(
+        [[chosen], [rival], [heartprint]], 0.1, (3, len(HELD_OUT.block))
+    )
+    scores = {"parasystole": ours, "reentry": theirs}
+    assert judge("parasystole", scores, reference, HELD_OUT).name == verdict
+
+
+def test_a_lead_that_comes_from_one_block_convinces_nobody():
+    lead = np.where(HELD_OUT.block == 3, 5.0, 0.0)
+    assert not beats(lead, 0 * lead, HELD_OUT)
+    assert beats(np.random.default_rng(0).permutation(lead), 0 * lead, HELD_OUT)
+
+
+@pytest.mark.parametrize("interval", [76 / 128, 76.5 / 128])
+def test_a_triggered_focus_is_no_sharper_than_fixed_coupling(interval):
+    """Both make unbroken bigeminy at one coupling interval, timed on a grid of samples."""
+    keys = {"probability": 1.0, "coupling_interval": interval, "coupling_slope": 0.0, "noise": 0.0}
+    made = parasweep.simulate("fixed_coupling", **CLOCK, **keys | {"probability": 0.5}).expressed()
+    *_, whole = parts(parasweep.BeatSeries(np.round(made.time * 128) / 128, made.kind))
+    chosen = whole.episodes.nib == 1
+    bigeminy = Part(whole.episodes.take(chosen), whole.block[chosen], whole.background)
+
+    refractory = {"theta": 0.4, "theta_slope": 0.0, "theta_spread": 0.0}
+    fixed = Candidate("fixed_coupling", refractory | keys)
+    at_once = {"delay": 0.0, "delay_place": 0.5, "late_slope": 1.0, "phi_advance": 0.2}
+    focus = {"te": 3.0, "noise": 0.05, "coupling": 1.0}
+    mimic = Candidate("parasystole", refractory | focus | at_once, "biphasic")
+    scorer, delays = bigeminy.scorer("parasystole"), interval - np.arange(0, 0.03, 0.001)
+    ours = max(mimic.changed(conduction=delay).scores(scorer).mean() for delay in delays)
+    theirs = fixed.scores(bigeminy.scorer("fixed_coupling")).mean()
+    assert theirs - 0.5 < ours < theirs + LEAST_LEAD
