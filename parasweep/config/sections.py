@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any
 
+import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from parasweep.config.figures import FigureSettings
@@ -43,6 +44,10 @@ class Config(_Section):
     figures: FigureSettings = Field(FigureSettings(), description="What the maps show.")
     execution: Execution = Field(Execution(), description="How the work is shared out.")
     records: Records = Field({}, description="Recordings to analyse, by name.")
+
+    def as_yaml(self) -> str:
+        given = self.model_dump(mode="json", exclude_unset=True)
+        return yaml.safe_dump(given, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
     @field_validator("prcs", "sweeps", "figures", "execution", "records", mode="before")
     @classmethod

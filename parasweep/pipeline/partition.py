@@ -14,7 +14,7 @@ _MOST_JOBS = 2000  # Beyond this, Snakemake's scheduler is slower than longer jo
 _START_UP_MB = 900  # Python, and at worst a compilation.
 _COPIES_OF_A_BLOCK = 4
 _START_UP_SECONDS = 180
-_SAFETY = 5  # Cells with no cycle, on a CPU with narrow vectors, against the estimate.
+_SAFETY = 8  # Cells with no cycle, on a CPU with narrow vectors, against the estimate.
 _CHECKED_BYTES_PER_SECOND = 50e6
 
 

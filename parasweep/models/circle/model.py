@@ -13,8 +13,8 @@ from parasweep.models.prc import COUPLING, Curve, tabulate
 from parasweep.models.prc.checks import ROUNDING, sample_phases
 
 MOST_STEPS = 10**8
-_SECONDS_PER_STEP = 1e-9  # Of the nominal steps, on a mix of curves, after early stopping.
-_SECONDS_PER_CELL = 4e-6  # Reporting and storing it.
+_SECONDS_PER_STEP = 0.6e-9  # Of the nominal steps, on a mix of curves, after early stopping.
+_SECONDS_PER_CELL = 2e-6  # Reporting and storing it.
 
 
 class CircleMap(Model[Settings]):
