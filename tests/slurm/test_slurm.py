@@ -37,9 +37,8 @@ def test_through_the_profile_with_a_job_cancelled(tmp_path):
         time.sleep(0.01)
     subprocess.run(["scancel", slurm_jobs("--states=RUNNING")[0][0]], check=True)
     output = run.communicate(timeout=400)[0]
+    assert run.returncode == 0, output
 
-    if run.returncode:  # The plugin takes a cancelled job for the user's wish, and retries none.
-        output = project.run("--profile", "profiles/slurm", *WITHOUT_ACCOUNTING)
     project.assert_holds("long", KEYS)
     assert (tmp_path / "results/long/figures/zones_A.png").exists()
     logs = "".join(log.read_text() for log in tmp_path.glob("results/logs/compute_shards/*/*"))
