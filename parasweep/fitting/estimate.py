@@ -33,6 +33,8 @@ _WORTH_A_WALK, _PLAUSIBLE = 25.0, 10.0
 """Nats behind the best curve. The true one may be in no family, so near rivals widen the range."""
 # A curve of the wrong shape bends these two to make up for it. Set on development records.
 _TE_SHARE, _CONDUCTION_SLACK = 0.004, 0.04
+_TIE, _MOST_CURVES = 0.005, 6
+"""Nats per training episode."""
 _DRAWS = 400
 _MOST_TOO_EARLY = 5
 _TIMES = ("theta", "refractory", "noise", "coupling_interval", "travel", "loop_theta")
@@ -82,7 +84,7 @@ def estimate(found: Search, whole: Part, threads: int | None) -> Estimate:
     part = whole.thinned(*_PART)
     scorer = part.scorer(found.best.mechanism)
     size = scorer.episodes.size
-    tops = climb_all(_one_of_each_kind(found), scorer, _STEPS, threads)
+    tops = climb_all(_still_in_the_running(found), scorer, _STEPS, threads)
     highest = max(top.score for top in tops)
     near = [top for top in tops if top is tops[0] or (highest - top.score) * size < _WORTH_A_WALK]
     ridges = each(lambda top: _walk(top, scorer, part.block), near, threads)
@@ -93,14 +95,15 @@ def estimate(found: Search, whole: Part, threads: int | None) -> Estimate:
     return Estimate(best, _ranges(best, ridges, scorer), ridges, scorer)
 
 
-def _one_of_each_kind(found: Search) -> list[Candidate]:
-    """The best named curve and the best of each family, at the mode that training chose."""
+def _still_in_the_running(found: Search) -> list[Candidate]:
+    """The best named curve and the best of each family at training's mode, and any near tie."""
     main = FREE[found.best.mechanism][0].name
     kinds: dict[str | None, Candidate] = {}
     for finalist in found.finalists:
         if abs(np.log(finalist.values[main] / found.finalists[0].values[main])) < SAME_MODE:
             kinds.setdefault(finalist.prc if finalist.prc in SHAPES else None, finalist)
-    return list(kinds.values())
+    ties = [each for each in found.finalists if each.score > found.finalists[0].score - _TIE]
+    return [*kinds.values(), *(each for each in ties if each not in kinds.values())][:_MOST_CURVES]
 
 
 def _walk(start: Candidate, scorer: Scorer, block: Array) -> Ridge:

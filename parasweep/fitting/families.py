@@ -10,9 +10,14 @@ from parasweep.models.base import Array
 from parasweep.models.scoring.focus import PHASES
 
 
-def in_family(candidate: Candidate, family: str) -> Candidate:
-    """The candidate with the member of `family` that is nearest to its curve."""
-    target = candidate.values["coupling"] * np.asarray(candidate.shifts())
+def in_family(candidate: Candidate, family: str, stretch: float = 1.0) -> Candidate:
+    """The candidate with the member of `family` that is nearest to its curve.
+
+    With `stretch` the period changes by that factor, and the curve's advance makes up for it.
+    """
+    shifts = candidate.values["coupling"] * np.asarray(candidate.shifts())
+    shifts = np.interp(PHASES * stretch, PHASES, shifts)
+    target = np.where(shifts < 0, np.minimum(shifts + 1 - stretch, 0), shifts) / stretch
     trough = PHASES[target.argmin()] if target.min() < 0 else 0.7
     turn = PHASES[np.argmax(target < target.min() / 2)] if target.min() < 0 else 0.55
     slope = -target.min() / max(1 - trough, 0.05)
@@ -23,6 +28,7 @@ def in_family(candidate: Candidate, family: str) -> Candidate:
     }
     shape = SHAPES[family]
     values = {p.name: candidate.values[p.name] for p in FREE[candidate.mechanism]}
+    values["te"] *= stretch
     values["theta_spread"] = max(values["theta_spread"], 0.02)  # At 0 its gradient vanishes.
 
     def member(units: Array) -> Candidate:

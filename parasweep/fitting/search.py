@@ -22,6 +22,7 @@ _ROUGH_STEPS, _FINAL_STEPS = 10, 20
 _WITHIN_REACH = 0.15
 """Nats per episode. A climb that ends further behind the leader is not taken up again."""
 _MOST_MODES = 3
+_STRETCHES = (0.82, 0.88, 0.94, 1.07)
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,9 @@ def search(mechanism: str, training: Part, threads: int | None) -> Search:
         tops = explore(starts + _harmonics(coarse["score"], tops[0]), tops)
         tops = explore(_recast([*tops[:2], *_other_modes(tops[0], tops)[:2]]), tops)
         # What one family has found may show the others the way.
-        tops = explore(_recast([max(tops, key=lambda top: top.score)]), tops)
+        leader = max(tops, key=lambda top: top.score)
+        along_ridge = [in_family(leader, name, by) for name in SHAPES for by in _STRETCHES]
+        tops = explore(_recast([leader]) + along_ridge, tops)
     finalists = _unlike(climb_all(_contenders(tops), final, _FINAL_STEPS, threads))
     best = simplify(finalists[0], final)
     modes = []

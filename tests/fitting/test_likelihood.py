@@ -117,3 +117,17 @@ def test_parasystole_never_makes_probability(seed):
 def test_the_background_sums_to_one():
     likelihood = Background(np.linspace(0.1, 1, 43)).likelihood(all_outcomes())
     assert likelihood[:-1].sum() * STEP + likelihood[-1] == pytest.approx(1, abs=1e-3)
+
+
+def test_no_parameters_break_the_filter_in_a_long_silence():
+    rng = np.random.default_rng(0)
+    sinus = np.cumsum(rng.uniform(0.7, 1.2, 1503))
+    ends = (sinus[:1] + 0.5, sinus[-1:], np.array([False]), np.array([1]), np.array([1501]))
+    silence = Episodes(sinus, np.diff(sinus, prepend=0), 0.004, *ends)
+    scorer = Scorer("parasystole", silence, np.ones(1), slots=4)
+    for family in ["biphasic"] * 150:
+        anywhere = Candidate("parasystole", {"coupling": 1.0}, family)
+        anywhere = anywhere.at(rng.uniform(-0.1, 1.1, len(anywhere.free)))
+        assert 0 <= scorer.likelihood(anywhere.cell(scorer), anywhere.shifts()).item() < 1.1, (
+            anywhere
+        )

@@ -168,7 +168,8 @@ def _reset(due: Bumps, now: float, strength: float, focus: Focus, least: float) 
         # A bump that `now` cut in half would be twice as sharp.
         store(due.centre, k, at_least(centre + strength * (move + along * move_rise), now + least))
         factor = 1.0 + strength * (factor + along * factor_rise - 1.0)
-        store(due.reach, k, at_least(load(due.reach, k) * factor, least))
+        # A focus that is delayed for ever would widen its bumps until they overflowed.
+        store(due.reach, k, clip(load(due.reach, k) * factor, least, focus.te))
 
 
 @inlined

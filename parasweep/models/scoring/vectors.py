@@ -50,7 +50,8 @@ def largest(typing: Any, a: Any) -> Any:
 
 @inlined
 def at_least(a: Lanes, low: Lanes) -> Lanes:
-    return where(a < low, low, a)
+    """NaN becomes `low`, so a clipped index can never leave its table."""
+    return where(low < a, a, low)
 
 
 @inlined
