@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from parasweep.cubes.layout import Layout
+from parasweep.cubes.layout import Index, Layout
 from parasweep.cubes.manifest import Manifest, Receipt
 from parasweep.cubes.places import RECIPE
 from parasweep.cubes.work import WorkFolder
@@ -42,42 +42,55 @@ def _masked(store: Path, block: list[int], blocks_in_shard: list[int], sound: So
     dims, shape = grid.dims[: len(block)], grid.shape[: len(block)]
     layout = Layout(shape, tuple(block), tuple(blocks_in_shard))
     receipts = {layout.shard_index(shard): sound(shard) for shard in range(layout.shard_count)}
-    reader = _Reader(store, layout, receipts)
+    computed = _Shards(store, layout, receipts, None)
 
     for name, variable in cube.data_vars.items():
-        read = partial(reader.values, zarr.open_array(store / str(name), mode="r"))
-        cube[name] = (variable.dims, _lazily(read, variable.chunks, float), variable.attrs)
-    computed = _lazily(reader.computed, (grid.chunks or ())[: len(block)], bool)
-    cube["computed"] = (dims, computed, {"long_name": "the cell has been computed", "units": "1"})
+        shards = replace(computed, array=zarr.open_array(store / str(name), mode="r"))
+        cube[name] = (variable.dims, shards.lazily(variable.chunks), variable.attrs)
+    attrs = {"long_name": "the cell has been computed", "units": "1"}
+    cube["computed"] = (dims, computed.lazily((grid.chunks or ())[: len(block)]), attrs)
     return cube.assign_attrs(complete=0)
 
 
-def _lazily(read: Callable[..., Array], chunks: Any, dtype: type) -> Any:
-    def block(block_info: Any) -> Array:
-        return read(tuple(slice(*edges) for edges in block_info[None]["array-location"]))
+@dataclass(frozen=True)
+class _Shards:
+    """An array for Dask that never touches the files of a missing shard, which may be cut short.
 
-    if not chunks:
-        return read(())
-    return dask.array.map_blocks(block, chunks=chunks, dtype=dtype, meta=np.array((), dtype))
+    Without an `array` to read, it tells which cells are there.
+    """
 
+    store: Path
+    layout: Layout
+    receipts: dict[Index, Receipt | None]
+    array: Any
 
-class _Reader:
-    """Never touches the files of a missing shard, which may be cut short."""
+    @property
+    def shape(self) -> Index:
+        return self.layout.shape if self.array is None else self.array.shape
 
-    def __init__(self, store: Path, layout: Layout, receipts: dict[Any, Receipt | None]) -> None:
-        self._store, self._shard, self._receipts = store, layout.shard, receipts
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
 
-    def _receipt(self, box: tuple[slice, ...]) -> Receipt | None:
-        index = tuple(edge.start // size for edge, size in zip(box, self._shard, strict=False))
-        return self._receipts[index]
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(bool if self.array is None else float)
 
-    def computed(self, box: tuple[slice, ...]) -> Array:
-        return np.full([edge.stop - edge.start for edge in box], self._receipt(box) is not None)
+    def lazily(self, chunks: Any) -> Any:
+        if not chunks:
+            return self[()]
+        meta = np.empty((0,) * self.ndim, self.dtype)
+        return dask.array.from_array(self, chunks, name=False, fancy=False, meta=meta)
 
-    def values(self, array: Any, box: tuple[slice, ...]) -> Array:
-        if (receipt := self._receipt(box)) is None:
-            return np.full([edge.stop - edge.start for edge in box], np.nan)
-        values = np.asarray(array[box], float)
-        if not receipt.holds(self._store, checksum=False):
-            raise InputError(f"{self._store} has been published or discarded. Open the cube again")
+    def __getitem__(self, key: tuple[int | slice, ...]) -> Array:
+        """Dask asks for no more than a block, which lies in one shard."""
+        corner = (edge.start or 0 if isinstance(edge, slice) else edge for edge in key)
+        index = tuple(i // size for i, size in zip(corner, self.layout.shard, strict=False))
+        receipt = self.receipts.get(index)
+        if self.array is None or receipt is None:
+            filler = receipt is not None if self.array is None else np.nan
+            return np.array(np.broadcast_to(filler, self.shape)[key])
+        values = np.asarray(self.array[key], float)
+        if not receipt.holds(self.store, checksum=False):
+            raise InputError(f"{self.store} has been published or discarded. Open the cube again")
         return values

@@ -127,6 +127,9 @@ def test_unfinished_work_never_passes_for_a_cube_or_for_silence(path, capsys):
     assert (cube.computed == (cube.te_ts <= 2)).all()
     for name in whole:
         xr.testing.assert_equal(cube[name], whole[name].astype(float).where(cube.computed))
+    for part in ({"prc": 1, "te_ts": slice(None, None, -2)}, {"te_ts": [7, 2], "theta_ts": -1}):
+        lazy = parasweep.open_cube(path, partial=True).isel(part)
+        xr.testing.assert_identical(lazy.load(), cube.isel(part))
     raw = xr.open_zarr(work.folder.store).sel(te_ts=2.5)
     assert (raw.rhythm == -2).all() and np.isnan(raw.nib_prob).all()
 
