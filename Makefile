@@ -24,7 +24,7 @@ test-slurm: install
 
 # Installs a wheel and a git URL in new environments, and runs the main job from each.
 test-install: install
-	$(BIN)/pytest -m install tests/install
+	$(BIN)/pytest --numprocesses 2 -m install tests/install
 
 lint: install
 	$(BIN)/ruff check

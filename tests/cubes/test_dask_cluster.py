@@ -14,6 +14,7 @@ import parasweep
 from tests.cubes.support import KEYS, store, work_on
 from tests.workflow.support import Project
 
+NOISY = {"model": "reentry", "ts": [0.7, 0.8, 0.9], "seed": [1, 2, 3], "noise": 0.03, "beats": 500}
 SLOW = {"iterations": 3_000_000, "prc": ["A", "B", "D"]}
 
 
@@ -35,12 +36,14 @@ def tasks_run(client):
     return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
-def test_sweep_uses_the_active_client(cluster):
+@pytest.mark.parametrize(("keys", "stored"), [(KEYS, False), (NOISY, True)])
+def test_sweep_uses_the_active_client(cluster, tmp_path, keys, stored):
     with Client(cluster) as client:
         before = tasks_run(client)
-        remote = parasweep.sweep(**KEYS, block_cells=10)
+        path = tmp_path / "cube.zarr" if stored else None
+        remote = parasweep.sweep(**keys, block_cells=4, store=path)
         assert tasks_run(client) > before
-    xr.testing.assert_identical(remote, parasweep.sweep(**KEYS))
+    xr.testing.assert_identical(remote.load(), parasweep.sweep(**keys))
 
 
 @pytest.mark.parametrize("by", ["scheduler", "scheduler_file"])

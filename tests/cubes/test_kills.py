@@ -22,6 +22,7 @@ def start_doomed(path, is_fatal, fatal_signal):
             os.kill(os.getpid(), fatal_signal)
 
     def run():
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # A runner may ignore it.
         sys.addaudithook(watch)
         store(path, threads=1)
 

@@ -51,7 +51,8 @@ def test_through_the_profile_with_a_job_cancelled(tmp_path):
 
 
 def test_through_dask_jobqueue(tmp_path):
-    keys = KEYS | {"iterations": 20_000}
+    heart = {"model": "parasystole", "prc": "B", "te": 1.76, "noise": [0, 0.07], "beats": 2000}
+    sweeps = {"map": KEYS | {"iterations": 20_000}, "heart": heart}
     with SLURMCluster(
         cores=1,
         memory="1.5GB",
@@ -62,7 +63,8 @@ def test_through_dask_jobqueue(tmp_path):
         n_workers=2,
     ) as cluster:
         execution = {"scheduler": cluster.scheduler_address, "block_cells": 100}
-        project = Project(tmp_path, sweeps={"short": keys}, execution=execution)
+        project = Project(tmp_path, sweeps=sweeps, execution=execution)
         project.run("cubes")
         assert cluster.scheduler.n_tasks > 10
-    project.assert_holds("short", keys)
+    for name, keys in sweeps.items():
+        project.assert_holds(name, keys)

@@ -23,8 +23,13 @@ def receipts(project):
     return len(list(project.folder.glob("results/long/.cube.zarr.work/*/receipts/*")))
 
 
+def as_from_a_terminal():
+    os.setsid()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start_and_wait_for(project, count):
-    run = project.start("cubes", start_new_session=True)
+    run = project.start("cubes", preexec_fn=as_from_a_terminal)
     while receipts(project) < count:
         assert run.poll() is None, run.stdout.read()
         time.sleep(0.01)
