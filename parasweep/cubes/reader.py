@@ -8,6 +8,7 @@ import xarray as xr
 from parasweep.cubes.manifest import Manifest
 from parasweep.cubes.places import Place
 from parasweep.cubes.schema import read_attrs
+from parasweep.cubes.shard_reader import read_directly
 from parasweep.errors import InputError
 
 _FAULTS_SHOWN = 3
@@ -42,7 +43,7 @@ def open_cube(path: str | PathLike[str], *, partial: bool = False) -> xr.Dataset
     if not attrs.get("complete") and not partial:
         raise InputError(f"{place.cube} is unfinished. Pass partial=True to see what it holds")
     cube: xr.Dataset = xr.open_zarr(place.cube)
-    return cube
+    return read_directly(cube, place.cube) if manifest else cube
 
 
 def why_no_cube(place: Place) -> str:

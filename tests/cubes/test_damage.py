@@ -65,6 +65,15 @@ def test_a_damaged_cube_is_refused_and_only_its_loss_is_computed_again(path, har
     assert [name for name, seen in shard_files(path).items() if seen != before[name]] == [SHARD]
 
 
+@pytest.mark.parametrize("harm", HARMS)
+def test_harm_after_opening_is_an_error_and_never_a_value(path, harm):
+    cube = store(path)
+    HARMS[harm](path / SHARD)
+    with pytest.raises(parasweep.InputError, match=f"cannot read .*{SHARD}"):
+        cube.rotation.load()
+    assert cube.rotation.sel(prc="pure").notnull().all()
+
+
 @pytest.mark.parametrize("file", ["zarr.json", "te_ts/c.0", "rhythm/zarr.json"])
 def test_lost_metadata_is_refused_and_mended(path, file):
     store(path)

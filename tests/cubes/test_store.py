@@ -67,6 +67,7 @@ def test_the_estimate_counts_its_files(path):
 def test_any_grid_is_stored_as_it_is_in_memory(tmp_path, keys):
     stored = parasweep.sweep(store=tmp_path / "cube.zarr", block_cells=40, threads=3, **keys)
     xr.testing.assert_identical(stored.load(), parasweep.sweep(**keys))
+    xr.testing.assert_identical(stored, xr.open_zarr(tmp_path / "cube.zarr"))
 
 
 def test_a_second_call_writes_nothing(path):
