@@ -19,6 +19,7 @@ from parasweep.pipeline import TEMPLATE
 
 ATLAS = read_config(TEMPLATE / DEFAULT_CONFIG)["sweeps"]["atlas"]
 RULES = ("compute_shards", "publish_cube", "record_sweep", "draw_maps")
+ROUNDS = 5
 
 
 @dataclass
@@ -67,20 +68,27 @@ def breakdown(atlas):
     print(f"| Snakemake itself, and waiting for a stage's last job | | | {rest:.1f} |\n")
 
 
+def compute_stage(scratch):
+    """Seconds on one core and on two, start-up included, each from its least disturbed round."""
+    rounds = []
+    for _ in range(ROUNDS):
+        one, two = (run(scratch, ATLAS, "cubes", "--cores", cores) for cores in "12")
+        rounds.append((sum(one.job_seconds(RULES[0])), max(two.job_seconds(RULES[0]))))
+    print("Compute stage by round:", ", ".join(f"{one:.1f}/{two:.1f}" for one, two in rounds))
+    return map(min, zip(*rounds, strict=True))
+
+
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         run(scratch, resized(5, 5), "--cores", "2")  # Warms the compile and font caches.
         atlas = run(scratch, ATLAS, "--cores", "2")
-        one_core = run(scratch, ATLAS, "cubes", "--cores", "1")
         tenfold = run(scratch, resized(6001, 383), "--cores", "2")
         billion = run(scratch, resized(33_334, 5000), "--dry-run", "--profile", "profiles/slurm")
 
         breakdown(atlas)
-        compute = sum(one_core.job_seconds(RULES[0])), max(atlas.job_seconds(RULES[0]))
+        one_core, two_cores = compute_stage(scratch)
         size = sum(file.stat().st_size for file in atlas.cube_files)
-        print(
-            f"The cube takes {size / 1e6:.1f} MB. On one core it takes {compute[0]:.1f} s."
-        )
+        print(f"The cube takes {size / 1e6:.1f} MB. On one core it takes {one_core:.1f} s.")
         print(f"Ten times the grid takes {tenfold.seconds:.0f} s and {tenfold.peak_mb:.0f} MB,")
         print(*(f"{rule} {sum(tenfold.job_seconds(rule)):.0f} s" for rule in RULES), sep=", ")
         most = [
@@ -91,7 +99,7 @@ def main():
             ("Memory at ten times the grid, ratio", tenfold.peak_mb / atlas.peak_mb, 1.3),
             ("Dry run of 10^9 cells, seconds", billion.seconds, 30),
         ]
-    speed_up = compute[0] / compute[1]
+    speed_up = one_core / two_cores
     for what, value, limit in most:
         print(f"{what}: {value:.4g} (at most {limit})")
     print(f"Compute stage, two cores against one: {speed_up:.2f} (at least 1.8)")
