@@ -12,7 +12,7 @@ import parasweep
 from parasweep import InputError
 from parasweep.figures.maps import frame
 from parasweep.figures.maps.plane import MOST_PIXELS, plane_of
-from parasweep.figures.maps.zones import RHYTHM_COLOURS
+from parasweep.figures.maps.zones import RHYTHM_COLOURS, draw_zones
 from tests.queries.cubes import atlas, damaged, noisy
 
 
@@ -52,6 +52,18 @@ def test_zone_labels_stand_on_their_cells_and_clear_of_each_other():
     ]
     assert all(box.count_overlaps(level) == 1 for box in level)
     assert legend_of(ax)[:3] == ["silence", "bigeminy", "concealed bigeminy"]
+
+
+def test_a_zone_label_makes_way_for_a_mark():
+    def label(**marks):
+        ax = new_axes()
+        draw_zones(ax, plane_of(atlas().sel(prc="B")), **marks)
+        ax.figure.canvas.draw()
+        return ax, max((t for t in ax.texts if t.get_text() == "1,2,4"), key=lambda t: t.get_size())
+
+    spot = label()[1].xy
+    ax, moved = label(marks=[spot])
+    assert not moved.get_window_extent().contains(*ax.transData.transform(spot))
 
 
 def test_tongue_labels_stand_on_their_tongues():

@@ -58,15 +58,16 @@ def draw_path(axes: Axes, evidence: Evidence) -> None:
     except InputError:
         explain_empty(axes, "the circle map cannot follow so long a delay as this PRC's")
     else:
-        draw_zones(axes, plane_of(cube))
+        marks = list(zip(x[:3], y[:3], strict=True))
+        draw_zones(axes, plane_of(cube), marks=marks)
         axes.set_title("", loc="right")
         halo = [patheffects.withStroke(linewidth=3, foreground="white")]
         axes.plot(x[3:], y[3:], color="black", linewidth=3, alpha=0.3)  # Labels stay legible.
         axes.plot(x[:3], y[:3], "o", color="black", markersize=4, markeredgecolor="white")
-        for interval, *point in zip(marked, x, y, strict=False):
+        for interval, mark in zip(marked, marks, strict=True):
             axes.annotate(
                 f"{60 / interval:.0f}/min",
-                (point[0], point[1]),
+                mark,
                 xytext=(0, 9),
                 textcoords="offset points",
                 ha="center",

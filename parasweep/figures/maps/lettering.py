@@ -1,6 +1,6 @@
 """Write the names of regions on a map: inside them, or beside the main ones that are too thin."""
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -32,12 +32,15 @@ def letter(
     main: Iterable[int],
     blank: Array,
     patterned: Container[int] = (),
+    marks: Sequence[tuple[float, float]] = (),
 ) -> None:
     """Label the regions, once the layout has settled.
 
     `fills` and `blank` give each region's colour, and whether others' labels may stand on it.
+    No label stands at the `marks`, which are in the units of the axes.
     """
     room = Room(regions, frame.size_in_points(ax).tolist())
+    room.keep_clear((ax.transScale + ax.transLimits).transform(np.reshape(marks, (-1, 2))))
     labels = room.labels_inside(name_of)
     named = {label.region for label in labels}
     beside = (room.label_beside(each, name_of(each), blank) for each in main if each not in named)

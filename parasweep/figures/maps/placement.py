@@ -17,6 +17,7 @@ _SIZES = tuple(_CLEARANCES)
 _CALLOUT_SIZE = 6.0
 _CANDIDATES = 200
 _LEADER = (5.0, 36.0)  # The shortest and the longest.
+_ABOUT_A_MARK = np.array([[-3.0, -20.0], [17.0, 20.0]])  # Corners (y, x): a dot, and a word above.
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,15 @@ class Room:
         inner = _unbroken(regions[rows], columns) & _unbroken(regions.T[columns], rows).T
         self.depth = (ndimage.distance_transform_edt(inner) + 0.5) * self.pitch
         self.taken = np.zeros(self.regions.shape, bool)
+        self._patch_numbers, _ = ndimage.label(self.depth > self.pitch)
+
+    def keep_clear(self, marks: Array) -> None:
+        """Leave room for marks that are drawn later, at these shares of the width and height."""
+        for mark in marks:
+            self._take(mark[::-1] * self.regions.shape + _ABOUT_A_MARK / self.pitch, 0.0)
+        if self.taken.any():
+            free = ndimage.distance_transform_edt(~self.taken) * self.pitch
+            self.depth = np.minimum(self.depth, free)
 
     def labels_inside(self, name_of: Callable[[int], str]) -> list[Label]:
         """A label in each connected patch that has room for one."""
@@ -62,8 +72,7 @@ class Room:
 
     def _patches(self) -> Iterator[Array]:
         """The grid points of each patch that lie deep enough for the smallest text."""
-        patches, _ = ndimage.label(self.depth > self.pitch)
-        patches[self.depth < _CLEARANCES[_SIZES[-1]]] = 0
+        patches = np.where(self.depth < _CLEARANCES[_SIZES[-1]], 0, self._patch_numbers)
         for rows, columns in ndimage.value_indices(patches, ignore_value=0).values():
             yield np.column_stack([rows, columns])
 
@@ -125,7 +134,7 @@ class Room:
 
     def _take(self, spine: Array, size: float) -> None:
         margin = 0.6 * size / self.pitch
-        low, high = np.maximum(spine.min(0) - margin, 0), spine.max(0) + margin + 1
+        low, high = np.maximum([spine.min(0) - margin, spine.max(0) + margin + 1], 0)
         self.taken[tuple(map(slice, low.astype(int), high.astype(int)))] = True
 
     def _shares(self, point: Array) -> tuple[float, float]:

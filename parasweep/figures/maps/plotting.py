@@ -1,5 +1,7 @@
 """Each kind of map by name, on the user's Axes or a new figure's."""
 
+from collections.abc import Callable
+
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -12,7 +14,7 @@ from parasweep.figures.maps.plane import plane_of
 from parasweep.figures.maps.zones import draw_zones
 from parasweep.figures.style import TWO_COLUMNS, journal_style
 
-DRAW = {
+DRAW: dict[str, Callable[..., None]] = {
     "zones": draw_zones,
     "nib": draw_nib,
     "lyapunov": draw_lyapunov,

@@ -1,5 +1,6 @@
 """The zone map: Figs. 1C and 4 of Courtemanche et al. 1989."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,9 @@ _FEWEST_CELLS, _LARGE = 8, 2e-3
 
 
 @journal_style()
-def draw_zones(ax: Axes, plane: Plane, legend: bool = True) -> None:
+def draw_zones(
+    ax: Axes, plane: Plane, legend: bool = True, marks: Sequence[tuple[float, float]] = ()
+) -> None:
     zoning = find_zones(plane)
     zones = zoning.zones
     shares = np.bincount(zones.reshape(-1), minlength=len(zoning.nibs)) / zones.size
@@ -64,6 +67,7 @@ def draw_zones(ax: Axes, plane: Plane, legend: bool = True) -> None:
         main=[zone for zone in largest if shares[zone] >= _MAIN and tinted[zone]],
         blank=np.arange(len(shares)) == _SILENCE,
         patterned=[_SILENCE],
+        marks=marks,
     )
 
 
