@@ -123,6 +123,7 @@ def test_the_accessor_is_there_whichever_is_imported_first(order):
 def test_workers_import_nothing_heavy():
     code = (
         "import sys, parasweep.cubes.work, parasweep.models.circle.model, "
-        "parasweep.models.heart.model; print({'matplotlib', 'snakemake', 'wfdb'} & set(sys.modules))"
+        "parasweep.models.heart.model\n"
+        "print({'matplotlib', 'snakemake', 'wfdb'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

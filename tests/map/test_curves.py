@@ -9,11 +9,34 @@ from parasweep.models.prc import build_curve, named_curve, shift_and_slope, tabu
 from tests.map import plain
 
 AWKWARD = {
-    "steep": {"family": "gauss_hill", "C": 0.3, "phi_max": 0.4, "sigma": 0.002, "S": 0.9, "h": 0.5, "N": 5000},
-    "root-like": {"family": "gauss_hill", "C": 0, "phi_max": 0.4, "sigma": 0.1, "S": 0.5, "h": 0.01, "N": 1.3},
-    "curved": {"family": "biphasic", "delay": 0.2, "phi_delay": 0.37, "advance": 0.3, "phi_advance": 0.37, "curvature": 4},
+    "steep": {
+        "family": "gauss_hill",
+        "C": 0.3,
+        "phi_max": 0.4,
+        "sigma": 0.002,
+        "S": 0.9,
+        "h": 0.5,
+        "N": 5000,
+    },
+    "root-like": {
+        "family": "gauss_hill",
+        "C": 0,
+        "phi_max": 0.4,
+        "sigma": 0.1,
+        "S": 0.5,
+        "h": 0.01,
+        "N": 1.3,
+    },
+    "curved": {
+        "family": "biphasic",
+        "delay": 0.2,
+        "phi_delay": 0.37,
+        "advance": 0.3,
+        "phi_advance": 0.37,
+        "curvature": 4,
+    },
     "close points": {"points": [[0, 0], [0.3, 0.1], [0.3, -0.1], [0.300001, -0.2], [1, 0]]},
-}  # fmt: skip
+}
 
 
 @numba.njit
