@@ -10,8 +10,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from statistics import fmean
 
 from parasweep.config.project import DEFAULT_CONFIG, read_config
 from parasweep.cubes.places import files_in
@@ -43,6 +46,9 @@ def resized(te_ts, theta_ts):
     return ATLAS | {name: ATLAS[name] | {"num": size} for name, size in sizes.items()}
 
 
+TENFOLD = resized(6001, 383)
+
+
 def run(scratch, sweep, *words):
     folder = Path(tempfile.mkdtemp(dir=scratch))
     subprocess.run([sys.executable, "-m", "parasweep", "init", folder], capture_output=True)
@@ -68,25 +74,34 @@ def breakdown(atlas):
     print(f"| Snakemake itself, and waiting for a stage's last job | | | {rest:.1f} |\n")
 
 
+def compute_seconds(scratch, sweep, cores):
+    return max(run(scratch, sweep, "cubes", "--cores", cores).job_seconds(RULES[0]))
+
+
 def compute_stage(scratch):
-    """Seconds on one core and on two, start-up included, each from its least disturbed round."""
-    rounds = []
-    for _ in range(ROUNDS):
-        one, two = (run(scratch, ATLAS, "cubes", "--cores", cores) for cores in "12")
-        rounds.append((sum(one.job_seconds(RULES[0])), max(two.job_seconds(RULES[0]))))
-    print("Compute stage by round:", ", ".join(f"{one:.1f}/{two:.1f}" for one, two in rounds))
-    return map(min, zip(*rounds, strict=True))
+    """Mean seconds, start-up included: on one core, on two, and for two one-core runs at once.
+
+    The last tells what a second core is worth on this machine, as those runs share nothing.
+    """
+    seconds = partial(compute_seconds, scratch, ATLAS)
+    with ThreadPoolExecutor(2) as pair:
+        rounds = [
+            (seconds("1"), seconds("2"), fmean(pair.map(seconds, "11"))) for _ in range(ROUNDS)
+        ]
+    print("Two cores against one, by round:", *(f"{one / two:.2f}" for one, two, _ in rounds))
+    return map(fmean, zip(*rounds, strict=True))
 
 
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         run(scratch, resized(5, 5), "--cores", "2")  # Warms the compile and font caches.
         atlas = run(scratch, ATLAS, "--cores", "2")
-        tenfold = run(scratch, resized(6001, 383), "--cores", "2")
+        tenfold = run(scratch, TENFOLD, "--cores", "2")
         billion = run(scratch, resized(33_334, 5000), "--dry-run", "--profile", "profiles/slurm")
 
         breakdown(atlas)
-        one_core, two_cores = compute_stage(scratch)
+        one_core, two_cores, side_by_side = compute_stage(scratch)
+        long_one, long_two = (compute_seconds(scratch, TENFOLD, cores) for cores in "12")
         size = sum(file.stat().st_size for file in atlas.cube_files)
         print(f"The cube takes {size / 1e6:.1f} MB. On one core it takes {one_core:.1f} s.")
         print(f"Ten times the grid takes {tenfold.seconds:.0f} s and {tenfold.peak_mb:.0f} MB,")
@@ -103,6 +118,8 @@ def main():
     for what, value, limit in most:
         print(f"{what}: {value:.4g} (at most {limit})")
     print(f"Compute stage, two cores against one: {speed_up:.2f} (at least 1.8)")
+    print(f"The same at ten times the grid: {long_one / long_two:.2f}")
+    print(f"Two separate runs against one: {2 * one_core / side_by_side:.2f}")
     if speed_up < 1.8 or any(value > limit for _, value, limit in most):
         sys.exit("Missed a target.")
 
