@@ -16,7 +16,7 @@ import parasweep
 from benchmarks.fit_records import RIVALS, synthetic_record
 from parasweep.records.sinus import sinus_cycles
 
-FIRST_SEED = 2000
+FIRST_SEED = 3000
 BEATS = 30_000
 TOLERANCE, RECOVERED_TARGET, FALSE_TARGET = 0.02, 0.90, 0.05
 
