@@ -85,7 +85,7 @@ def test_only_phases_that_sinus_beats_meet_are_constrained(summary):
     chosen = whole.episodes.nib == 1
     bigeminy = Part(whole.episodes.take(chosen), whole.block[chosen], whole.background)
     focus = Candidate("parasystole", keys | {"theta_slope": 0.0, "theta_spread": 0.0}, "pure")
-    early = (KNOTS > 0.22) & (KNOTS < 0.32)  # Clear of θ, at phase 0.16, and of the pause.
+    early = (KNOTS > 0.18) & (KNOTS < 0.32)  # Clear of θ, at phase 0.16, and of the pause.
     assert (prc_errors(focus, whole.scorer("parasystole"))[early] < CONSTRAINED).all()
     assert (prc_errors(focus, bigeminy.scorer("parasystole"))[early] > 4 * CONSTRAINED).all()
 
