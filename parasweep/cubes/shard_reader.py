@@ -27,10 +27,8 @@ def read_directly(cube: xr.Dataset, store: Path) -> xr.Dataset:
     """The same lazy Dataset, with each sharded variable read straight from its files."""
     for name, variable in cube.data_vars.items():
         if shard := variable.encoding.get("shards"):
-            block, meta = (
-                variable.encoding["chunks"],
-                np.empty(variable.ndim * (0,), variable.dtype),
-            )
+            block = variable.encoding["chunks"]
+            meta = np.empty(variable.ndim * (0,), variable.dtype)
             files = _Files(store / str(name), variable.shape, variable.dtype, block, shard)
             variable.data = dask.array.from_array(
                 files, block, name=False, getitem=_Files.read_block, meta=meta
