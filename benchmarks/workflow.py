@@ -12,7 +12,6 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from statistics import fmean
 
@@ -74,8 +73,8 @@ def breakdown(atlas):
     print(f"| Snakemake itself, and waiting for a stage's last job | | | {rest:.1f} |\n")
 
 
-def compute_seconds(scratch, sweep, cores):
-    return max(run(scratch, sweep, "cubes", "--cores", cores).job_seconds(RULES[0]))
+def on_one_core(scratch, sweep):
+    return sum(run(scratch, sweep, "cubes", "--cores", "1").job_seconds(RULES[0]))
 
 
 def compute_stage(scratch):
@@ -83,11 +82,12 @@ def compute_stage(scratch):
 
     The last tells what a second core is worth on this machine, as those runs share nothing.
     """
-    seconds = partial(compute_seconds, scratch, ATLAS)
+    rounds = []
     with ThreadPoolExecutor(2) as pair:
-        rounds = [
-            (seconds("1"), seconds("2"), fmean(pair.map(seconds, "11"))) for _ in range(ROUNDS)
-        ]
+        for _ in range(ROUNDS):
+            one = on_one_core(scratch, ATLAS)
+            two = max(run(scratch, ATLAS, "cubes", "--cores", "2").job_seconds(RULES[0]))
+            rounds.append((one, two, fmean(pair.map(on_one_core, [scratch] * 2, [ATLAS] * 2))))
     print("Two cores against one, by round:", *(f"{one / two:.2f}" for one, two, _ in rounds))
     return map(fmean, zip(*rounds, strict=True))
 
@@ -96,12 +96,13 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         run(scratch, resized(5, 5), "--cores", "2")  # Warms the compile and font caches.
         atlas = run(scratch, ATLAS, "--cores", "2")
+        long_one = on_one_core(scratch, TENFOLD)
         tenfold = run(scratch, TENFOLD, "--cores", "2")
         billion = run(scratch, resized(33_334, 5000), "--dry-run", "--profile", "profiles/slurm")
 
         breakdown(atlas)
         one_core, two_cores, side_by_side = compute_stage(scratch)
-        long_one, long_two = (compute_seconds(scratch, TENFOLD, cores) for cores in "12")
+        long_two = max(tenfold.job_seconds(RULES[0]))
         size = sum(file.stat().st_size for file in atlas.cube_files)
         print(f"The cube takes {size / 1e6:.1f} MB. On one core it takes {one_core:.1f} s.")
         print(f"Ten times the grid takes {tenfold.seconds:.0f} s and {tenfold.peak_mb:.0f} MB,")
