@@ -15,12 +15,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 
+from parasweep._io.files import files_in
 from parasweep.config.project import DEFAULT_CONFIG, read_config
-from parasweep.cubes.places import files_in
 from parasweep.pipeline import TEMPLATE
 
 ATLAS = read_config(TEMPLATE / DEFAULT_CONFIG)["sweeps"]["atlas"]
-RULES = ("compute_shards", "publish_cube", "record_sweep", "draw_maps")
+RULES = ("compute_shards", "publish_cube", "draw_maps")
 ROUNDS = 5
 
 

@@ -10,7 +10,7 @@ from parasweep.errors import InputError
 
 if TYPE_CHECKING:
     from parasweep.cubes.reader import open_cube
-    from parasweep.cubes.sweeping import sweep
+    from parasweep.cubes.run import sweep
     from parasweep.fitting import fit
     from parasweep.models.beats import BeatSeries
     from parasweep.orbits import orbit
@@ -37,7 +37,7 @@ _HOMES = {
     "orbit": "parasweep.orbits",
     "read_beats": "parasweep.records",
     "simulate": "parasweep.simulation",
-    "sweep": "parasweep.cubes.sweeping",
+    "sweep": "parasweep.cubes.run",
 }
 
 

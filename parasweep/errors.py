@@ -28,7 +28,12 @@ def located(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
+def tell(line: str) -> None:
+    """Print a line about the work, apart from its results."""
+    print(line, file=sys.stderr, flush=True)
+
+
 def complain(error: Exception) -> int:
     """Print the one message, and return the exit status that goes with it."""
-    print(f"parasweep: error: {error}", file=sys.stderr)
+    tell(f"parasweep: error: {error}")
     return 2

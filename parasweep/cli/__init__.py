@@ -13,7 +13,7 @@ COMMANDS = {
     "run": "run the workflow; takes Snakemake's options",
     "status": "tell what is done, what is missing and the time left",
     "verify": "check a cube's checksums and recompute a sample of it",
-    "discard": "delete unfinished work",
+    "discard": "delete unfinished work, and superseded cubes if asked",
     "orbit": "look inside one cell of the circle map",
     "simulate": "simulate a beat series",
     "analyze": "compute the statistics of a record",

@@ -15,6 +15,7 @@ from parasweep.cli.record_options import (
     reading_options,
 )
 from parasweep.errors import InputError
+from parasweep.models.beats import BeatSeries
 from parasweep.records import analyze, read_beats
 from parasweep.records.cohort import failure
 from parasweep.records.options import PHYSIONET
@@ -51,7 +52,11 @@ def analyze_source(
 ) -> dict[str, Any]:
     """Read and summarise one record, and write its results if there is a folder for them."""
     beats = read_beats(source, **options)
-    analysis = analyze(replace(beats, name=name or beats.name), interpolated)
+    return analyze_beats(replace(beats, name=name or beats.name), interpolated, folder)
+
+
+def analyze_beats(beats: BeatSeries, interpolated: str, folder: Path | None) -> dict[str, Any]:
+    analysis = analyze(beats, interpolated)
     summary = analysis.summary()
     if message := warning(summary):
         print(f"parasweep: warning: {message}", file=sys.stderr)

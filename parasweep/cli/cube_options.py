@@ -5,8 +5,8 @@ from pathlib import Path
 
 from parasweep.config.project import CUBE, Project, load_project
 from parasweep.config.yaml_text import parse_yaml
-from parasweep.cubes.places import Place
-from parasweep.cubes.work import Work
+from parasweep.cubes.build import Build
+from parasweep.cubes.store import Location
 from parasweep.errors import InputError, located, unknown
 
 
@@ -37,28 +37,28 @@ def chosen_project(options: Namespace) -> Project:
     return load_project(options.configfile, overrides)
 
 
-def chosen_cubes(options: Namespace) -> list[Work | Place]:
+def chosen_cubes(options: Namespace) -> list[Build | Location]:
     """A path says only where to look. A sweep also says what should be there."""
-    if options.cubes and all(map(_place_named, options.cubes)):
-        return [place for name in options.cubes if (place := _place_named(name))]
+    if options.cubes and all(map(_location_named, options.cubes)):
+        return [found for name in options.cubes if (found := _location_named(name))]
     project = chosen_project(options)
-    return [_place_named(name) or _work(project, name) for name in options.cubes] or [
-        sweep.work for sweep in project.sweeps.values()
+    return [_location_named(name) or _build(project, name) for name in options.cubes] or [
+        project.build(name) for name in project.sweeps
     ]
 
 
-def place_of(cube: Work | Place) -> Place:
-    return cube.place if isinstance(cube, Work) else cube
+def location_of(cube: Build | Location) -> Location:
+    return cube.location if isinstance(cube, Build) else cube
 
 
-def _place_named(name: str) -> Place | None:
-    for place in (Place.at(name), Place.at(Path(name, CUBE))):
-        if place.holds_cube() or (place.cube.name and place.work_root.exists()):
-            return place
-    return Place.at(name) if "/" in name or name.endswith(".zarr") else None
+def _location_named(name: str) -> Location | None:
+    for location in (Location.at(name), Location.at(Path(name, CUBE))):
+        if location.cube.name and location.holds_anything():
+            return location
+    return Location.at(name) if "/" in name or name.endswith(".zarr") else None
 
 
-def _work(project: Project, name: str) -> Work:
+def _build(project: Project, name: str) -> Build:
     if name not in project.sweeps:
         raise unknown("sweep", name, project.sweeps)
-    return project.sweeps[name].work
+    return project.build(name)

@@ -1,28 +1,41 @@
 """`parasweep discard`. It never touches a published cube."""
 
 import json
-from argparse import Namespace
-from pathlib import Path
+from argparse import ArgumentParser, Namespace
 
-from parasweep.cli.cube_options import add_cube_options, chosen_cubes, chosen_project, place_of
+from parasweep.cli.cube_options import add_cube_options, chosen_cubes, chosen_project, location_of
 from parasweep.config.project import CUBE
-from parasweep.cubes.places import Place
-from parasweep.cubes.progress import byte_size
+from parasweep.cubes.store import Location
+from parasweep.cubes.tasks import byte_size
+from parasweep.pipeline.plan import sweep_folders
 
-add_arguments = add_cube_options
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_cube_options(parser)
+    parser.add_argument(
+        "--superseded",
+        action="store_true",
+        help="also delete the cubes that a changed sweep replaced",
+    )
 
 
 def run(options: Namespace) -> None:
     if options.cubes:
-        places = list(map(place_of, chosen_cubes(options)))
-    else:  # Also the work of sweeps that have since left the config.
-        results = Path(chosen_project(options).results)
-        places = [Place.at(folder / CUBE) for folder in sorted(results.glob("*/"))]
-    freed = {str(place.cube): place.discard_work() for place in places if place.work_root.exists()}
+        locations = list(map(location_of, chosen_cubes(options)))
+    else:  # Also those of sweeps that have since left the config.
+        folders = sweep_folders(chosen_project(options).results)
+        locations = [Location.at(folder / CUBE) for folder in folders]
+    freed = {str(each.cube): each.discard(options.superseded) for each in locations}
+    freed = {cube: sizes for cube, sizes in freed.items() if any(sizes)}
     if options.json:
-        print(json.dumps([{"cube": cube, "bytes": size} for cube, size in freed.items()], indent=2))
+        rows = [{"cube": cube, "bytes": sum(sizes)} for cube, sizes in freed.items()]
+        print(json.dumps(rows, indent=2))
         return
     lines = [
-        f"{cube}: discarded {byte_size(size)} of unfinished work" for cube, size in freed.items()
+        f"{cube}: discarded {byte_size(size)} of {what}"
+        for cube, sizes in freed.items()
+        for size, what in zip(sizes, ("unfinished work", "superseded cubes"), strict=True)
+        if size
     ]
-    print("\n".join(lines) or "There is no unfinished work.")
+    nothing = "There is no unfinished work" + " and no superseded cube" * options.superseded
+    print("\n".join(lines) or f"{nothing}.")

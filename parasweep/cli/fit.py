@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from parasweep._io.files import write_text
 from parasweep.cli.record_options import (
     FILE_HELP,
     add_interpolated_option,
@@ -54,7 +55,7 @@ def fit_beats(
     result = fit(beats, interpolated=interpolated, threads=threads)
     summary = result.summary()
     if folder:
-        from parasweep.cubes.saving import save_cube
+        from parasweep.cubes.build import save_cube
         from parasweep.figures.style import save
 
         # The summary is written last, so a folder that has one is whole.
@@ -62,12 +63,24 @@ def fit_beats(
         for name, cube in result.cubes.items():
             save_cube(cube, folder / "scores" / f"{name}.zarr")
         save(result.figure(), folder / "figures" / "fit")
-        write_summary(summary, folder)
+        _write_summary(summary, folder)
     return summary
 
 
-def write_summary(summary: Mapping[str, Any], folder: Path) -> None:
-    (folder / "fit.json").write_text(_as_json(summary))
+def write_refusal(refusal: Mapping[str, Any], folder: Path) -> None:
+    """Leave the reason, and nothing of an earlier fit that could pass for this one's."""
+    from parasweep.cubes.build import remove_saved_cube
+
+    (folder / "figures").mkdir(parents=True, exist_ok=True)
+    for suffix in ("png", "pdf"):
+        (folder / "figures" / f"fit.{suffix}").unlink(missing_ok=True)
+    for cube in list((folder / "scores").glob("*.zarr")):
+        remove_saved_cube(cube)
+    _write_summary(refusal, folder)
+
+
+def _write_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    write_text(folder / "fit.json", _as_json(summary))
 
 
 def _as_json(summary: Mapping[str, Any]) -> str:

@@ -4,7 +4,7 @@ import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from parasweep.cubes.places import files_in
+from parasweep._io.files import files_in
 from parasweep.errors import InputError
 from parasweep.pipeline import TEMPLATE
 

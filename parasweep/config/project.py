@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from parasweep.config.figures import FigureSettings
-from parasweep.config.records import resolve_records
+from parasweep.config.records import Record, resolve_records
 from parasweep.config.sections import Config
 from parasweep.config.yaml_text import parse_yaml
+from parasweep.cubes.build import Build
 from parasweep.cubes.curves import check_names, resolve_curves
-from parasweep.cubes.layout import plan_layout
-from parasweep.cubes.places import Place
-from parasweep.cubes.spec import resolve_sweep
-from parasweep.cubes.work import Work
+from parasweep.cubes.spec import Spec, resolve_sweep
+from parasweep.cubes.store import Location
 from parasweep.errors import InputError, located
 from parasweep.figures.maps.plan import plan_figures
 from parasweep.pipeline import TEMPLATE
+from parasweep.pipeline.plan import sweep_folders
 from parasweep.textfiles.text import read_text
 from parasweep.validation import validate
 
@@ -32,7 +32,8 @@ _LISTS_OF_WORK = ("sweeps", "records")
 @dataclass(frozen=True)
 class Sweep:
     name: str
-    work: Work
+    spec: Spec
+    location: Location
     figure_settings: FigureSettings
     figures: dict[str, list[str]]
     """The file names that each figure job writes."""
@@ -43,6 +44,17 @@ class Project:
     config: Config
     results: str
     sweeps: dict[str, Sweep]
+    records: dict[str, Record]
+
+    def build(self, name: str, afresh: bool = False) -> Build:
+        """Of a sweep's cube, as things stand on disk."""
+        return Build(
+            self.sweeps[name].location,
+            self.sweeps[name].spec,
+            nearby=sweep_folders(self.results),
+            block_cells=self.config.execution.block_cells,
+            afresh=afresh,
+        )
 
 
 def load_project(
@@ -99,12 +111,12 @@ def _resolve(config: Config) -> Project:
             resolve_curves(name, config.prcs)
     with located("sweeps"):
         check_names(config.sweeps, "sweep")
-    resolve_records(config.records)
+    records = resolve_records(config.records)
     sweeps = {}
     for name in config.sweeps:
         with located(f"sweeps.{name}"):
             sweeps[name] = _sweep(config, name, Path(results, name))
-    return Project(config, results, sweeps)
+    return Project(config, results, sweeps, records)
 
 
 def _sweep(config: Config, name: str, folder: Path) -> Sweep:
@@ -113,8 +125,8 @@ def _sweep(config: Config, name: str, folder: Path) -> Sweep:
     keys = dict(config.sweeps[name])
     own_figures = keys.pop("figures", None) or {}
     spec = resolve_sweep(keys, config.prcs)
-    work = Work(Place.at(folder / CUBE), spec, plan_layout(spec, config.execution.block_cells))
+    location = Location.at(folder / CUBE)
     with located("figures"):
         own = validate(FigureSettings, own_figures)
         settings = config.figures.model_copy(update=own.model_dump(exclude_unset=True))
-        return Sweep(name, work, settings, plan_figures(spec, settings))
+        return Sweep(name, spec, location, settings, plan_figures(spec, settings))

@@ -9,15 +9,14 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
-from parasweep.cubes.spec import Spec
-
-Index = tuple[int, ...]
-Box = tuple[slice, ...]
+from parasweep.cubes.spec import Box, Index, Spec, box_shape
 
 _BLOCK_CELLS = (64, 9000)  # Enough to fill the kernel's lanes; few enough to read one quickly.
 _BLOCK_SECONDS = 0.25
 _BLOCK_BYTES = 8 * 2**20
+_MANY = 8  # Boxes along an axis, of which the last may then be nearly empty.
 _SHARDS_WANTED = 48
 _MOST_BLOCKS_IN_SHARD = 128
 _SHARD_SECONDS = 60  # The most that a killed task loses.
@@ -30,28 +29,41 @@ class Layout:
     """Cells along each dimension of a block."""
     blocks_in_shard: Index
 
-    @property
+    @cached_property
     def shard(self) -> Index:
         """Cells along each dimension of a shard."""
         return tuple(a * b for a, b in zip(self.block, self.blocks_in_shard, strict=True))
 
-    @property
+    @cached_property
     def shard_grid(self) -> Index:
         return _count_boxes(self.shape, self.shard)
 
-    @property
+    @cached_property
     def shard_count(self) -> int:
         return math.prod(self.shard_grid)
 
+    @property
+    def blocks_per_shard(self) -> int:
+        return math.prod(self.blocks_in_shard)
+
     def shard_index(self, shard: int) -> Index:
-        index: Index = ()
-        for size in reversed(self.shard_grid):
-            shard, position = divmod(shard, size)
-            index = (position, *index)
-        return index
+        return _unravel(shard, self.shard_grid)
 
     def shard_box(self, shard: int) -> Box:
         return self._box(self.shard_index(shard), self.shard)
+
+    def cells_in(self, shard: int) -> int:
+        return math.prod(box_shape(self.shard_box(shard)))
+
+    def locate(self, cell: Index) -> tuple[int, int]:
+        """The shard that holds a cell, and the number of the cell's block within that shard."""
+        shard = block = 0
+        for i, edge, blocks, shards in zip(
+            cell, self.block, self.blocks_in_shard, self.shard_grid, strict=True
+        ):
+            shard = shard * shards + i // edge // blocks
+            block = block * blocks + i // edge % blocks
+        return shard, block
 
     def blocks(self) -> Iterator[Box]:
         for index in itertools.product(*map(range, _count_boxes(self.shape, self.block))):
@@ -59,19 +71,18 @@ class Layout:
 
     def blocks_of(self, shard: int) -> Iterator[Box]:
         """In the order of the shard's index. A block beyond the grid's edge is empty."""
-        spans = zip(self.shard_index(shard), self.blocks_in_shard, strict=True)
-        for index in itertools.product(*(range(i * n, (i + 1) * n) for i, n in spans)):
-            yield self._box(index, self.block)
+        return (self.block_box(shard, block) for block in range(self.blocks_per_shard))
+
+    def block_box(self, shard: int, block: int) -> Box:
+        within = _unravel(block, self.blocks_in_shard)
+        parts = zip(self.shard_index(shard), self.blocks_in_shard, within, strict=True)
+        return self._box(tuple(i * blocks + j for i, blocks, j in parts), self.block)
 
     def _box(self, index: Index, size: Index) -> Box:
         return tuple(
             slice(min(i * step, end), min((i + 1) * step, end))
             for i, step, end in zip(index, size, self.shape, strict=True)
         )
-
-
-def box_shape(box: Box) -> Index:
-    return tuple(edge.stop - edge.start for edge in box)
 
 
 def plan_layout(spec: Spec, block_cells: int | None = None) -> Layout:
@@ -91,18 +102,30 @@ def plan_layout(spec: Spec, block_cells: int | None = None) -> Layout:
 
 
 def _fit_box(shape: Index, room: int, square: bool) -> Index:
-    """A box of at most `room` cells that tiles `shape` evenly, filled from the last dimension.
+    """A box of at most `room` cells that tiles `shape`, filled from the last dimension.
 
     A `square` one shares the room between the last two, so that a line along either is cheap.
+    A short axis is tiled evenly. Along a long one, the edge does not depend on the length, so
+    that a cube whose axis has grown has the same blocks as before and can copy them whole.
     """
     box: Index = ()
     for size in reversed(shape):
         allowed = room
         if square and not box:
             allowed = max(int(1.1 * math.sqrt(room)), room // shape[-2])
-        edge = math.ceil(size / math.ceil(size / min(allowed, room)))
+        edge = min(allowed, room)
+        if (count := math.ceil(size / edge)) < _MANY:
+            edge = math.ceil(size / count)
         box, room = (edge, *box), room // edge
     return box
+
+
+def _unravel(number: int, shape: Index) -> Index:
+    index: Index = ()
+    for size in reversed(shape):
+        number, position = divmod(number, size)
+        index = (position, *index)
+    return index
 
 
 def _count_boxes(shape: Index, box: Index) -> Index:

@@ -1,76 +1,181 @@
-"""The record of what was written: a receipt for each shard, and a manifest for a whole cube."""
+"""A cube's manifest: the size and checksum of each of its files, and what computed each shard."""
 
+import hashlib
 import json
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
+from functools import cache
+from importlib.metadata import version
+from io import BufferedReader
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
-from parasweep.cubes.durable import Stamp
-from parasweep.errors import InputError
+from parasweep.cubes.spec import Index
 
 PROVENANCE = "provenance"
-"""The group of a cube that holds its manifest."""
+"""The group that holds the manifest, since Zarr warns of a stray file among arrays."""
 MANIFEST = f"{PROVENANCE}/manifest.json"
+FORMAT_VERSION = 1
+
+
+class Checksum(NamedTuple):
+    """What a file must look like to be the one that was written."""
+
+    size: int
+    sha256: str
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        with path.open("rb") as file:
+            return cls.read_from(file)
+
+    @classmethod
+    def of_bytes(cls, data: bytes) -> Self:
+        return cls(len(data), hashlib.sha256(data).hexdigest())
+
+    @classmethod
+    def read_from(cls, file: BufferedReader) -> Self:
+        digest = hashlib.file_digest(file, "sha256")
+        return cls(file.tell(), digest.hexdigest())
+
+    def fault(self, path: Path, checksum: bool) -> str | None:
+        """What is wrong with the file, if anything. Without `checksum`, only its size counts."""
+        try:
+            if (size := path.stat().st_size) != self.size:
+                if self == UNREADABLE:
+                    return "cannot be read"
+                return f"has {size:,} bytes in place of {self.size:,}"
+            if checksum and Checksum.of(path) != self:
+                return "fails its checksum"
+        except (FileNotFoundError, NotADirectoryError):
+            return "is missing"
+        return None
+
+
+UNREADABLE = Checksum(-1, "")
+"""Stands for a file that was already damaged when a lost manifest was written again."""
+
+
+@dataclass(frozen=True, order=True)
+class Origin:
+    """What computed some cells. Their last bits depend on the CPU and on Numba."""
+
+    cpu: str
+    numba: str
+    parasweep: str
+
+
+@cache
+def this_origin() -> Origin:
+    from parasweep.models.jit import cpu_name  # Opening a cube need not import Numba.
+
+    return Origin(cpu_name(), version("numba"), version("parasweep"))
 
 
 @dataclass(frozen=True)
-class Receipt:
-    files: dict[str, Stamp]
+class ShardEntry:
+    """The record of one finished shard."""
+
+    files: dict[str, Checksum]
     """By path within the cube."""
-    seconds: float
-    cpu: str
+    origins: tuple[Origin, ...]
+    """Of all its cells, those that were reused included."""
+    seconds: float = 0
+    """Spent on the cells that were computed for this shard."""
+    reused: int = 0
+    """The number of its cells that were copied from other work."""
 
     @classmethod
-    def from_json(cls, data: Mapping[str, Any]) -> "Receipt":
-        return cls(_stamps(data["files"]), data["seconds"], data["cpu"])
+    def from_json(cls, data: Mapping[str, Any], kernel: str) -> Self:
+        if "origins" in data:
+            origins = tuple(Origin(**origin) for origin in data["origins"])
+        else:  # The first release named Numba once for the whole cube.
+            origins = (Origin(data["cpu"], kernel.rpartition("numba ")[2], "0.1.0"),)
+        return cls(_checksums(data["files"]), origins, data["seconds"], data.get("reused", 0))
+
+    def to_json(self) -> dict[str, Any]:
+        """The first release requires `cpu`."""
+        return asdict(self) | {"cpu": " and ".join(sorted({each.cpu for each in self.origins}))}
+
+    def faults(self, store: Path, checksum: bool) -> Iterator[str]:
+        for name, expected in self.files.items():
+            if fault := expected.fault(store / name, checksum):
+                yield f"{name} {fault}"
+
+    def is_sound(self, store: Path, checksum: bool = False) -> bool:
+        return not any(self.faults(store, checksum))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that the files of a cube depend on."""
+
+    config: dict[str, Any]
+    block: Index
+    blocks_in_shard: Index
+    kernel: str
+    """Names the model's revision. The first release wrote a hash of its source here."""
+    format_version: int = FORMAT_VERSION
+
+    @classmethod
+    def from_text(cls, text: str) -> Self:
+        data = json.loads(text)
+        return cls(**data | {name: tuple(data[name]) for name in ("block", "blocks_in_shard")})
 
     def to_text(self) -> str:
-        return json.dumps(asdict(self))
+        return json.dumps(vars(self), sort_keys=True)
 
-    def holds(self, store: Path, checksum: bool) -> bool:
-        return not any(faults(self.files, store, checksum))
+    @property
+    def key(self) -> str:
+        return hashlib.sha256(self.to_text().encode()).hexdigest()[:16]
+
+
+def kernel_name(revision: int) -> str:
+    return f"revision {revision}"
+
+
+def revision_of(kernel: str) -> int:
+    """The first release knew no revisions. Its results are those of revision 1."""
+    return int(found[1]) if (found := re.match(r"revision (\d+)", kernel)) else 1
 
 
 @dataclass(frozen=True)
 class Manifest:
+    """The first release reads no manifest with other fields than these."""
+
     key: str
+    """Of the recipe. It vouches for the config in the cube's attributes."""
     kernel: str
-    block: list[int]
-    blocks_in_shard: list[int]
-    metadata: dict[str, Stamp]
+    block: Index
+    blocks_in_shard: Index
+    metadata: dict[str, Checksum]
     """Every file that belongs to no shard."""
-    shards: list[Receipt]
+    shards: list[ShardEntry]
+    """Empty in a cube that was saved from memory, and not swept to disk."""
 
     @classmethod
-    def read(cls, cube: Path) -> "Manifest | None":
-        """None if there is none, as in a selection that xarray saved."""
+    def read(cls, cube: Path) -> Self | None:
+        """None if it is missing or cannot be parsed."""
         try:
             data = json.loads((cube / MANIFEST).read_bytes())
-            shards = [Receipt.from_json(receipt) for receipt in data["shards"]]
-            return cls(**data | {"metadata": _stamps(data["metadata"]), "shards": shards})
-        except (FileNotFoundError, NotADirectoryError):
+            return cls(
+                data["key"],
+                data["kernel"],
+                tuple(data["block"]),
+                tuple(data["blocks_in_shard"]),
+                _checksums(data["metadata"]),
+                [ShardEntry.from_json(entry, data["kernel"]) for entry in data["shards"]],
+            )
+        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
             return None
-        except (ValueError, KeyError, TypeError):
-            raise InputError(f"{cube} is damaged: {MANIFEST} cannot be read") from None
 
     def to_text(self) -> str:
-        return json.dumps(asdict(self))
+        return json.dumps(vars(self) | {"shards": [entry.to_json() for entry in self.shards]})
 
-    def faults(self, cube: Path, checksum: bool) -> Iterator[str]:
-        """Without `checksum`, only sizes are compared, and users may have edited attributes."""
-        for name, stamp in self.metadata.items():
-            if checksum or not name.endswith("zarr.json") or not (cube / name).exists():
-                yield from faults({name: stamp}, cube, checksum)
-        for receipt in self.shards:
-            yield from faults(receipt.files, cube, checksum)
+    def vouches_for(self, config: dict[str, Any]) -> bool:
+        return Recipe(config, self.block, self.blocks_in_shard, self.kernel).key == self.key
 
 
-def faults(files: Mapping[str, Stamp], store: Path, checksum: bool) -> Iterator[str]:
-    for name, stamp in files.items():
-        if fault := stamp.fault(store / name, checksum):
-            yield f"{name} {fault}"
-
-
-def _stamps(data: Mapping[str, Any]) -> dict[str, Stamp]:
-    return {name: Stamp(*stamp) for name, stamp in data.items()}
+def _checksums(data: Mapping[str, Any]) -> dict[str, Checksum]:
+    return {name: Checksum(*checksum) for name, checksum in data.items()}

@@ -1,18 +1,32 @@
-"""The names, coordinates and attributes of a cube, the same in memory and on disk."""
+"""The coordinates and attributes of a cube, and the Zarr metadata that holds them on disk."""
+
+from __future__ import annotations
 
 import json
+import warnings
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from parasweep.cubes.layout import Layout
+from parasweep.cubes.manifest import FORMAT_VERSION, Origin
 from parasweep.cubes.spec import Spec
-from parasweep.errors import InputError
 from parasweep.models.base import Array, Variable
 
-FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    import zarr  # Imported where it is used, since a job that only computes has no need of it.
+
+COMPRESSION: dict[str, Any] = {"level": 1, "checksum": True}
+CHUNK_KEYS = {"name": "default", "configuration": {"separator": "."}}
+"""No folder for each index. xarray writes "/", so this also tells our arrays from a user's."""
+CUBE_ATTRS = (
+    *("format_version", "complete", "model", "revision", "config", "prc_definitions"),
+    *("versions", "earlier_versions"),
+)
 
 Labelled = tuple[tuple[str, ...], Array, dict[str, Any]]
 """Dimensions, values and attributes, as xarray takes them."""
@@ -52,38 +66,91 @@ def missing_value(variable: Variable) -> float | int | bool:
     return {"f": np.nan, "i": -2}.get(np.dtype(variable.dtype).kind, False)
 
 
-def cube_attrs(spec: Spec, complete: bool = True) -> dict[str, Any]:
+def cube_attrs(spec: Spec, complete: bool = True, origins: Iterable[Origin] = ()) -> dict[str, Any]:
     """Nested values are JSON text and flags are integers, so that NetCDF can hold them too."""
-    return {
+    attrs = {
         "format_version": FORMAT_VERSION,
         "complete": int(complete),
         "model": spec.model.name,
+        "revision": spec.model.revision,
         "config": json.dumps(spec.config),
         "prc_definitions": json.dumps(spec.curves),
-        "versions": _versions(),
+        "versions": json.dumps(_versions()),
     }
-
-
-def read_attrs(cube: Path) -> dict[str, Any]:
-    """The attributes of a cube whose format this release can read."""
-    try:
-        attrs: dict[str, Any] = json.loads((cube / "zarr.json").read_bytes())["attributes"]
-    except (FileNotFoundError, ValueError, KeyError):
-        raise InputError(
-            f"{cube} is damaged: zarr.json cannot be read. Run the sweep again to mend it"
-        ) from None
-    stored = attrs.get("format_version")
-    if not isinstance(stored, int):
-        raise InputError(f"{cube} is a Zarr store, but no cube: it has no format_version")
-    if stored > FORMAT_VERSION:
-        raise InputError(
-            f"{cube} has format version {stored}, and this parasweep reads up to "
-            f"{FORMAT_VERSION}. Upgrade parasweep"
-        )
+    pairs = sorted({(origin.parasweep, origin.numba) for origin in origins})
+    used = [{"parasweep": parasweep, "numba": numba} for parasweep, numba in pairs]
+    if earlier := [each for each in used if not each.items() <= _versions().items()]:
+        attrs["earlier_versions"] = json.dumps(earlier)
     return attrs
 
 
 @cache
-def _versions() -> str:
+def _versions() -> dict[str, str]:
     packages = ("parasweep", "numba", "llvmlite", "numpy", "xarray", "zarr")
-    return json.dumps({name: version(name) for name in packages})
+    return {name: version(name) for name in packages}
+
+
+def write_metadata(path: Path, spec: Spec, layout: Layout, attrs: Mapping[str, Any]) -> None:
+    """Write all of a store but its shards, so that every cell reads as missing."""
+    import zarr
+
+    group = zarr.create_group(path, attributes=dict(attrs))
+    coords = coordinates(spec)
+    for name, (dims, values, own_attrs) in coords.items():
+        write_array(group, name, dims, values, own_attrs)
+    scalars = [name for name, (dims, _, _) in coords.items() if not dims]
+    for variable in spec.variables:
+        within = variable.cell_shape
+        group.create_array(
+            variable.name,
+            shape=(*spec.shape, *within),
+            dtype=variable.dtype,
+            chunks=(*layout.block, *within),
+            shards=(*layout.shard, *within) if spec.dims else None,
+            fill_value=missing_value(variable),
+            dimension_names=variable_dims(spec, variable),
+            attributes=variable_attrs(variable) | naming_coordinates(scalars),
+            **_encoding(),
+        )
+
+
+def naming_coordinates(names: list[str]) -> dict[str, str]:
+    """The attribute by which xarray knows coordinates that are no dimensions."""
+    return {"coordinates": " ".join(names)} if names else {}
+
+
+def write_array(
+    group: zarr.Group, name: str, dims: tuple[str, ...], values: Array, attrs: Mapping[str, Any]
+) -> None:
+    """Write a small array as one chunk."""
+    is_text = values.dtype.kind in "OUT"
+    array = group.create_array(
+        name,
+        shape=values.shape,
+        dtype=str if is_text else values.dtype,
+        chunks=tuple(max(size, 1) for size in values.shape),
+        dimension_names=dims,
+        attributes=dict(attrs),
+        **_encoding(),
+    )
+    array[...] = values.astype(np.dtypes.StringDType()) if is_text else values
+
+
+def _encoding() -> dict[str, Any]:
+    from zarr.codecs import ZstdCodec
+
+    return {
+        "compressors": ZstdCodec(**COMPRESSION),
+        "chunk_key_encoding": CHUNK_KEYS,
+        "config": {"write_empty_chunks": True},
+    }
+
+
+def consolidate(path: Path) -> None:
+    import zarr
+
+    with warnings.catch_warnings():
+        # Zarr warns whoever writes this metadata, and xarray whoever reads a store without it.
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        warnings.filterwarnings("ignore", "Object at .* is not recognized")  # A user's own file.
+        zarr.consolidate_metadata(path)

@@ -1,6 +1,8 @@
 """A sweep, checked and resolved: a model, its settings and the grid of its parameters."""
 
+import hashlib
 import itertools
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,6 +22,14 @@ from parasweep.validation import validate
 MAX_CELLS = 10**10
 MAX_CURVES = 100_000
 PRC = Parameter("prc", "phase response curve", symbol="PRC")
+
+Index = tuple[int, ...]
+Box = tuple[slice, ...]
+"""A part of the grid: a range along each dimension."""
+
+
+def box_shape(box: Box) -> Index:
+    return tuple(edge.stop - edge.start for edge in box)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,21 +79,80 @@ class Spec:
         """In memory."""
         return sum(np.dtype(v.dtype).itemsize * math.prod(v.cell_shape) for v in self.variables)
 
+    @property
+    def curve_shape(self) -> tuple[int, ...]:
+        return self.shape[: len(self.curve_dims)]
+
     def curve_at(self, index: tuple[int, ...]) -> Curve | None:
         """The curve at an index along `curve_dims`."""
+        return build_curve(self._definition_at(index)) if self.curves else None
+
+    @cached_property
+    def curve_identities(self) -> list[str]:
+        """A hash for each curve of the grid, which is equal for equal curves of any name."""
         if not self.curves:
-            return None
+            return [""]
+        indices = itertools.product(*map(range, self.curve_shape))
+        texts = (json.dumps(self._definition_at(index), sort_keys=True) for index in indices)
+        return [hashlib.sha256(text.encode()).hexdigest() for text in texts]
+
+    def _definition_at(self, index: tuple[int, ...]) -> dict[str, Any]:
         point = self._curve_point(index)
         definition = self.curves[point.get("prc") or self.values["prc"].item()]
         swept = {
-            key: point[key]
+            key: point[key].item()
             for key, value in definition.items()
             if key in point and isinstance(value, list | dict)
         }
-        return build_curve(definition | swept)
+        return definition | swept
 
     def _curve_point(self, index: tuple[int, ...]) -> dict[str, Any]:
         return {name: self.values[name][i] for name, i in zip(self.curve_dims, index, strict=True)}
+
+    def evaluate(self, box: Box, chosen: Array | None = None) -> dict[str, Array]:
+        """Each variable, with a row for each cell of a box, or for each that is true in `chosen`.
+
+        The model is called once for each curve.
+        """
+        leading = len(self.curve_dims)
+        edges = dict(zip(self.dims[leading:], box[leading:], strict=True))
+        axes = [as_column(each[edges.get(name, slice(None))]) for name, each in self.axes.items()]
+        grids = np.meshgrid(*axes, indexing="ij")
+        cells = {name: grid.ravel() for name, grid in zip(self.axes, grids, strict=True)}
+
+        parts = []
+        curves = itertools.product(*(range(edge.start, edge.stop) for edge in box[:leading]))
+        for number, index in enumerate(curves):
+            own = cells
+            if chosen is not None:
+                if not (rows := chosen.reshape(-1, grids[0].size)[number]).any():
+                    continue
+                own = {name: column[rows] for name, column in cells.items()}
+            parts.append(self.model.evaluate(own, self.curve_at(index), self.settings))
+        if len(parts) == 1:
+            return parts[0]
+        return {v.name: np.concatenate([part[v.name] for part in parts]) for v in self.variables}
+
+    def shaped(self, rows: Mapping[str, Array], box: Box) -> dict[str, Array]:
+        """Each variable, from a row for each cell to the shape of the box."""
+        shape = box_shape(box)
+        return {v.name: rows[v.name].reshape((*shape, *v.cell_shape)) for v in self.variables}
+
+    def has_grid_of(self, other: "Spec") -> bool:
+        """Whether both give the same cells in the same places, however their axes were written."""
+        return (
+            (self.model.name, self.settings) == (other.model.name, other.settings)
+            and self.dims == other.dims
+            and all(np.array_equal(self.values[name], other.values[name]) for name in self.values)
+            and self.curve_identities == other.curve_identities
+        )
+
+    def has_cells_of(self, other: "Spec") -> bool:
+        return (
+            (self.model.name, self.settings) == (other.model.name, other.settings)
+            and all(np.isin(other.axes[name], values).all() for name, values in self.axes.items())
+            and set(other.curve_identities) <= set(self.curve_identities)
+        )
 
     def single_cell(self) -> tuple[Columns, Curve | None]:
         """The arguments of `Model.evaluate` for a spec with no axis."""
@@ -96,7 +165,7 @@ class Spec:
     def check_curves(self) -> None:
         """Refuse the sweep if the model cannot follow one of its curves."""
         coupling = float(self.axes["coupling"].max())
-        for index in itertools.product(*map(range, self.shape[: len(self.curve_dims)])):
+        for index in itertools.product(*map(range, self.curve_shape)):
             point = {"prc": self.values["prc"], **self._curve_point(index)}
             name = point.pop("prc")
             where = "".join(f", {key} {value:g}" for key, value in point.items())
@@ -169,6 +238,6 @@ def _check_size(spec: Spec) -> None:
             f"the grid is too large: {grid} is {spec.cells:.3g} cells, and the limit is "
             f"{MAX_CELLS:.0e}. Make an axis coarser"
         )
-    curves = math.prod(spec.shape[: len(spec.curve_dims)])
+    curves = math.prod(spec.curve_shape)
     if curves > MAX_CURVES:
         raise InputError(f"prc: the axes make {curves:,} curves, and the limit is {MAX_CURVES:,}")

@@ -1,16 +1,85 @@
-"""How far a cube has come."""
+"""How far a cube has come, and what the rest will cost."""
 
-import math
+import shutil
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
-from parasweep.cubes.layout import box_shape
-from parasweep.cubes.manifest import Manifest, Receipt
-from parasweep.cubes.places import RECIPE, Place
-from parasweep.cubes.work import Work, WorkFolder, published_work
+from parasweep._io.files import size_of
+from parasweep.cubes import schema
+from parasweep.cubes.build import Build
+from parasweep.cubes.checkpoint import Checkpoint
+from parasweep.cubes.store import Location
+from parasweep.cubes.stored import read_cube
+from parasweep.cubes.tasks import byte_size, duration
 from parasweep.errors import InputError
 
+_BYTES_PER_FILE = 2048  # Half a disk block is wasted, on average.
+_FILES_OF_THE_ROOT = 3
+_SECONDS_TO_REUSE_A_BYTE = 3e-9  # To unpack it, move it and pack it again.
+
 State = Literal["finished", "running", "unfinished", "damaged", "not started"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Of a whole cube, but for `cpu_seconds`, which is what is left to spend."""
+
+    cells: int
+    cpu_seconds: float
+    bytes: int
+    files: int
+
+    def __str__(self) -> str:
+        return (
+            f"{self.cells:,} cells, about {duration(self.cpu_seconds)} of CPU time, "
+            f"about {byte_size(self.bytes)} on disk in {self.files:,} files"
+        )
+
+
+def estimate(build: Build) -> Estimate:
+    spec = build.spec
+    files = len(spec.variables) * (build.layout.shard_count + 1)
+    files += 2 * len(schema.coordinates(spec)) + _FILES_OF_THE_ROOT
+    size = spec.cells * spec.model.stored_bytes_per_cell + files * _BYTES_PER_FILE
+    return Estimate(spec.cells, sum(seconds_left(build).values()), size, files)
+
+
+def seconds_left(build: Build, seconds_per_cell: float | None = None) -> dict[int, float]:
+    """The CPU time of each shard that is still to be written."""
+    to_compute = seconds_per_cell or build.spec.seconds_per_cell
+    to_reuse = build.spec.bytes_per_cell * _SECONDS_TO_REUSE_A_BYTE
+    return {
+        shard: cells * to_compute + (build.layout.cells_in(shard) - cells) * to_reuse
+        for shard, cells in ({} if build.result else build.missing).items()
+    }
+
+
+def check_disk(builds: Iterable[Build]) -> None:
+    """Refuse work whose missing shards do not fit beside what is there."""
+    needs: dict[int, float] = defaultdict(float)
+    for build in builds:
+        cube = build.location.cube
+        folder = next(folder for folder in cube.parents if folder.exists())
+        disk, free = folder.stat().st_dev, shutil.disk_usage(folder).free
+        needs[disk] += estimate(build).bytes * len(seconds_left(build)) / build.layout.shard_count
+        if needs[disk] > free:
+            raise InputError(
+                f"the grid is too large for the disk: {cube} and the cubes before it need about "
+                f"{byte_size(needs[disk])} more, and {byte_size(free)} is free. Make an axis "
+                "coarser, free some space, or put the results on another disk"
+            )
+
+
+@dataclass(frozen=True)
+class Kept:
+    """A superseded cube, or unfinished work on another sweep."""
+
+    path: str
+    bytes: int
 
 
 @dataclass(frozen=True)
@@ -19,72 +88,92 @@ class Status:
     state: State
     cells: int
     cells_done: int
+    cells_reusable: int
+    """Of the others, those that need only be copied."""
     shards: int
     missing_shards: list[int]
     cpu_seconds_left: float
     seconds_left: float | None
     """At the pace of the run that is at work, if there is one."""
     older_cube: bool
-    """The published cube comes from another spec or kernel, and stays until this one is whole."""
+    """The published cube is not this one, and stays until this one is whole."""
+    revision: int | None
+    """Of the published cube."""
+    superseded: list[Kept]
+    other_work: list[Kept]
 
 
-def status_of(work: Work) -> Status:
-    """Of the cube that a config asks for."""
-    return _status(work, work.folder, work.published())
-
-
-def status_at(place: Place) -> Status:
+def build_at(location: Location) -> Build:
     """Of whatever lies at a path: its latest unfinished work, or else the published cube."""
-    if folders := place.work_folders():
-        work = Work.found_in(folders[0])
-        return _status(work, WorkFolder(folders[0]), work.published())
-    if not place.holds_cube():
-        raise InputError(f"there is no cube and no unfinished work at {place.cube}")
-    work, manifest = published_work(place)
-    return _status(work, work.folder, manifest)
+    if checkpoint := location.latest_checkpoint():
+        build = Build.of(checkpoint, [location.cube.parent])
+        build.refresh = build.is_current(checkpoint)
+        return build
+    path = location.published()
+    if not path:
+        raise InputError(f"there is no cube and no unfinished work at {location.cube}")
+    if not (cube := read_cube(path)) or not cube.spec:
+        raise InputError(f"{location.cube} was not stored by a sweep, or no longer tells by which")
+    return Build(location, cube.spec)
 
 
-def _status(work: Work, folder: WorkFolder, manifest: Manifest | None) -> Status:
-    place, shards = work.place, range(work.layout.shard_count)
-    done: dict[int, Receipt] = {}
-    for shard in shards:
-        if manifest and manifest.shards[shard].holds(place.cube, checksum=False):
-            done[shard] = manifest.shards[shard]
-        elif receipt := folder.intact(shard):
-            done[shard] = receipt
-    cells = {shard: math.prod(box_shape(work.layout.shard_box(shard))) for shard in done}
-    cells_done = sum(cells.values())
-    cells_left = work.spec.cells - cells_done
-    measured = sum(receipt.seconds for receipt in done.values())
-    seconds_per_cell = measured / cells_done if done else work.spec.seconds_per_cell
+def status_of(build: Build) -> Status:
+    location, cube = build.location, build.published
+    begun = [each for each in location.checkpoints() if _is_for(each, build)]
+    finished = cube is not None and build.result is cube
+    in_place = finished or bool(cube and build.has_grid(cube) and build.is_current(cube))
+    layout = cube.layout if cube and finished else build.layout
+    missing = {} if finished else build.missing
+    cells_left = sum(map(layout.cells_in, missing))
 
-    state: State = "unfinished" if folder.path.exists() else "not started"
-    if folder.path.exists() and place.is_running():
+    state: State = "unfinished" if begun else "not started"
+    if begun and location.is_running():
         state = "running"
-    elif manifest:
-        state = "damaged" if any(manifest.faults(place.cube, checksum=False)) else "finished"
-    pace = _cells_per_second(folder, cells) if state == "running" else None
+    elif cube and build.has_grid(cube) and (cube.lost_manifest or any(cube.faults())):
+        state = "damaged"
+    elif finished:
+        state = "finished"
+    left = sum(seconds_left(build, _measured_seconds_per_cell(build) if missing else None).values())
+    pace = _shards_per_second(build.checkpoint) if state == "running" else None
     return Status(
-        cube=str(place.cube),
+        cube=str(location.cube),
         state=state,
-        cells=work.spec.cells,
-        cells_done=cells_done,
-        shards=len(shards),
-        missing_shards=[shard for shard in shards if shard not in done],
-        cpu_seconds_left=cells_left * seconds_per_cell,
-        seconds_left=cells_left / pace if pace else None,
-        older_cube=place.holds_cube() and manifest is None,
+        cells=build.spec.cells,
+        cells_done=build.spec.cells - cells_left,
+        cells_reusable=cells_left - (0 if build.result else sum(missing.values())),
+        shards=layout.shard_count,
+        missing_shards=list(missing),
+        cpu_seconds_left=left,
+        seconds_left=len(missing) / pace if pace else None,
+        older_cube=location.published() is not None and not in_place,
+        revision=cube.revision if cube else None,
+        superseded=_kept(location.superseded()),
+        other_work=_kept(each.path for each in location.checkpoints() if each not in begun),
     )
 
 
-def _cells_per_second(folder: WorkFolder, cells: dict[int, int]) -> float | None:
+def _is_for(checkpoint: Checkpoint, build: Build) -> bool:
+    with suppress(InputError):
+        return build.has_grid(checkpoint)
+    return False
+
+
+def _kept(paths: Iterable[Path]) -> list[Kept]:
+    return [Kept(str(path), size_of(path)) for path in paths]
+
+
+def _measured_seconds_per_cell(build: Build) -> float | None:
+    timed = {shard: entry for shard, (_, entry) in build.done.items() if entry.seconds}
+    cells = sum(build.layout.cells_in(shard) - entry.reused for shard, entry in timed.items())
+    return sum(entry.seconds for entry in timed.values()) / cells if cells else None
+
+
+def _shards_per_second(checkpoint: Checkpoint) -> float | None:
     """From the first receipt of this run to the last, so that no wait in a queue counts."""
     try:
-        start = (folder.path / RECIPE).stat().st_mtime
-        ends = sorted(((folder.receipts / str(i)).stat().st_mtime, cells[i]) for i in cells)
+        start = checkpoint.last_begun()
+        times = (receipt.stat().st_mtime for receipt in checkpoint.receipts.iterdir())
+        ends = sorted(time for time in times if time > start)
     except FileNotFoundError:  # It has just been published.
         return None
-    ends = [(time, count) for time, count in ends if time > start]
-    if len(ends) < 2 or ends[-1][0] == ends[0][0]:
-        return None
-    return sum(count for _, count in ends[1:]) / (ends[-1][0] - ends[0][0])
+    return (len(ends) - 1) / (ends[-1] - ends[0]) if ends and ends[-1] > ends[0] else None

@@ -1,24 +1,31 @@
-"""Runs independent tasks on Dask: in this process's threads, or on a distributed cluster."""
+"""Runs independent tasks on Dask, in this process's threads or on a cluster, and tells how far."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from time import monotonic
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import dask.threaded
 from dask.callbacks import Callback
 from dask.system import CPU_COUNT
 
-from parasweep.errors import InputError
+from parasweep.errors import InputError, tell
 
 if TYPE_CHECKING:
     from distributed import Client
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+_SECONDS_BETWEEN_LINES = 5
+_SECONDS_BETWEEN_REMINDERS = 30
 
 
 def active_client() -> Client | None:
@@ -70,7 +77,7 @@ def run_tasks(
     graph = {("task", i): (partial(boxed, item),) for i, item in enumerate(items)}
     callbacks = [Callback(posttask=after_task)._callback]
     # A pool of our own is joined on the way out, so no task outlives an error or Ctrl-C.
-    with dask.threaded.ContextAwareThreadPoolExecutor(threads or CPU_COUNT) as pool:
+    with ThreadPoolExecutor(threads or CPU_COUNT) as pool:
         dask.threaded.get(graph, list(graph), pool=pool, callbacks=callbacks)
 
 
@@ -79,13 +86,12 @@ def _run_on_cluster(
 ) -> None:
     from distributed import KilledWorker, as_completed
 
-    if not client.nthreads():
-        print("Waiting for the Dask cluster's first worker.", file=sys.stderr, flush=True)
     pending = as_completed(client.map(task, items, pure=False), loop=client.loop)
     try:
-        for future in pending:
-            on_done(future.result())
-            future.release()
+        with _telling_of_no_workers(client):
+            for future in pending:
+                on_done(future.result())
+                future.release()
     except KilledWorker as error:
         raise InputError(
             f"Dask workers keep dying, last at {error.last_worker.address}. Check their memory "
@@ -93,3 +99,62 @@ def _run_on_cluster(
         ) from None
     finally:
         client.cancel(list(pending.futures))
+
+
+@contextmanager
+def _telling_of_no_workers(client: Client) -> Iterator[None]:
+    """Workers may wait in a queue for hours, or run out of time, so their absence is no error."""
+    finished = threading.Event()
+
+    def watch() -> None:
+        told = -float("inf")
+        with suppress(Exception):  # The tasks themselves report a lost scheduler.
+            while not finished.is_set():
+                if not client.nthreads() and monotonic() - told >= _SECONDS_BETWEEN_REMINDERS:
+                    told = monotonic()
+                    tell(
+                        f"Waiting: the Dask scheduler at {client.scheduler.address} has no "
+                        "workers. Start some, or stop this run with Ctrl-C."
+                    )
+                finished.wait(min(_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_REMINDERS))
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        finished.set()
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{max(seconds, 1):.0f} s"
+
+
+def byte_size(size: float) -> str:
+    for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if size >= scale:
+            return f"{size / scale:.1f} {unit}"
+    return f"{size / 1e3:.0f} kB"
+
+
+class Progress:
+    """Prints a line now and then, and nothing at all for short work."""
+
+    def __init__(self, label: str, total: int, done: int = 0) -> None:
+        self._label, self._total, self.done = label, total, done
+        self._first: tuple[float, int] | None = None
+        self._printed = monotonic()
+
+    def advance(self, amount: int = 1) -> None:
+        self.done += amount
+        now = monotonic()
+        if self._first is None:  # The wait for a compiler or a queue says nothing of the pace.
+            self._first, self._printed = (now, self.done), now
+        since, done_then = self._first
+        if now - self._printed >= _SECONDS_BETWEEN_LINES and done_then < self.done < self._total:
+            self._printed = now
+            left = (self._total - self.done) * (now - since) / (self.done - done_then)
+            line = f"{self.done / self._total:.0%} done, about {duration(left)} left"
+            tell(f"{self._label}: {line}")

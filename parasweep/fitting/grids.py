@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.signal import find_peaks
 
-from parasweep.cubes.sweeping import sweep
+from parasweep.cubes.run import sweep
 from parasweep.fitting.space import LONGEST_TE, SHAPES, SHORTEST_TE, Candidate, member
 from parasweep.models.base import Array
 from parasweep.models.prc import NAMED_CURVES

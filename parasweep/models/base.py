@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
@@ -112,6 +113,11 @@ class Model(ABC, Generic[S]):
     parameters: tuple[Parameter, ...]
     """In the order of the cube's dimensions, so the usual plane comes last."""
     settings: type[S]
+    revision: int = 1
+    """Raise it whenever a cell's values change, if only in their last bits. A cube holds cells of
+    one revision, and is not computed again unless its user asks."""
+    changes: Mapping[int, str] = MappingProxyType({})
+    """What each revision after the first changed, in a few words for the user of an older cube."""
     takes_prc: bool = False
     """If so, the sweep has a `prc` key, and `parameters` includes `prc.COUPLING`."""
     stored_bytes_per_cell: int = 150

@@ -12,7 +12,7 @@ import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.registry import cpu_target
 
-from parasweep.locks import locked
+from parasweep._io.locks import locked
 from parasweep.models.fingerprint import source_fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from parasweep.cubes.sweeping import sweep
+from parasweep.cubes.run import sweep
 from parasweep.figures.records.heartprint import heartprint_figure
 from parasweep.paper.items import Claim, Plate
 from parasweep.paper.schulte_frohlinde_2001 import APPARENT_PERIOD, COUPLED

@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
@@ -13,10 +14,14 @@ _CONTENTS = "contents.json"
 
 def reproduce(section: str, folder: Path) -> None:
     """Write each plate as PNG and PDF with its caption for the report, then the contents."""
-    from parasweep.figures.style import journal_style, save
+    from parasweep.figures.style import FORMATS, journal_style, save
 
     module = import_module(f"parasweep.paper.{section}")
     folder.mkdir(parents=True, exist_ok=True)
+    with suppress(OSError, ValueError):  # What an earlier release drew, and this one does not.
+        for name in read_contents(folder)[0].keys() - {plate.name for plate in module.PLATES}:
+            for suffix in (*FORMATS, "rst"):
+                (folder / f"{Path(name).name}.{suffix}").unlink(missing_ok=True)
     for plate in module.PLATES:
         print(f"{section}: {plate.name}", flush=True)
         with journal_style():

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from parasweep.cubes.sweeping import sweep
+from parasweep.cubes.run import sweep
 from parasweep.figures.heart.rates import draw_fractions, draw_shift
 from parasweep.figures.heart.series import schematic_figure
 from parasweep.figures.maps.plane import plane_of

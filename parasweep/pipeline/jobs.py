@@ -1,5 +1,11 @@
-"""The commands that the sweep and figure rules run: `python -m parasweep.pipeline.jobs JOB …`."""
+"""What the rules run: `python -m parasweep.pipeline.jobs PLAN RULE [NAME …] [--threads N]`.
 
+Each job imports what it needs and no more, since its start-up is paid for many times.
+"""
+
+from __future__ import annotations
+
+import argparse
 import json
 import os
 import sys
@@ -7,57 +13,114 @@ import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import yaml
 
+from parasweep._io.files import write_text
 from parasweep.cli import exit_status
-from parasweep.cubes.building import compute_shards, publish
-from parasweep.cubes.manifest import PROVENANCE
-from parasweep.cubes.places import Place
-from parasweep.cubes.schema import read_attrs
-from parasweep.cubes.tasks import connect
-from parasweep.cubes.work import resume
-from parasweep.pipeline.partition import Part
+from parasweep.errors import InputError
+from parasweep.pipeline import records
+from parasweep.pipeline.made_from import Task
+from parasweep.pipeline.plan import PLAN_KEY, Plan, sweep_folders
+
+if TYPE_CHECKING:
+    from parasweep.cubes.stored import StoredCube
 
 
-def compute(cube: str, name: str, threads: str, scheduler: str, scheduler_file: str) -> None:
-    start, part = time.monotonic(), Part.named(name)
-    work = resume(Place.at(cube).work_root / part.key)
-    missing = work.missing(part.shards(work), checksum=True)
-    remote = missing and (scheduler or scheduler_file)
-    with connect(scheduler or None, scheduler_file or None) if remote else nullcontext() as client:
-        compute_shards(work, missing, int(threads), client)
-    kept = len(part.shards(work)) - len(missing)
-    print(f"Computed {len(missing)} shards in {time.monotonic() - start:.1f} s, and kept {kept}.")
+def compute_shards(plan: Plan, name: str, part: str, threads: int) -> None:
+    from parasweep.cubes.build import Build
+    from parasweep.cubes.tasks import connect
+
+    start, sweep = time.monotonic(), plan.sweeps[name]
+    if not sweep.checkpoint:
+        return
+    build = Build.resume(sweep.checkpoint, sweep_folders(plan.results), sweep.afresh)
+    shards, results = sweep.part(part).shards, list[int | None]()
+    missing = [shard for shard in shards if not build.checkpoint.has(shard, checksum=True)]
+    remote = missing and (plan.scheduler or plan.scheduler_file)
+    with connect(plan.scheduler, plan.scheduler_file) if remote else nullcontext() as client:
+        build.compute(missing, threads, client, results.append)
+    computed = [cells for cells in results if cells]
+    print(
+        f"Computed {len(computed)} shards in {time.monotonic() - start:.1f} s, copied "
+        f"{results.count(0)} and kept {len(shards) - len(computed) - results.count(0)}. "
+        f"{sum(computed):,} cells were new."
+    )
 
 
-def seal(cube: str, key: str) -> None:
-    """Publish, and note within the cube which jobs built it."""
-    place = Place.at(cube)
-    parts = sorted(Part.named(token.name) for token in place.tokens.glob(f"{key}.*"))
-    publish(resume(place.work_root / key), threads=1)
-    (place.cube / PROVENANCE / key).write_text("".join(f"{part}\n" for part in parts))
-    print(f"Published {cube}.")
+def publish_cube(plan: Plan, name: str) -> None:
+    from parasweep.cubes.build import Build
+    from parasweep.cubes.stored import SWEEP_FILE, read_cube
+
+    sweep = plan.sweeps[name]
+    if sweep.checkpoint:
+        cube = read_cube(sweep.cube, scan=False)
+        # An earlier try at this job may have been cancelled at its very end.
+        if sweep.checkpoint.exists() or not cube or cube.manifest.key != sweep.checkpoint.name:
+            build = Build.resume(sweep.checkpoint, sweep_folders(plan.results), sweep.afresh)
+            if line := build.publish(threads=1):
+                print(f"{name}: {line}")
+        print(f"Published {sweep.cube}.")
+    if not (cube := read_cube(sweep.cube)):
+        raise InputError(f"there is no cube at {sweep.cube}. Run again")
+    write_text(Path(plan.results, name, SWEEP_FILE), sweep_yaml(name, cube))
 
 
-def describe(cube: str, output: str) -> None:
-    """Write a config that gives this cube again, and needs no other file."""
-    config = {"sweeps": {Path(cube).parent.name: json.loads(read_attrs(Path(cube))["config"])}}
-    Path(output).write_text(yaml.safe_dump(config, sort_keys=False, default_flow_style=None))
+def sweep_yaml(name: str, cube: StoredCube) -> str:
+    """A config that gives this cube again, and needs no other file."""
+    config = {"sweeps": {name: json.loads(cube.attrs["config"])}}
+    return yaml.safe_dump(config, sort_keys=False, default_flow_style=None)
 
 
-def draw(cube: str, settings: str, job: str, folder: str) -> None:
+def draw_maps(task: Task, name: str, job: str) -> None:
     from parasweep.config.figures import FigureSettings
     from parasweep.cubes.reader import open_cube
     from parasweep.figures.maps.gallery import draw_figures
 
-    draw_figures(open_cube(cube), FigureSettings.model_validate_json(settings), job, Path(folder))
+    folder, settings = task.note.parent, FigureSettings.model_validate(task.settings["figures"])
+    draw_figures(open_cube(folder.with_name("cube.zarr")), settings, job, folder)
+
+
+def reproduce_section(task: Task, section: str) -> None:
+    from parasweep.paper.runner import reproduce
+
+    reproduce(section, task.note.parent)
+
+
+def tabulate_claims(task: Task) -> None:
+    from parasweep.paper.tables import write_tables
+
+    print(write_tables(task.note.parent))
+
+
+_ON_CUBES: list[Callable[..., None]] = [compute_shards, publish_cube]
+_TASKS: list[Callable[..., None]] = [
+    *(draw_maps, reproduce_section, tabulate_claims),
+    *(records.analyze_record, records.tabulate_cohort, records.fit_record, records.list_verdicts),
+]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, argument_default=argparse.SUPPRESS)
+    parser.add_argument("words", nargs="+")
+    parser.add_argument("--threads", type=int)
+    options = vars(parser.parse_args())
+    plan_file, rule, *names = options.pop("words")
+    plan = Plan.model_validate(json.loads(Path(plan_file).read_bytes())[PLAN_KEY])
+    job = next(each for each in [*_ON_CUBES, *_TASKS] if each.__name__ == rule)
+    if job in _ON_CUBES:
+        job(plan, *names, **options)
+        return
+    task = plan.tasks["/".join([rule, *names])]
+    if "problem" in task.settings:
+        raise InputError(task.settings["problem"])
+    task.note.parent.mkdir(parents=True, exist_ok=True)
+    with task.making():
+        job(task, *names, **options)
 
 
 if __name__ == "__main__":
-    jobs: dict[str, Callable[..., None]] = {
-        job.__name__: job for job in (compute, seal, describe, draw)
-    }
-    status = exit_status(lambda: jobs[sys.argv[1]](*sys.argv[2:]))
+    status = exit_status(main)
     sys.stdout.flush()
     os._exit(status)  # All files are closed, and taking the interpreter apart costs half a second.

@@ -15,7 +15,7 @@ from parasweep.cli import main
 from parasweep.config.figures import FigureSettings
 from parasweep.config.project import load_project
 from parasweep.config.sections import Config, Execution
-from parasweep.cubes.estimates import estimate
+from parasweep.cubes.status import estimate
 from parasweep.cubes.spec import resolve_sweep
 from parasweep.models.prc import FAMILIES
 from parasweep.models.registry import model_named
@@ -37,7 +37,7 @@ def load(tmp_path, monkeypatch):
 
 def spec_of(project):
     (sweep,) = project.sweeps.values()
-    return sweep.work.spec
+    return sweep.spec
 
 
 def test_the_default_is_the_atlas(load):
@@ -50,7 +50,7 @@ def test_the_default_is_the_atlas(load):
     }
     assert (spec.values["transient"], spec.values["iterations"]) == (1000, 20000)
     assert project.results == "elsewhere"
-    assert estimate(project.sweeps["atlas"].work).files < 1000
+    assert estimate(project.build("atlas")).files < 1000
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import parasweep
-from tests.cubes.support import SHARDS, assert_holds, store, work_on
+from tests.cubes.support import SHARDS, assert_holds, build_of, store
 
 disk = Path(sys.argv[1])
 subprocess.run(["mount", "-t", "tmpfs", "-o", "size=4m", "small", disk], check=True)
@@ -31,7 +31,7 @@ sys.addaudithook(after_some_receipts)
 for missing in (2, 0):  # Full while computing, and then while publishing.
     with pytest.raises(parasweep.InputError, match="the disk is full"):
         store(path, threads=1)
-    assert len(work_on(path).missing()) == missing
+    assert len(build_of(path).missing) == missing
     assert_holds(path, iterations=50)
     ballast.unlink()
 store(path)

@@ -1,29 +1,33 @@
 """Files that are deleted, cut short or changed, in a published cube and in unfinished work."""
 
+import errno
 import json
 import os
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import parasweep
-from parasweep.cli import main
-from parasweep.cubes import work as work_module
-from parasweep.cubes.building import compute_shards, publish
-from parasweep.cubes.durable import Stamp
-from parasweep.cubes.manifest import MANIFEST, Manifest
-from tests.cubes.support import KEYS, SHARDS, assert_holds, shard_files, store, work_on
+from parasweep._io import files
+from parasweep.cubes.manifest import MANIFEST, Checksum, Manifest
+from tests.cubes.support import (
+    KEYS,
+    SHARDS,
+    assert_holds,
+    build_of,
+    computed_by_store,
+    flip_a_bit,
+    half_done,
+    report,
+    shard_files,
+    store,
+)
 
 SHARD = "rotation/c.1.0.0"
-
-
-def flip_a_bit(file):
-    content = bytearray(file.read_bytes())
-    content[len(content) // 3] ^= 1
-    file.write_bytes(content)
 
 
 HARMS = {
@@ -31,23 +35,6 @@ HARMS = {
     "cut short": lambda file: os.truncate(file, 9),
     "flipped": flip_a_bit,
 }
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "cube.zarr"
-
-
-def report(capsys, *words):
-    status = main([*map(str, words), "--json"])
-    return status, json.loads(capsys.readouterr().out)[0]
-
-
-def half_done(path, **changes):
-    work = work_on(path, **changes)
-    work.prepare()
-    compute_shards(work, [0, 2], threads=1)
-    return work
 
 
 @pytest.mark.parametrize("harm", ["deleted", "cut short"])
@@ -104,8 +91,10 @@ def test_verify_finds_wrong_values_behind_right_checksums(path, cpu, capsys):
     store(path)
     shutil.copyfile(path / "ectopic_fraction/c.1.0.0", path / SHARD)
     manifest = Manifest.read(path)
-    manifest.shards[2].files[SHARD] = Stamp.of(path / SHARD)
-    manifest.shards[2] = replace(manifest.shards[2], cpu=cpu or manifest.shards[2].cpu)
+    manifest.shards[2].files[SHARD] = Checksum.of(path / SHARD)
+    (origin,) = manifest.shards[2].origins
+    origins = (replace(origin, cpu=cpu or origin.cpu),)
+    manifest.shards[2] = replace(manifest.shards[2], origins=origins)
     (path / MANIFEST).write_text(manifest.to_text())
     status, verdict = report(capsys, "verify", path, "--sample", 20)
     assert status == 1
@@ -114,21 +103,21 @@ def test_verify_finds_wrong_values_behind_right_checksums(path, cpu, capsys):
 
 @pytest.mark.parametrize("harm", HARMS)
 def test_publishing_computes_a_harmed_shard_again(path, harm):
-    work = work_on(path)
-    work.prepare()
-    compute_shards(work, range(SHARDS), threads=2)
-    HARMS[harm](work.folder.store / SHARD)
-    publish(work, threads=1)
-    publish(work, threads=1)
+    build = build_of(path)
+    build.prepare()
+    build.compute(range(SHARDS), threads=2)
+    HARMS[harm](build.checkpoint.store / SHARD)
+    build.publish(threads=1)
+    build.publish(threads=1)
     assert_holds(path)
 
 
 def test_unfinished_work_never_passes_for_a_cube_or_for_silence(path, capsys):
-    work = half_done(path)
+    unfinished = half_done(path).checkpoint.store
     with pytest.raises(parasweep.InputError, match="unfinished"):
         parasweep.open_cube(path)
     with pytest.raises(parasweep.InputError, match="unfinished"):
-        parasweep.open_cube(work.folder.store)
+        parasweep.open_cube(unfinished)
     assert report(capsys, "verify", path)[0] == 1
 
     cube, whole = parasweep.open_cube(path, partial=True).load(), parasweep.sweep(**KEYS)
@@ -139,7 +128,7 @@ def test_unfinished_work_never_passes_for_a_cube_or_for_silence(path, capsys):
     for part in ({"prc": 1, "te_ts": slice(None, None, -2)}, {"te_ts": [7, 2], "theta_ts": -1}):
         lazy = parasweep.open_cube(path, partial=True).isel(part)
         xr.testing.assert_identical(lazy.load(), cube.isel(part))
-    raw = xr.open_zarr(work.folder.store).sel(te_ts=2.5)
+    raw = xr.open_zarr(unfinished).sel(te_ts=2.5)
     assert (raw.rhythm == -2).all() and np.isnan(raw.nib_prob).all()
 
 
@@ -155,18 +144,105 @@ def test_status_and_discard(path, capsys):
     assert_holds(path, iterations=50)
 
 
-def test_superseded_work_is_not_mixed_in_and_does_not_pile_up(path):
-    works = [half_done(path, iterations=count) for count in (10, 20, 30)]
-    assert [work.folder.path.exists() for work in works] == [False, True, True]
+def lose_the_manifest(path, how):
+    if how == "folder":
+        shutil.rmtree(path / "provenance")
+    else:
+        HARMS[how](path / MANIFEST)
+
+
+@pytest.mark.parametrize("how", ["deleted", "cut short", "folder"])
+def test_a_lost_manifest_is_written_again_and_no_cell_is(path, how, capsys):
+    store(path)
+    before = shard_files(path)
+    lose_the_manifest(path, how)
+    with pytest.warns(UserWarning, match="lost its manifest"):
+        assert_holds(path)
+    assert report(capsys, "status", path)[1]["state"] == "damaged"
+    assert report(capsys, "verify", path)[0] == 1
+    assert computed_by_store(path) == 0
+    assert shard_files(path) == before
+    assert report(capsys, "verify", path)[1]["identical"] == 66
+    assert_holds(path)
+
+
+@pytest.mark.parametrize("harm", HARMS)
+@pytest.mark.parametrize("how", ["deleted", "folder"])
+def test_a_lost_manifest_turns_no_check_off(path, how, harm):
+    store(path)
+    lose_the_manifest(path, how)
+    HARMS[harm](path / SHARD)
+    with pytest.raises(parasweep.InputError, match=f"damaged: {SHARD}"):
+        parasweep.open_cube(path)
+    assert computed_by_store(path) == 18
+    assert_holds(path)
+    assert [each.name for each in path.parent.iterdir()] == ["cube.zarr"]
+
+
+@pytest.mark.parametrize("lost", ["rotation", "te_ts", "te_ts/c.0", "zarr.json"])
+def test_a_lost_manifest_and_a_lost_array(path, lost):
+    store(path)
+    lose_the_manifest(path, "deleted")
+    shutil.rmtree(path / lost) if (path / lost).is_dir() else (path / lost).unlink()
+    with pytest.raises(parasweep.InputError, match="damaged"):
+        parasweep.open_cube(path)
+    assert computed_by_store(path) == (66 if lost == "rotation" else 0)
+    assert_holds(path)
+
+
+def test_a_cube_that_no_longer_tells_what_it_is_is_refused_and_kept(path, capsys):
+    store(path)
+    for name in (MANIFEST, "zarr.json"):
+        (path / name).unlink()
+    (path / "provenance/zarr.json").write_text("")
+    with pytest.raises(parasweep.InputError, match="damaged"):
+        parasweep.open_cube(path)
     store(path)
     assert_holds(path)
-    assert not works[0].place.work_root.exists()
+    assert len(report(capsys, "status", path)[1]["superseded"]) == 1
 
 
-def test_work_of_another_kernel_is_not_continued(path, monkeypatch):
+def test_verify_finds_edited_labels_and_an_edited_config(path, capsys):
+    store(path)
+    text = (path / "zarr.json").read_text()
+    (path / "zarr.json").write_text(text.replace("silence bigeminy", "bigeminy silence"))
+    assert "rhythm/zarr.json" in report(capsys, "verify", path)[1]["faults"][0]
+    (path / "zarr.json").write_text(text.replace("22.74", "22.75"))
+    assert "attribute config" in report(capsys, "verify", path)[1]["faults"][0]
+    assert json.loads(parasweep.open_cube(path).config)["prc"][1]["N"] == 22.74
+
+
+def test_a_busy_cube_is_one_clear_error_and_loses_nothing(path, monkeypatch):
+    store(path, iterations=50)
+    rename = Path.replace
+
+    def busy(source, target):
+        if source == path:
+            raise OSError(errno.EBUSY, os.strerror(errno.EBUSY), str(source))
+        return rename(source, target)
+
     with monkeypatch.context() as patch:
-        patch.setattr(work_module, "source_fingerprint", lambda folder: "an older kernel")
-        old = half_done(path)
-    with pytest.raises(parasweep.InputError, match="another version of parasweep"):
-        work_module.resume(old.folder.path)
-    assert work_on(path).missing() == list(range(SHARDS))
+        patch.setattr(Path, "replace", busy)
+        patch.setattr(files, "_SECONDS_WHILE_BUSY", [0])
+        with pytest.raises(parasweep.InputError, match=r"cube\.zarr is busy.*work is kept"):
+            store(path)
+    assert_holds(path, iterations=50)
+    assert computed_by_store(path) == 0
+    assert_holds(path)
+
+
+def test_a_file_that_nfs_will_not_remove_stops_no_run(path, monkeypatch):
+    store(path, theta_ts=[0.2, 0.4])
+    unlink = os.unlink
+
+    def busy(name, **options):
+        if os.fspath(name) == "c.0.0.0":
+            raise OSError(errno.EBUSY, os.strerror(errno.EBUSY), name)
+        unlink(name, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "unlink", busy)
+        store(path)
+    assert_holds(path)
+    store(path, theta_ts=[0.2, 0.4, 0.6, 0.8])
+    assert [each.name for each in path.parent.iterdir()] == ["cube.zarr"]

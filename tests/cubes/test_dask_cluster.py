@@ -11,10 +11,13 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import parasweep
-from tests.cubes.support import KEYS, store, work_on
+from parasweep.cubes import tasks
+from parasweep.cubes.manifest import Manifest
+from tests.cubes.support import KEYS, assert_holds, build_of, store
 from tests.workflow.support import Project
 
 NOISY = {"model": "reentry", "ts": [0.7, 0.8, 0.9], "seed": [1, 2, 3], "noise": 0.03, "beats": 500}
+OPTIONS = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 SLOW = {"iterations": 3_000_000, "prc": ["A", "B", "D"]}
 
 
@@ -25,9 +28,8 @@ def scheduler_file(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def cluster(scheduler_file):
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(
-        n_workers=2, scheduler_kwargs={"scheduler_file": scheduler_file}, **options
+        n_workers=2, scheduler_kwargs={"scheduler_file": scheduler_file}, **OPTIONS
     ) as cluster:
         yield cluster
 
@@ -59,7 +61,7 @@ def test_the_workflow_finds_the_cluster_in_the_config(cluster, scheduler_file, t
 
 def test_a_lost_worker_costs_only_its_shard(cluster, tmp_path):
     path = tmp_path / "cube.zarr"
-    work = work_on(path, **SLOW)
+    drafts = build_of(path, **SLOW).checkpoint.path / "drafts"
     with Client(cluster) as client:
         pids = client.run(os.getpid)
         killed = []
@@ -69,7 +71,7 @@ def test_a_lost_worker_costs_only_its_shard(cluster, tmp_path):
                 time.sleep(0.005)
                 for pid in pids.values():
                     files = psutil.Process(pid).open_files()
-                    if not killed and any(str(work.folder.drafts) in file.path for file in files):
+                    if not killed and any(str(drafts) in file.path for file in files):
                         os.kill(pid, signal.SIGKILL)
                         killed.append(pid)
 
@@ -79,6 +81,34 @@ def test_a_lost_worker_costs_only_its_shard(cluster, tmp_path):
         killer.join()
     assert killed
     xr.testing.assert_identical(parasweep.open_cube(path).load(), parasweep.sweep(**KEYS | SLOW))
+
+
+def test_workers_reuse_what_an_earlier_run_on_them_has_left(cluster, path):
+    longer = {"te_ts": {"start": 1.5, "stop": 2.7, "num": 13}}
+    with Client(cluster):
+        store(path)
+        store(path, **longer)
+    assert sum(entry.reused for entry in Manifest.read(path).shards) == 66
+    assert_holds(path, **longer)
+
+
+def test_a_scheduler_with_no_workers_is_told_of_until_one_comes(path, monkeypatch):
+    lines = []
+    monkeypatch.setattr(tasks, "_SECONDS_BETWEEN_REMINDERS", 0.05)
+    with (
+        LocalCluster(n_workers=0, processes=False, protocol="tcp", **OPTIONS) as empty,
+        Client(empty),
+    ):
+
+        def start_a_worker_when_told_twice(line):
+            lines.append(line)
+            if len(lines) == 2:
+                empty.scale(1)
+
+        monkeypatch.setattr(tasks, "tell", start_a_worker_when_told_twice)
+        store(path)
+        assert f"{empty.scheduler_address} has no workers" in lines[1]
+    assert_holds(path)
 
 
 def test_a_missing_scheduler_file_is_one_clear_error(tmp_path):

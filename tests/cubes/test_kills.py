@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import shutil
 import signal
 import sys
 from itertools import count
@@ -9,22 +10,38 @@ from itertools import count
 import pytest
 
 import parasweep
-from parasweep.cubes.places import Place
-from tests.cubes.support import SHARDS, assert_holds, shard_files, store, work_on
+from parasweep.cubes.store import Location
+from tests.cubes.support import (
+    CELLS,
+    KEYS,
+    assert_holds,
+    assert_same_bits,
+    build_of,
+    computed_by_store,
+    store,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork")
 
 FORK = multiprocessing.get_context("fork")
-OLD = {"iterations": 50}
+CHANGES = ("os.rename", "os.remove", "os.rmdir")
+OLD = {
+    "growing": {"theta_ts": [0.2, 0.4]},
+    "superseding": {"theta_ts": [0.2, 0.4, 0.8]},
+}
+SAMPLED = 23
+NEW_CELLS = CELLS // 3
 
 
-def start_doomed(path, is_fatal, fatal_signal):
+def start_doomed(path, is_fatal, fatal_signal=signal.SIGKILL, **changes):
     def watch(event, arguments):
-        if event in ("os.rename", "os.remove", "os.rmdir") and is_fatal(event, arguments):
+        if event in CHANGES and is_fatal(event, " ".join(map(str, arguments[:2]))):
             os.kill(os.getpid(), fatal_signal)
 
     def run():
         signal.signal(signal.SIGINT, signal.default_int_handler)  # A runner may ignore it.
         sys.addaudithook(watch)
-        store(path, threads=1)
+        store(path, threads=1, **changes)
 
     process = FORK.Process(target=run)
     process.start()
@@ -34,80 +51,105 @@ def start_doomed(path, is_fatal, fatal_signal):
 def at_change(number, event, where):
     """The `number`-th event of a kind whose source, or target, holds the text `where`."""
     seen = count(1)
-    return lambda name, paths: (
-        name == event and where in " ".join(map(str, paths[:2])) and next(seen) == number
-    )
+    return lambda name, paths: name == event and where in paths and next(seen) == number
 
 
-POINTS = {
-    "laying out the store": (3, "os.rename", ".new/store"),
-    "before the work exists": (1, "os.rename", ".new "),
-    "within the first shard": (5, "os.rename", "drafts"),
-    "before a receipt": (2, "os.rename", "receipts"),
-    "before the last receipt": (SHARDS, "os.rename", "receipts"),
-    "sealing": (2, "os.rename", "/store/rhythm/zarr.json"),
-    "before the old cube moves out": (1, "os.rename", "previous"),
-    "between the two moves": (1, "os.rename", "/store "),
-    "before the old cube is removed": (2, "os.rename", "previous"),
-    "removing the old cube": (4, "os.remove", "c.0.0.0 "),
-    "removing the work": (1, "os.remove", "recipe.json"),
-}
+def at_step(number):
+    """Each move of a folder counts, and a sample of the changes that are made to many files."""
+    seen, others = count(1), count()
+
+    def is_fatal(event, paths):
+        moves_a_folder = event == "os.rename" and os.path.isdir(paths.split()[0])  # noqa: PTH112
+        return (moves_a_folder or next(others) % SAMPLED == 0) and next(seen) == number
+
+    return is_fatal
 
 
-@pytest.mark.filterwarnings("ignore:.*fork")
-@pytest.mark.parametrize(
-    ("point", "fatal_signal"),
-    [
-        *((point, signal.SIGKILL) for point in POINTS),
-        ("within the first shard", signal.SIGINT),
-        ("between the two moves", signal.SIGINT),
-    ],
-)
-def test_a_killed_run_loses_nothing(tmp_path, point, fatal_signal):
-    path = tmp_path / "cube.zarr"
-    store(path, **OLD)
-    process = start_doomed(path, at_change(*POINTS[point]), fatal_signal)
+def cubes_at(path):
+    location = Location.at(path)
+    return [parasweep.open_cube(each).load() for each in [path, *location.superseded()]]
+
+
+@pytest.mark.parametrize("case", [*OLD, "undoing a slip"])
+def test_a_kill_at_any_point_loses_neither_cube(tmp_path, case):
+    old_keys = OLD.get(case, OLD["superseding"])
+    old, new = parasweep.sweep(**KEYS | old_keys), parasweep.sweep(**KEYS)
+    if case not in OLD:
+        store(tmp_path / "start/cube.zarr")
+    store(tmp_path / "start/cube.zarr", **old_keys)
+
+    for step in count(1):
+        path = shutil.copytree(tmp_path / "start", tmp_path / str(step)) / "cube.zarr"
+        process = start_doomed(path, at_step(step))
+        process.join(120)
+        if process.exitcode == 0:
+            break
+        assert process.exitcode == -signal.SIGKILL
+
+        found = cubes_at(path)
+        assert all(cube.identical(old) or cube.identical(new) for cube in found), step
+        assert any(cube.identical(old) for cube in found) or case == "growing", step
+        build = build_of(path)
+        left = 0 if build.result else sum(build.missing.values())
+        assert computed_by_store(path) == left <= NEW_CELLS * (case in OLD), step
+
+        published, *superseded = cubes_at(path)
+        assert_same_bits(published, new)
+        assert [cube.identical(old) for cube in superseded] == [True] * (case != "growing"), step
+        kept = {"cube.zarr", *["cube.zarr.superseded"] * (case != "growing")}
+        assert {each.name for each in path.parent.iterdir()} == kept, step
+    assert step > (12 if case in OLD else 3)
+
+
+@pytest.mark.parametrize("fatal_signal", [signal.SIGKILL, signal.SIGINT])
+def test_finished_shards_are_not_computed_again(path, fatal_signal):
+    process = start_doomed(path, at_change(3, "os.rename", "receipts"), fatal_signal)
     process.join(120)
     assert process.exitcode == (-signal.SIGKILL if fatal_signal == signal.SIGKILL else 1)
-
-    work = work_on(path)
-    # The old cube or the new one is there, whole. For an instant the old one stands aside.
-    if work.is_done():
-        assert_holds(path)
-    else:
-        assert_holds(path if path.exists() else work.place.work_root / "previous", **OLD)
-    finished = shard_files(path) if work.is_done() else {}
-    for shard in range(SHARDS):
-        if receipt := work.folder.intact(shard):
-            files = shard_files(work.folder.store)
-            finished |= {name: files[name] for name in receipt.files if name in files}
-
-    store(path)
+    done = int(parasweep.open_cube(path, partial=True).computed.sum())
+    assert done >= 30
+    assert computed_by_store(path) == CELLS - done
     assert_holds(path)
-    assert finished.items() <= shard_files(path).items()
-    assert [each.name for each in tmp_path.iterdir()] == ["cube.zarr"]
 
 
-@pytest.mark.filterwarnings("ignore:.*fork")
-def test_discarding_after_a_kill_between_the_moves_brings_the_old_cube_back(tmp_path):
-    path = tmp_path / "cube.zarr"
-    store(path, **OLD)
-    start_doomed(path, at_change(*POINTS["between the two moves"]), signal.SIGKILL).join(120)
+@pytest.mark.parametrize("superseded", [False, True])
+def test_discarding_after_a_kill_between_the_moves_brings_the_old_cube_back(path, superseded):
+    store(path, iterations=50)
+    start_doomed(path, at_change(1, "os.rename", "/store ")).join(120)
     assert not path.exists()
-    Place.at(path).discard_work()
-    assert_holds(path, **OLD)
+    Location.at(path).discard(superseded)
+    assert path.exists()
+    assert_holds(path, iterations=50)
 
 
-@pytest.mark.filterwarnings("ignore:.*fork")
-def test_a_second_run_is_refused_while_the_first_lives(tmp_path):
-    path = tmp_path / "cube.zarr"
-    first = start_doomed(path, at_change(*POINTS["before a receipt"]), signal.SIGSTOP)
+def test_a_second_run_is_refused_while_the_first_lives(path):
+    first = start_doomed(path, at_change(2, "os.rename", "receipts"), signal.SIGSTOP)
     os.waitpid(first.pid, os.WUNTRACED)
     try:
-        for intrude in (lambda: store(path, **OLD), Place.at(path).discard_work):
+        for intrude in (lambda: store(path, iterations=50), Location.at(path).discard):
             with pytest.raises(parasweep.InputError, match="another run is at work"):
                 intrude()
     finally:
         os.kill(first.pid, signal.SIGCONT)
     first.join(120)
     assert_holds(path)
+
+
+def test_two_jobs_with_the_same_shards_compute_each_once(path):
+    """As when the job of a killed run is still alive."""
+    build_of(path).prepare()
+    computed = FORK.Value("i", 0)
+
+    def add(cells):
+        with computed.get_lock():
+            computed.value += cells or 0
+
+    jobs = [
+        FORK.Process(target=lambda: build_of(path).compute(range(4), 1, on_done=add))
+        for _ in range(2)
+    ]
+    for job in jobs:
+        job.start()
+    for job in jobs:
+        job.join(120)
+    assert ([job.exitcode for job in jobs], computed.value) == ([0, 0], CELLS)

@@ -11,11 +11,12 @@ import pytest
 import xarray as xr
 
 import parasweep
-from parasweep.cubes.estimates import estimate
-from parasweep.cubes.places import Place, files_in
-from parasweep.cubes.saving import save_cube
-from parasweep.cubes.verifying import verify_cube
-from tests.cubes.support import KEYS, assert_holds, shard_files, store, work_on
+from parasweep._io.files import files_in
+from parasweep.cubes.build import save_cube
+from parasweep.cubes.status import estimate
+from parasweep.cubes.store import Location
+from parasweep.cubes.verify import verify_cube
+from tests.cubes.support import KEYS, assert_holds, build_of, shard_files, store
 
 PLAIN_XARRAY = """
 import sys, xarray
@@ -49,8 +50,7 @@ def test_it_describes_itself(path):
 
 
 def test_the_estimate_counts_its_files(path):
-    seal = 1  # The workflow adds one.
-    assert estimate(work_on(path)).files == len(list(files_in(path))) + seal
+    assert estimate(build_of(path)).files == len(list(files_in(path)))
     assert [each.name for each in path.parent.iterdir()] == ["cube.zarr"]
 
 
@@ -79,7 +79,7 @@ def test_a_second_call_writes_nothing(path):
 def test_a_cube_in_memory_can_be_saved(tmp_path):
     save_cube(parasweep.sweep(**KEYS), tmp_path / "cube.zarr")
     assert_holds(tmp_path / "cube.zarr")
-    assert not verify_cube(Place.at(tmp_path / "cube.zarr"), 10, 0).faults
+    assert not verify_cube(Location.at(tmp_path / "cube.zarr"), 10, 0).faults
 
 
 def test_nothing_but_a_cube_is_replaced(tmp_path):
@@ -90,11 +90,19 @@ def test_nothing_but_a_cube_is_replaced(tmp_path):
     assert [file.read_text() for file in files_in(tmp_path)] == ["mine"]
 
 
+def test_a_selection_that_xarray_saved_is_not_replaced_either(path, tmp_path):
+    parasweep.open_cube(path).to_zarr(tmp_path / "mine.zarr", consolidated=False)
+    with pytest.raises(parasweep.InputError, match="no cube that parasweep wrote"):
+        store(tmp_path / "mine.zarr")
+
+
 def test_a_later_format_is_refused(path, tmp_path):
     root = Path(shutil.copytree(path, tmp_path / "cube.zarr"), "zarr.json")
     root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 99'))
     with pytest.raises(parasweep.InputError, match=r"format version 99.*Upgrade"):
         parasweep.open_cube(root.parent)
+    with pytest.raises(parasweep.InputError, match=r"format version 99.*Upgrade"):
+        store(root.parent)
 
 
 def test_a_wrong_path_points_to_the_cube(path):
@@ -110,7 +118,7 @@ def test_a_cube_of_format_1_opens_whole(tmp_path, model):
     expected = json.loads((tmp_path / f"{model}.json").read_text())
     for name, values in expected.items():
         np.testing.assert_array_equal(cube[name].values, values)
-    assert not verify_cube(Place.at(tmp_path / f"{model}.zarr"), 10, 0).faults
+    assert not verify_cube(Location.at(tmp_path / f"{model}.zarr"), 10, 0).faults
 
 
 @pytest.mark.parametrize("order", ["parasweep, xarray", "xarray, parasweep"])
@@ -122,8 +130,8 @@ def test_the_accessor_is_there_whichever_is_imported_first(order):
 
 def test_workers_import_nothing_heavy():
     code = (
-        "import sys, parasweep.cubes.work, parasweep.models.circle.model, "
-        "parasweep.models.heart.model\n"
+        "import sys, parasweep.pipeline.jobs, parasweep.cubes.build, "
+        "parasweep.models.circle.model, parasweep.models.heart.model\n"
         "print({'matplotlib', 'snakemake', 'wfdb'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

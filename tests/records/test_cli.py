@@ -60,7 +60,7 @@ def test_a_mistake_gets_one_line_and_status_2(capsys, words, cause):
 
 
 def test_an_unreadable_file_does_not_stop_a_cohort(capsys, monkeypatch):
-    monkeypatch.setattr(record_outputs, "record_figures", lambda _: [])  # See test_workflow.py.
+    monkeypatch.setattr(record_outputs, "FIGURES", {})  # See test_workflow.py.
     Path("other").mkdir()
     Path("other/beats.csv").write_text("")
     status, out, err = run(capsys, "other/beats.csv", "beats.csv", "--out", "out", "--json")

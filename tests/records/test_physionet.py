@@ -1,46 +1,23 @@
 """Records by name, from a mock of PhysioNet on the loopback interface."""
 
-from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
-from threading import Thread
-
 import pytest
 from wfdb.io import download
 
 from parasweep import InputError, read_beats
 from parasweep.records.readers import physionet
-from tests.records.series import labels_of, write_record
-
-
-class Handler(SimpleHTTPRequestHandler):
-    def do_GET(self):
-        if "busy" in self.path:
-            self.send_error(503)
-        else:
-            super().do_GET()
-
-    def log_message(self, *_):
-        pass
+from tests.records.physionet import serving
+from tests.records.series import labels_of
 
 
 @pytest.fixture(autouse=True)
-def mock(tmp_path, monkeypatch):
-    for version, symbols in (("1.0.0", "NNN"), ("1.1.0", "NVN")):
-        (folder := tmp_path / "files" / "demo" / version).mkdir(parents=True)
-        write_record(folder, [250, 375, 750], symbols)
-    write_record(folder, [250, 375, 750], "NAN", "qrs")
-    (page := tmp_path / "content" / "demo").mkdir(parents=True)
-    (page / "index.html").write_text("<p>Published: 2005. Version: 1.1.0</p>")
-
-    server = HTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path))
-    Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-    root = f"http://127.0.0.1:{server.server_port}"
-    monkeypatch.setattr(download, "PN_CONTENT_URL", f"{root}/content/")
-    monkeypatch.setattr(download.config, "db_index_url", f"{root}/files/")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    yield
-    server.shutdown()
-    server.server_close()
+def server(tmp_path, monkeypatch):
+    with serving(tmp_path) as server:
+        monkeypatch.setattr(download, "PN_CONTENT_URL", f"{server.root}/content/")
+        monkeypatch.setattr(download.config, "db_index_url", f"{server.root}/files/")
+        monkeypatch.setattr(physionet, "SECONDS_BEFORE_RETRIES", [0, 0])
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+        yield server
 
 
 @pytest.mark.parametrize(
@@ -69,6 +46,35 @@ def test_a_record_by_name(name, annotator, labels):
 def test_a_failed_download_names_its_cause(name, cause):
     with pytest.raises(InputError, match=cause):
         read_beats(f"physionet:{name}")
+
+
+def test_a_download_is_tried_again(server):
+    server.troubles = ["busy", "cut off"]
+    assert labels_of(read_beats("physionet:demo/1.1.0/rec")) == "NVN"
+
+
+@pytest.mark.parametrize("troubles", [["busy"] * 3, ["login page"], [None, "login page"]])
+def test_a_failure_is_not_cached(server, troubles):
+    server.troubles = troubles
+    with pytest.raises(InputError):
+        read_beats("physionet:demo/1.1.0/rec")
+    assert labels_of(read_beats("physionet:demo/1.1.0/rec")) == "NVN"
+
+
+def test_a_record_is_downloaded_once_and_then_needs_no_network(server, capsys):
+    read_beats("physionet:demo/rec")
+    server.asked.clear()
+    assert labels_of(read_beats("physionet:demo/1.1.0/rec")) == "NVN"
+    assert server.asked == []
+    server.shutdown()
+    server.server_close()
+    assert labels_of(read_beats("physionet:demo/rec")) == "NVN"
+    assert "PhysioNet does not answer" in capsys.readouterr().err
+
+
+def test_a_cache_that_cannot_be_written_stops_nothing(tmp_path):
+    (tmp_path / "cache").write_text("a file")
+    assert labels_of(read_beats("physionet:demo/rec")) == "NVN"
 
 
 def test_a_download_stops_at_the_size_limit(monkeypatch):

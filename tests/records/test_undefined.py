@@ -5,7 +5,7 @@ import json
 import pytest
 import xarray as xr
 
-from parasweep.figures.records.gallery import record_figures
+from parasweep.figures.records.gallery import FIGURES
 from parasweep.records import analyze
 from parasweep.records.summary import MEASURES
 from tests.records.series import rhythm, series
@@ -43,5 +43,7 @@ def test_the_dataset_survives_a_file(tmp_path, case):
 
 @pytest.mark.parametrize("case", ["one beat", "paced"])
 def test_a_figure_with_nothing_to_show_says_so(case):
-    for stem, figure in record_figures(analyze(CASES[case][0])):
+    analysis = analyze(CASES[case][0])
+    for stem, draw in FIGURES.items():
+        figure = draw(analysis, case)
         assert any(text.get_text().startswith("No") for a in figure.axes for text in a.texts), stem

@@ -1,13 +1,16 @@
 """The workflow on a real Slurm. Run these with `make test-slurm`."""
 
+import os
 import re
+import signal
 import subprocess
 import time
 
 import pytest
 from dask_jobqueue import SLURMCluster
 
-from tests.workflow.support import Project
+from tests.records.physionet import serving
+from tests.workflow.support import Project, cells_computed
 
 pytestmark = pytest.mark.slurm
 
@@ -18,7 +21,8 @@ KEYS = {
     "iterations": 1_000_000,
 }
 # This Slurm keeps no accounts, and its jobs are short.
-WITHOUT_ACCOUNTING = [
+PROFILE = [
+    *("--profile", "profiles/slurm"),
     *("--slurm-no-account", "--slurm-status-command", "squeue"),
     *("--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "2"),
 ]
@@ -31,7 +35,8 @@ def slurm_jobs(*options):
 
 def test_through_the_profile_with_a_job_cancelled(tmp_path):
     project = Project(tmp_path, sweeps={"long": KEYS}, execution={"block_cells": 32, "jobs": 2})
-    run = project.start("--profile", "profiles/slurm", *WITHOUT_ACCOUNTING)
+    plan = project.run("--dry-run", *PROFILE)
+    run = project.start(*PROFILE)
     while not list(tmp_path.glob("results/long/.cube.zarr.work/*/receipts/*")):
         assert run.poll() is None, run.stdout.read()
         time.sleep(0.01)
@@ -46,8 +51,52 @@ def test_through_the_profile_with_a_job_cancelled(tmp_path):
 
     jobs = [job for job in slurm_jobs("--states=all") if "compute_shards" in job[5]]
     assert sorted(job[1] for job in jobs) == ["CANCELLED", "COMPLETED", "COMPLETED"]
-    assert {job[2] for job in jobs} == {"4"}
-    assert all(job[4] != "UNLIMITED" and job[3].endswith("M") for job in jobs)
+    shown = re.search(r"rule compute_shards:.*?threads: (\d+).*?resources: ([^\n]*)", plan, re.S)
+    memory, minutes = (re.search(rf"{key}=(\d+)", shown[2])[1] for key in ("mem_mb", "runtime"))
+    first_try = min(jobs, key=lambda job: int(job[0]))
+    assert first_try[2:5] == [shown[1], f"{memory}M", f"{minutes}:00"] and shown[1] == "4"
+
+
+def test_a_killed_run_and_an_edited_config_while_jobs_are_queued(tmp_path):
+    keys = KEYS | {"iterations": 2000}
+    longer = keys | {"prc": ["A", "B"]}
+    project = Project(tmp_path, sweeps={"queued": keys}, execution={"block_cells": 400, "jobs": 2})
+    subprocess.run(["scontrol", "update", "PartitionName=main", "State=DOWN"], check=True)
+    try:
+        first = project.start("cubes", *PROFILE, start_new_session=True)
+        while len(slurm_jobs()) < 2:
+            assert first.poll() is None, first.stdout.read()
+            time.sleep(0.1)
+        os.killpg(first.pid, signal.SIGKILL)
+        first.communicate()
+
+        project.configure(sweeps={"queued": longer}, execution={"block_cells": 400})
+        second = project.start("cubes", *PROFILE)
+        assert any("Waiting for 2 jobs" in line for line in second.stdout)
+        assert len(slurm_jobs()) == 2
+        (tmp_path / "mine.yaml").write_text("sweeps: {half typed")
+        (tmp_path / "config/config.yaml").unlink()
+    finally:
+        subprocess.run(["scontrol", "update", "PartitionName=main", "State=UP"], check=True)
+    output = second.stdout.read()
+    assert second.wait() == 0, output
+
+    assert "1,536 cells will be reused and 1,536 computed" in output
+    logs = "".join(log.read_text() for log in tmp_path.glob("results/logs/compute_shards/*/*"))
+    assert cells_computed(logs) == 1536
+    project.assert_holds("queued", longer)
+    assert {job[1] for job in slurm_jobs("--states=all") if "queued" in job[5]} == {"COMPLETED"}
+
+
+def test_a_record_is_downloaded_before_its_job_is_submitted(tmp_path):
+    project = Project(tmp_path / "study", records={"net": "physionet:demo/rec"})
+    with serving(tmp_path / "server") as server:
+        project.environment = os.environ | server.environment
+        run = project.start("results/records/net/summary.json", *PROFILE)
+        assert any("has been submitted" in line for line in run.stdout)
+    output = run.stdout.read()
+    assert run.wait() == 0, output
+    assert "error" not in (project.folder / "results/records/net/summary.json").read_text()
 
 
 def test_through_dask_jobqueue(tmp_path):

@@ -7,12 +7,11 @@ import sys
 import pytest
 
 from parasweep.config.sections import Execution
-from parasweep.cubes.estimates import estimate
-from parasweep.cubes.layout import plan_layout
-from parasweep.cubes.places import Place
-from parasweep.cubes.progress import Progress
+from parasweep.cubes.build import Build
 from parasweep.cubes.spec import resolve_sweep
-from parasweep.cubes.work import Work
+from parasweep.cubes.status import estimate
+from parasweep.cubes.store import Location
+from parasweep.cubes.tasks import Progress
 from parasweep.pipeline import partition
 from tests.workflow.support import Project, jobs_in
 
@@ -25,11 +24,6 @@ def grid(te_ts, theta_ts):
     }
 
 
-def work_of(keys):
-    spec = resolve_sweep(keys)
-    return Work(Place.at("cube.zarr"), spec, plan_layout(spec))
-
-
 def test_a_dry_run_of_a_billion_cells_tells_the_cost_and_writes_nothing(tmp_path):
     project = Project(tmp_path, sweeps={"big": grid(40_000, 5000)})
     output = project.run("cubes", "--dry-run", "--profile", "profiles/slurm")
@@ -37,6 +31,7 @@ def test_a_dry_run_of_a_billion_cells_tells_the_cost_and_writes_nothing(tmp_path
         r"big: 1,000,000,000 cells, about [\d.]+ h of CPU time, about [\d.]+ GB on disk in [\d,]+"
     )
     assert re.search(cost + " files", output)
+    assert "threads: 4" in output, "as the real run would ask of Slurm"
     assert 5 < jobs_in(output)["compute_shards"] < 100
     assert not (tmp_path / "results").exists()
 
@@ -61,22 +56,22 @@ def test_parasweep_run_needs_no_project_and_reads_utf_16(tmp_path):
 
 @pytest.mark.parametrize("cores", [1, 2, 32, None])
 @pytest.mark.parametrize("size", [(3, 2), (1201, 191), (40_000, 5000)])
-def test_the_jobs_share_out_every_shard_once(size, cores):
-    work = work_of(grid(*size))
-    parts = partition.plan_parts(work, Execution(), cores)
-    shards = sorted(shard for part in parts for shard in part.shards(work))
-    assert shards == list(range(work.layout.shard_count))
-    threads = partition.threads_per_job(work, Execution(), cores)
+def test_the_jobs_share_out_every_shard_once(size, cores, tmp_path):
+    build = Build(Location.at(tmp_path / "cube.zarr"), resolve_sweep(grid(*size)))
+    parts = list(partition.plan_parts(build, Execution(), cores).values())
+    shards = sorted(shard for part in parts for shard in part.shards)
+    assert shards == list(range(build.layout.shard_count))
+    threads = partition.threads_per_job(build, Execution(), cores)
     assert threads <= (cores or 4)
-    seconds = estimate(work).cpu_seconds / len(parts) / threads
-    assert 60 * partition.minutes_to_compute(work, parts[0], threads) > 3 * seconds
+    seconds = estimate(build).cpu_seconds / len(parts) / threads
+    assert all(60 * part.minutes > 3 * seconds for part in parts)
     if cores is None and len(parts) > 1:
         assert seconds > 100, "start-up must be a small share of a cluster job"
 
 
 def test_long_work_shows_its_progress(monkeypatch, capsys):
     clock = iter([0, 60, 62, 70])
-    monkeypatch.setattr("parasweep.cubes.progress.monotonic", lambda: next(clock))
+    monkeypatch.setattr("parasweep.cubes.tasks.monotonic", lambda: next(clock))
     progress = Progress("atlas", total=10, done=2)
     for _ in range(3):
         progress.advance()

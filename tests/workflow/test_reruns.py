@@ -1,13 +1,17 @@
 """One project, taken through the changes that its user might make."""
 
 import base64
+import json
+import os
 import re
-import shutil
 
 import pytest
 import yaml
 
-from tests.workflow.support import Project, jobs_in
+import parasweep
+from parasweep.cli import main
+from tests.cubes.support import snapshot
+from tests.workflow.support import Project, another_release, cells_computed, jobs_in
 
 PLANE = {
     "te_ts": {"start": 1, "stop": 4, "num": 61},
@@ -18,6 +22,7 @@ SWEEPS = {
     "plane": PLANE | {"prc": ["B"]},
     "cell": {"prc": ["pure", "D"], "te_ts": 2.15, "theta_ts": 0.4},
 }
+COMMENTED = ("models/circle/lanes.py", "figures/style.py", "cubes/build.py")
 CONFIG = {"sweeps": SWEEPS, "execution": {"jobs": 3, "block_cells": 100}}
 
 
@@ -31,8 +36,11 @@ def finished(tmp_path_factory):
 
 @pytest.fixture
 def project(finished, tmp_path):
-    shutil.copytree(finished.folder, tmp_path / "copy")
-    return Project(tmp_path / "copy", **CONFIG)
+    return finished.copy(tmp_path / "copy")
+
+
+def with_plane(**changes):
+    return CONFIG | {"sweeps": SWEEPS | {"plane": SWEEPS["plane"] | changes}}
 
 
 def test_the_first_run_builds_cubes_figures_logs_and_benchmarks(finished):
@@ -59,10 +67,73 @@ def test_a_second_run_does_nothing_even_with_other_cores_and_jobs(project):
     assert "Nothing to be done" in project.run("--cores", "1")
 
 
-def test_a_figure_setting_recomputes_no_cube(project):
-    sweeps = SWEEPS | {"plane": SWEEPS["plane"] | {"figures": {"theta_ts": 0.3}}}
-    project.configure(**CONFIG | {"sweeps": sweeps})
+@pytest.mark.parametrize("snakemakes_notes", [True, False])
+def test_a_figure_setting_redraws_and_recomputes_no_cube(finished, tmp_path, snakemakes_notes):
+    project = finished.copy(tmp_path / "copy", snakemakes_notes)
+    os.utime(project.folder / "results/plane/sweep.yaml")
+    os.utime(project.folder / "results/cell/sweep.yaml")
+    project.configure(**with_plane(figures={"theta_ts": 0.3}))
     assert set(jobs_in(project.run("--dry-run"))) == {"draw_maps+plane+B", "all"}
+
+
+def test_another_curve_is_all_that_is_computed_and_drawn(project):
+    project.configure(**with_plane(prc=["A", "B"]))
+    output = project.run()
+    assert "610 cells will be reused and 610 computed" in output
+    assert cells_computed(output) == 610
+    assert [rule for rule in jobs_in(output) if "draw" in rule] == ["draw_maps+plane+A"]
+    project.assert_holds("plane", SWEEPS["plane"] | {"prc": ["A", "B"]})
+    assert "Nothing to be done" in project.run()
+
+
+def test_a_slip_and_then_growth_under_a_new_name(project, capsys, monkeypatch):
+    project.configure(**with_plane(te_ts=PLANE["te_ts"] | {"num": 6}))
+    output = project.run("cubes")
+    assert cells_computed(output) == 0
+    assert "will be kept as superseded" in output and "is kept as superseded at" in output
+
+    longer = SWEEPS["plane"] | {"te_ts": {"start": 1, "stop": 4.15, "num": 64}}
+    project.configure(**CONFIG | {"sweeps": {"renamed": longer}})
+    output = project.run("cubes")
+    assert "610 cells will be reused and 30 computed" in output
+    assert cells_computed(output) == 30
+    project.assert_holds("renamed", longer)
+
+    monkeypatch.chdir(project.folder)
+    capsys.readouterr()
+    main(["discard", "--superseded", "--json", "--configfile", "mine.yaml"])
+    assert [row["cube"] for row in json.loads(capsys.readouterr().out)] == [
+        str(project.cube("plane"))
+    ]
+    assert not list(project.folder.glob("results/*/*.superseded"))
+
+
+def test_an_upgrade_computes_nothing_until_it_is_asked_to(project, tmp_path):
+    """It has a new revision of the map, and a fix to the figures."""
+    revision = 'name = "map"\n    revision = 7\n    changes = {7: "exact labels"}'
+    release = another_release(
+        tmp_path / "release",
+        ("models/circle/model.py", 'name = "map"', revision),
+        ("figures/style.py", '"savefig.dpi": 300', '"savefig.dpi": 50'),
+    )
+    project.environment = os.environ | {"PYTHONPATH": release}
+    before, figure = snapshot(project.cube("plane")), "results/plane/figures/zones_B.png"
+    size = (project.folder / figure).stat().st_size
+    output = project.run(figure)
+    assert set(jobs_in(output)) == {"draw_maps+plane+B"}
+    assert (project.folder / figure).stat().st_size < size / 3
+    assert snapshot(project.cube("plane")) == before
+
+    (line,) = re.findall(r"^plane: .*", output, re.MULTILINE)
+    assert "exact labels" in line
+    plan = project.run("--dry-run", *re.search(r"run with `(.*)`", line)[1].split())
+    assert "0 cells will be reused and 610 computed" in plan and "cell:" not in plan
+
+
+def test_an_edited_comment_reruns_nothing(project, tmp_path):
+    edits = [(name, '"""', '# A comment.\n"""Another ') for name in COMMENTED]
+    project.environment = os.environ | {"PYTHONPATH": another_release(tmp_path / "release", *edits)}
+    assert "Nothing to be done" in project.run()
 
 
 def test_changing_one_sweep_reruns_only_that_one(project):
@@ -75,11 +146,27 @@ def test_changing_one_sweep_reruns_only_that_one(project):
     assert {file.name for file in figures.glob("[a-z]*")} == {"note_D.txt", "mine.txt"}
 
 
-def test_a_damaged_cube_is_mended(project):
-    (project.cube("plane") / "rhythm/c.0.0.0").write_bytes(b"")
+@pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:Object at")
+def test_a_damaged_cube_is_mended_by_a_run_and_not_by_a_dry_one(project):
+    cube = project.cube("plane")
+    (2 * parasweep.open_cube(cube).rotation).rename("mine").to_zarr(cube, mode="a")
+    (cube / "rhythm/c.0.0.0").write_bytes(b"")
+    (project.cube("cell") / "provenance/manifest.json").unlink()
+    before = snapshot(project.folder / "results")
+    assert jobs_in(project.run("--dry-run"))["compute_shards"] == 1
+    assert snapshot(project.folder / "results") == before
+
     output = project.run("cubes")
     assert sum(map(int, re.findall(r"Computed (\d+) shards", output))) == 1
+    project.assert_holds("cell", SWEEPS["cell"])
+    expected = parasweep.sweep(**SWEEPS["plane"])
+    assert parasweep.open_cube(cube).identical(expected.assign(mine=2 * expected.rotation))
+
+
+def test_forceall_computes_every_cell_again(project):
+    assert cells_computed(project.run("--forceall", "results/plane/sweep.yaml")) == 610
     project.assert_holds("plane", SWEEPS["plane"])
+    assert not list(project.folder.glob("results/*/*.superseded"))
 
 
 def test_a_failed_rerun_leaves_the_last_good_cube(project):

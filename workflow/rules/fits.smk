@@ -1,13 +1,13 @@
 # The fit of the four mechanisms to each record that asks for one.
 
-FITTED = [name for name, record in RECORDS.items() if record.fit]
+FITTED = [name for name, record in PLAN.records.items() if record.fit]
 FIT_TARGETS = [f"{RESULTS}/fits/verdicts.txt"] if FITTED else []
 
 
 rule fit_record:
     """Fit one record, and write its summary, score cubes and figure."""
     input:
-        lambda wildcards: record_inputs(RECORDS[wildcards.record]),
+        RUN.inputs_of("fit_record"),
     output:
         summary=f"{RESULTS}/fits/{{record}}/fit.json",
         figures=report(
@@ -22,26 +22,19 @@ rule fit_record:
     benchmark:
         f"{RESULTS}/benchmarks/fit_record/{{record}}.tsv"
     wildcard_constraints:
-        record=r"[\w-]+",
+        record="|".join(map(re.escape, PLAN.records)) or "$.",
     threads: 2
     resources:
-        mem_mb=lambda wildcards: 500 + record_memory(RECORDS[wildcards.record]),
+        mem_mb=lambda wildcards: 500 + PLAN.records[wildcards.record].mem_mb,
         runtime=20,
-    params:
-        folder=subpath(output.summary, parent=True),
-        record=lambda wildcards: RECORDS[wildcards.record].model_dump_json(
-            exclude={"fit"}, exclude_defaults=True
-        ),
-        stamps=lambda wildcards: record_stamps(RECORDS[wildcards.record]),
     shell:
-        "{PYTHON} -m parasweep.cli.fit_jobs fit -- {threads} {params.folder:q} {params.record:q}"
-        " > {log:q} 2>&1"
+        "{JOB} fit_record {wildcards.record} --threads {threads} > {log:q} 2>&1"
 
 
 rule list_verdicts:
     """Tell each record's verdict, or why it was refused."""
     input:
-        [f"{RESULTS}/fits/{name}/fit.json" for name in FITTED],
+        RUN.inputs_of("list_verdicts"),
     output:
         report(
             f"{RESULTS}/fits/verdicts.txt",
@@ -53,8 +46,9 @@ rule list_verdicts:
         f"{RESULTS}/logs/list_verdicts.log",
     benchmark:
         f"{RESULTS}/benchmarks/list_verdicts.tsv"
+    localrule: True
     resources:
-        mem_mb=500,
+        mem_mb=START_UP_MB,
         runtime=5,
     shell:
-        "{PYTHON} -m parasweep.cli.fit_jobs list -- {output:q} {input:q} 2>&1 | tee {log:q}"
+        "{JOB} list_verdicts 2>&1 | tee -- {log:q}"

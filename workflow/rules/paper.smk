@@ -1,15 +1,8 @@
 # `snakemake paper`: the published figures and values, computed again. It needs no cube.
 
-from pathlib import Path
-
 from parasweep.paper import SECTIONS as PAPER_SECTIONS
 
-PAPER_FOLDERS = [f"{RESULTS}/paper/{section}" for section in PAPER_SECTIONS]
 PAPER_TABLE = f"{RESULTS}/paper/values.html"
-
-# A plain `snakemake --report` shows only the default target, so once made, the plates join it.
-if all(Path(path).exists() for path in [*PAPER_FOLDERS, PAPER_TABLE]):
-    FIGURE_TARGETS.append(PAPER_TABLE)
 
 
 localrules:
@@ -24,6 +17,8 @@ rule paper:
 
 
 rule reproduce_section:
+    input:
+        RUN.inputs_of("reproduce_section"),
     output:
         plates=report(
             directory(f"{RESULTS}/paper/{{section}}"),
@@ -40,15 +35,15 @@ rule reproduce_section:
     wildcard_constraints:
         section="|".join(PAPER_SECTIONS),
     resources:
-        mem_mb=1500,
+        mem_mb=500 + START_UP_MB,
         runtime=20,
     shell:
-        "{PYTHON} -m parasweep.paper reproduce {wildcards.section:q} {output.plates:q} >{log:q} 2>&1"
+        "{JOB} reproduce_section {wildcards.section} > {log:q} 2>&1"
 
 
 rule tabulate_claims:
     input:
-        PAPER_FOLDERS,
+        RUN.inputs_of("tabulate_claims"),
     output:
         page=report(
             PAPER_TABLE,
@@ -65,9 +60,7 @@ rule tabulate_claims:
     benchmark:
         f"{RESULTS}/benchmarks/tabulate_claims.tsv"
     resources:
-        mem_mb=200,
+        mem_mb=START_UP_MB,
         runtime=5,
-    params:
-        folder=subpath(output.csv, parent=True),
     shell:
-        "{PYTHON} -m parasweep.paper tabulate {params.folder:q} 2>&1 | tee -- {log:q}"
+        "{JOB} tabulate_claims 2>&1 | tee -- {log:q}"

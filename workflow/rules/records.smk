@@ -1,16 +1,12 @@
 # The statistics of each configured record, and of their cohort.
 
-from parasweep.config.records import resolve_records
-from parasweep.records.dependencies import record_inputs, record_memory, record_stamps
-
-RECORDS = resolve_records(CONFIG.records)
-RECORD_TARGETS = [f"{RESULTS}/records/cohort.csv"] if RECORDS else []
+RECORD_TARGETS = [f"{RESULTS}/records/cohort.csv"] if PLAN.records else []
 
 
 rule analyze_record:
     """Read one record, and write its summary, Dataset and figures."""
     input:
-        lambda wildcards: record_inputs(RECORDS[wildcards.record]),
+        RUN.inputs_of("analyze_record"),
     output:
         summary=f"{RESULTS}/records/{{record}}/summary.json",
         figures=report(
@@ -26,25 +22,18 @@ rule analyze_record:
     benchmark:
         f"{RESULTS}/benchmarks/analyze_record/{{record}}.tsv"
     wildcard_constraints:
-        record=r"[\w-]+",
+        record="|".join(map(re.escape, PLAN.records)) or "$.",
     resources:
-        mem_mb=lambda wildcards: record_memory(RECORDS[wildcards.record]),
+        mem_mb=lambda wildcards: PLAN.records[wildcards.record].mem_mb,
         runtime=15,
-    params:
-        folder=subpath(output.summary, parent=True),
-        record=lambda wildcards: RECORDS[wildcards.record].model_dump_json(
-            exclude={"fit"}, exclude_defaults=True
-        ),
-        stamps=lambda wildcards: record_stamps(RECORDS[wildcards.record]),
     shell:
-        "{PYTHON} -m parasweep.cli.record_jobs analyze -- {params.folder:q} {params.record:q}"
-        " > {log:q} 2>&1"
+        "{JOB} analyze_record {wildcards.record} > {log:q} 2>&1"
 
 
 rule tabulate_cohort:
     """Gather the summaries in one table and the two-ratios plot."""
     input:
-        [f"{RESULTS}/records/{name}/summary.json" for name in RECORDS],
+        RUN.inputs_of("tabulate_cohort"),
     output:
         table=report(
             f"{RESULTS}/records/cohort.csv",
@@ -64,10 +53,7 @@ rule tabulate_cohort:
     benchmark:
         f"{RESULTS}/benchmarks/tabulate_cohort.tsv"
     resources:
-        mem_mb=1000,
+        mem_mb=START_UP_MB,
         runtime=10,
-    params:
-        folder=subpath(output.table, parent=True),
     shell:
-        "{PYTHON} -m parasweep.cli.record_jobs tabulate -- {params.folder:q} {input:q}"
-        " 2>&1 | tee -- {log:q}"
+        "{JOB} tabulate_cohort 2>&1 | tee -- {log:q}"

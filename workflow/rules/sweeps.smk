@@ -1,15 +1,12 @@
-# From a sweep to its cube. parasweep/pipeline/wiring.py explains the tokens and the seal.
+# From a sweep to its cube. Snakemake deletes a job's outputs before it runs and when it fails, so
+# no cube and no shard is an output. A compute job leaves an empty token, and `sweep.yaml` stands
+# for the cube.
 
-JOB = f"{PYTHON} -m parasweep.pipeline.jobs"
-CUBE_TARGETS = [WIRING.seal(name) for name in WIRING.sweeps]
-CUBE_TARGETS += [f"{RESULTS}/{name}/sweep.yaml" for name in WIRING.sweeps]
-# Not params, since where a shard is computed is no reason to compute it again.
-SCHEDULER = shlex.join([CONFIG.execution.scheduler or "", CONFIG.execution.scheduler_file or ""])
+CUBE_TARGETS = [f"{RESULTS}/{name}/sweep.yaml" for name in PLAN.sweeps]
 
 
 wildcard_constraints:
-    sweep="|".join(map(re.escape, WIRING.sweeps)) or "$.",
-    key="[0-9a-f]{16}",
+    sweep="|".join(map(re.escape, PLAN.sweeps)) or "$.",
 
 
 rule cubes:
@@ -19,44 +16,27 @@ rule cubes:
 
 
 rule compute_shards:
-    """Compute what is missing of one job's share of the shards."""
+    """Write one job's share of the shards, from cells that exist and cells that it computes."""
     output:
-        temp(touch(WIRING.token_pattern)),
+        temp(touch(f"{RESULTS}/{{sweep}}/.cube.zarr.work/tokens/{{part}}")),
     log:
         f"{RESULTS}/logs/compute_shards/{{sweep}}/{{part}}.log",
     benchmark:
         f"{RESULTS}/benchmarks/compute_shards/{{sweep}}/{{part}}.tsv"
-    localrule: CONFIG.execution.on_dask_cluster
-    threads: WIRING.threads
+    localrule: bool(PLAN.scheduler or PLAN.scheduler_file)
+    threads: PLAN.threads
     resources:
-        mem_mb=WIRING.memory,
-        runtime=WIRING.minutes_to_compute,
+        mem_mb=PLAN.memory,
+        runtime=PLAN.minutes_to_compute,
     shell:
-        "{JOB} compute {RESULTS:q}/{wildcards.sweep}/cube.zarr {wildcards.part} {threads}"
-        " {SCHEDULER} 2>&1 | tee -- {log:q}"
+        "{JOB} compute_shards {wildcards.sweep} {wildcards.part} --threads {threads}"
+        " 2>&1 | tee -- {log:q}"
 
 
 rule publish_cube:
-    """Check every shard, and move the whole cube into place."""
+    """Check every shard, move the whole cube into place, and write its config beside it."""
     input:
-        WIRING.tokens,
-    output:
-        WIRING.seal_pattern,
-    log:
-        f"{RESULTS}/logs/publish_cube/{{sweep}}/{{key}}.log",
-    benchmark:
-        f"{RESULTS}/benchmarks/publish_cube/{{sweep}}/{{key}}.tsv"
-    resources:
-        mem_mb=WIRING.memory,
-        runtime=WIRING.minutes_to_publish,
-    shell:
-        "{JOB} seal {RESULTS:q}/{wildcards.sweep}/cube.zarr {wildcards.key} 2>&1 | tee -- {log:q}"
-
-
-rule record_sweep:
-    """Write the resolved config beside the cube."""
-    input:
-        lambda wildcards: WIRING.seal(wildcards.sweep),
+        RUN.inputs_of("publish_cube"),
     output:
         report(
             f"{RESULTS}/{{sweep}}/sweep.yaml",
@@ -66,12 +46,11 @@ rule record_sweep:
             labels={"file": "resolved config"},
         ),
     log:
-        f"{RESULTS}/logs/record_sweep/{{sweep}}.log",
+        f"{RESULTS}/logs/publish_cube/{{sweep}}.log",
     benchmark:
-        f"{RESULTS}/benchmarks/record_sweep/{{sweep}}.tsv"
-    localrule: True
+        f"{RESULTS}/benchmarks/publish_cube/{{sweep}}.tsv"
     resources:
-        mem_mb=300,
-        runtime=5,
+        mem_mb=PLAN.memory,
+        runtime=PLAN.minutes_to_publish,
     shell:
-        "{JOB} describe {RESULTS:q}/{wildcards.sweep}/cube.zarr {output:q} 2>&1 | tee -- {log:q}"
+        "{JOB} publish_cube {wildcards.sweep} 2>&1 | tee -- {log:q}"

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import patheffects
 from matplotlib.axes import Axes
 
-from parasweep.cubes.sweeping import sweep
+from parasweep.cubes.run import sweep
 from parasweep.errors import InputError
 from parasweep.figures.maps.plane import plane_of
 from parasweep.figures.maps.zones import draw_zones

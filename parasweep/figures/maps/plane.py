@@ -68,7 +68,7 @@ class Plane:
         is_whole_box = all((np.diff(each) == 1).all() for each in cells.values())
 
         def read(name: str) -> Array:
-            tile = variable(self.cube, name).variable.isel(box)
+            tile = variable(self.cube, name).variable.to_base_variable().isel(box)
             values = tile.transpose(*cells, ...).to_numpy()
             values = values if is_whole_box else values[within]
             return values if self.y else values[np.newaxis]

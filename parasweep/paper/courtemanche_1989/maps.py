@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from parasweep.cubes.sweeping import sweep
+from parasweep.cubes.run import sweep
 from parasweep.figures.style import TWO_COLUMNS, journal_style
 from parasweep.paper.courtemanche_1989 import cells
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from parasweep.cubes.sweeping import sweep
+from parasweep.cubes.run import sweep
 from parasweep.models.base import Array
 from parasweep.orbits import orbit
 from parasweep.orbits.account import exponent

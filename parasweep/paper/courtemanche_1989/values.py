@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from parasweep.cubes.sweeping import sweep
+from parasweep.cubes.run import sweep
 from parasweep.models.nib import SILENCE
 from parasweep.orbits import Orbit, orbit
 from parasweep.orbits.account import exponent, ratio

@@ -57,18 +57,18 @@ def read_beats(
         _check_options(fs, units, columns or {})
         mapping, window = check_mapping(labels or {}), window_seconds(start, stop)
         if source.startswith(PHYSIONET):
-            marks = fetch_annotations(source.removeprefix(PHYSIONET), annotator, fs)
+            marks = fetch_annotations(source, annotator, fs)
         else:
             marks = _read_file(_beat_file(source, annotator), fs, units, columns or {})
         return _to_series(marks, source, mapping, window)
 
 
 def source_files(source: str, annotator: str | None = None) -> list[Path]:
-    """The local files, as far as they exist, on which a record's beats depend."""
-    if source.startswith(PHYSIONET):
-        return []
+    """The file of a local record's beats, and its header if it has one. None if it is missing."""
     beats = _beat_file(source, annotator)
-    return [file for file in (beats, header_path(beats)) if file.is_file()] if beats.name else []
+    return (
+        [file for file in (beats, header_path(beats)) if file.is_file()] if beats.is_file() else []
+    )
 
 
 def _check_options(fs: float | None, units: str | None, columns: Mapping[str, object]) -> None:

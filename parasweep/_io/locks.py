@@ -57,6 +57,8 @@ def _try_lock(path: Path) -> int | None:
         # Some cluster file systems have no locks. Checksums still guard what is published.
         if error.errno in _UNSUPPORTED:
             return descriptor
-        raise
+        if error.errno != errno.EBUSY:
+            os.close(descriptor)
+            raise
     os.close(descriptor)
     return None

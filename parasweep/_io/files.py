@@ -1,0 +1,106 @@
+"""Files and folders that appear whole or not at all, even if the machine goes down."""
+
+import errno
+import os
+import secrets
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from parasweep.errors import InputError
+
+_SECONDS_WHILE_BUSY = (0.1, 0.3, 1)
+
+
+@contextmanager
+def replacing(path: Path, drafts: Path | None = None) -> Iterator[Path]:
+    """Give a draft to write, and move it to `path` once it is safe on disk.
+
+    The draft lies beside `path`, or in the folder `drafts`.
+    """
+    draft = (drafts or path.parent) / f".{path.name[:100]}.{secrets.token_hex(4)}.part"
+    try:
+        yield draft
+        flush(draft)
+        move(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str, drafts: Path | None = None) -> None:
+    with replacing(path, drafts) as draft:
+        draft.write_text(text, "utf-8", errors="replace")
+
+
+def flush(path: Path) -> None:
+    """Make a file's bytes, or a folder's names, safe on disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # Some file systems cannot do this for a folder.
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename, with patience for a backup or a virus scanner that holds the file for a moment."""
+    for seconds in _SECONDS_WHILE_BUSY:
+        try:
+            source.replace(target)
+            return
+        except OSError as error:
+            if error.errno != errno.EBUSY:
+                raise
+        time.sleep(seconds)
+    source.replace(target)
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.unlink(missing_ok=True)
+    try:
+        os.link(source, target, follow_symlinks=False)
+    except OSError:
+        shutil.copyfile(source, target, follow_symlinks=False)
+        flush(target)
+
+
+def remove_tree(path: Path) -> None:
+    """Renamed first, so that a half-removed folder never passes for a whole one.
+
+    NFS cannot remove a file that is open. What is left then ends in ".removed".
+    """
+    if path.exists():
+        litter = path.with_name(f"{secrets.token_hex(8)}.removed")
+        move(path, litter)
+        shutil.rmtree(litter, ignore_errors=True)
+
+
+def files_in(folder: Path) -> Iterator[Path]:
+    return (Path(parent, name) for parent, _, names in os.walk(folder) for name in names)
+
+
+def size_of(folder: Path) -> int:
+    return sum(file.lstat().st_size for file in files_in(folder))
+
+
+@contextmanager
+def explaining_disk_errors(folder: Path) -> Iterator[None]:
+    """Turn the faults of a disk that a user can mend into messages."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            cause = f"the disk is full at {folder} ({error.strerror}). Free some space"
+        elif error.errno == errno.EBUSY:
+            cause = (
+                f"{error.filename or folder} is busy: another program holds it, or it is a mount "
+                "point. Close that program"
+            )
+        else:
+            raise
+        raise InputError(f"{cause} and run again: all finished work is kept") from None

@@ -1,0 +1,428 @@
+"""Brings the cube of a sweep to its place on disk, in three steps that a kill may interrupt.
+
+`prepare` lays out a checkpoint. `compute` writes shards into it, in any number of processes.
+`publish` checks them all and moves the cube in. No step deletes a cell that exists nowhere else.
+"""
+
+from __future__ import annotations
+
+import secrets
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property, lru_cache, partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from parasweep._io.files import (
+    explaining_disk_errors,
+    files_in,
+    flush,
+    link_or_copy,
+    move,
+    remove_tree,
+    size_of,
+)
+from parasweep.cubes import schema
+from parasweep.cubes.checkpoint import Checkpoint
+from parasweep.cubes.layout import Layout, plan_layout
+from parasweep.cubes.manifest import PROVENANCE, Checksum, Manifest, Recipe, ShardEntry, kernel_name
+from parasweep.cubes.reuse import (
+    ShardMaker,
+    Source,
+    count_reusable,
+    find_overlaps,
+    is_held_by,
+    sound_entries,
+    sources_at,
+)
+from parasweep.cubes.spec import Spec
+from parasweep.cubes.store import Location
+from parasweep.cubes.stored import StoredCube, add_attrs, read_cube, write_provenance
+from parasweep.cubes.tasks import byte_size, run_tasks
+from parasweep.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+
+
+class Build:
+    """The making of one cube. What it finds on disk, it remembers: look again with a new one.
+
+    Parameters
+    ----------
+    nearby
+        Folders whose cubes and checkpoints may hold some of the cells.
+    block_cells
+        The user's wish. Without one, a cube that is there keeps its blocks.
+    afresh
+        Reuse nothing but the checkpoint of this very sweep.
+    refresh
+        Do not leave a cube of another revision as it is.
+    """
+
+    def __init__(
+        self,
+        location: Location,
+        spec: Spec,
+        *,
+        nearby: Sequence[Path] = (),
+        block_cells: int | None = None,
+        afresh: bool = False,
+        refresh: bool = False,
+    ) -> None:
+        self.location, self.spec, self.nearby = location, spec, tuple(nearby)
+        self.block_cells, self.afresh, self.refresh = block_cells, afresh, refresh
+
+    @classmethod
+    def of(cls, checkpoint: Checkpoint, nearby: Sequence[Path] = (), afresh: bool = False) -> Build:
+        """The build that a checkpoint was begun for."""
+        build = cls(Location.of(checkpoint), checkpoint.spec, nearby=nearby, afresh=afresh)
+        build.layout = checkpoint.layout
+        return build
+
+    @classmethod
+    def resume(cls, folder: Path, nearby: Sequence[Path], afresh: bool) -> Build:
+        """Likewise, for a job, whose installation must be fit to carry it on."""
+        build = cls.of(Checkpoint(folder), nearby, afresh)
+        if build.checkpoint.path != folder:
+            raise InputError(
+                f"the work at {folder} was begun by a version of parasweep with another revision "
+                f"of the model `{build.spec.model.name}`. Install the same one everywhere, and "
+                "run again"
+            )
+        return build
+
+    @cached_property
+    def published(self) -> StoredCube | None:
+        path = self.location.published()
+        return read_cube(path, self.spec) if path else None
+
+    @cached_property
+    def layout(self) -> Layout:
+        planned, cube = plan_layout(self.spec, self.block_cells), self.published
+        if cube and self.has_grid(cube) and self._suits(cube.layout):
+            return cube.layout  # A later release may estimate the cost, and so plan, otherwise.
+        return planned
+
+    def _suits(self, layout: Layout) -> bool:
+        return (
+            not self.block_cells or layout.block == plan_layout(self.spec, self.block_cells).block
+        )
+
+    def has_grid(self, source: Source) -> bool:
+        return source.spec is not None and self.spec.has_grid_of(source.spec)
+
+    def is_current(self, source: Source) -> bool:
+        return source.revision == self.spec.model.revision
+
+    @cached_property
+    def recipe(self) -> Recipe:
+        kernel = kernel_name(self.spec.model.revision)
+        return Recipe(self.spec.config, self.layout.block, self.layout.blocks_in_shard, kernel)
+
+    @cached_property
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(self.location.work / self.recipe.key)
+
+    @cached_property
+    def result(self) -> StoredCube | None:
+        """The finished cube of this sweep, if there is one: published, or superseded by a slip."""
+        if self.afresh:
+            return None
+        if self.published and self._is_result(self.published):
+            return self.published
+        cubes = [each for each in self._own_sources if isinstance(each, StoredCube)]
+        for cube in sorted(filter(self._is_result, cubes), key=lambda each: -each.revision):
+            if self.is_current(cube) or not self._has_moved_on():
+                return cube
+        return None
+
+    def _is_result(self, cube: StoredCube) -> bool:
+        if cube.spec is None or not self.has_grid(cube):
+            return False
+        if self.is_current(cube):
+            wanted = cube.spec.config == self.spec.config and self._suits(cube.layout)
+        else:
+            wanted = not self.refresh
+        return wanted and not any(cube.faults())
+
+    def _has_moved_on(self) -> bool:
+        """Whether this sweep has been begun, or is all there, at the current revision."""
+        begun = any(self.has_grid(each) and self.is_current(each) for each in self._own_sources)
+        return begun or not any(self.missing.values())
+
+    def is_finished(self) -> bool:
+        in_place = self.result is not None and self.result.store == self.location.cube
+        return in_place and not self.location.was_interrupted()
+
+    @cached_property
+    def _own_sources(self) -> list[Source]:
+        sources = list(sources_at(self.location, self.spec))
+        if self.published and self.published.lost_manifest:
+            sources.insert(0, self.published)
+        return sources
+
+    def _sources(self, own: Sequence[Source] | None = None) -> Iterator[Source]:
+        if self.afresh:
+            return
+        own = list(sources_at(self.location, self.spec)) if own is None else own
+        yield from (source for source in own if source != self.checkpoint)
+        for folder in self.nearby:
+            for location in Location.all_in(folder):
+                if location != self.location:
+                    yield from sources_at(location)
+
+    @cached_property
+    def done(self) -> dict[int, tuple[Source, ShardEntry]]:
+        """The shards that exist whole: in the checkpoint, or in earlier work on this very grid."""
+        alike = [
+            source
+            for source in self._own_sources
+            if source == self.checkpoint
+            or (
+                not self.afresh
+                and self.is_current(source)
+                and self.has_grid(source)
+                and source.layout == self.layout
+            )
+        ]
+        return {
+            shard: (source, entry)
+            for source in sorted(alike, key=lambda source: source == self.checkpoint)
+            for shard, entry in sound_entries(source).items()
+        }
+
+    @cached_property
+    def missing(self) -> dict[int, int]:
+        """The shards that must be written, each with the number of cells to compute for it."""
+        shards = [shard for shard in range(self.layout.shard_count) if shard not in self.done]
+        overlaps = find_overlaps(self.spec, self._sources(self._own_sources)) if shards else []
+        reusable = count_reusable(self.layout, overlaps, shards)
+        return {shard: self.layout.cells_in(shard) - reusable[shard] for shard in shards}
+
+    def supersedes(self) -> bool:
+        """Whether the published cube will have to be kept, once this one takes its place."""
+        cube = self.published
+        if not cube or not cube.spec or not self.is_current(cube):
+            return self.location.published() is not None
+        added = cube.added_files() or cube.added_attrs()
+        return not (self.has_grid(cube) or (self.spec.has_cells_of(cube.spec) and not added))
+
+    def revision_note(self, how_to_refresh: str) -> str | None:
+        """A line on what has changed, if the cube that is there is of another revision."""
+        cube, model = self.result or self.published, self.spec.model
+        if not cube or not cube.spec or cube.spec.model.name != model.name or self.is_current(cube):
+            return None
+        revisions = range(cube.revision + 1, model.revision + 1)
+        changes = "; ".join(model.changes[each] for each in revisions if each in model.changes)
+        note = (
+            f"the cube is of revision {cube.revision} of the model `{model.name}`, and this "
+            f"parasweep has revision {model.revision}{f' ({changes})' if changes else ''}. "
+        )
+        if not self.result:
+            return note + "Revisions are never mixed, so none of its cells is reused."
+        return note + "It stays as it is." + f" To refresh it, {how_to_refresh}." * bool(revisions)
+
+    def repair(self) -> None:
+        """Give the published cube its manifest and its attributes back, if it has lost them."""
+        if self.published and self.published.needs_repair():
+            with self.location.rearranging():
+                self.published.repair()
+
+    def prepare(self) -> str | None:
+        """Make ready for `compute`, or put the `result` in place. Returns a line for the user."""
+        location = self.location
+        location.check_replaceable()
+        with explaining_disk_errors(location.cube.parent), location.rearranging():
+            location.remove_litter()
+            if not self.result:
+                self.checkpoint.begin(self.spec, self.layout, self.recipe)
+                self._link_done_shards()
+                location.recover()
+                return None
+            if self.result is self.published:
+                location.recover()
+                return self._tidy(None)
+            in_transit = self.result.store.parent == location.work
+            moved = location.recover()
+            return self._tidy(
+                location.move_in(moved if in_transit and moved else self.result.store)
+            )
+
+    def _link_done_shards(self) -> None:
+        for shard, (source, entry) in self.done.items():
+            if source != self.checkpoint:
+                with self.checkpoint.writing(shard) as drafts:
+                    for name in entry.files:
+                        link_or_copy(source.store / name, self.checkpoint.store / name)
+                    self.checkpoint.sign(shard, entry, drafts)
+
+    def compute(
+        self,
+        shards: Sequence[int],
+        threads: int | None,
+        client: Client | None = None,
+        on_done: Callable[[int | None], None] = lambda cells: None,
+    ) -> None:
+        """`on_done` gets the cells computed for each shard, or None if the shard was there."""
+        run = secrets.token_hex(8)
+        task = partial(_write_shard, self.checkpoint.path, self.nearby, self.afresh, run)
+        try:
+            run_tasks(task, shards, on_done, threads, client)
+        finally:
+            _resumed.cache_clear()
+
+    def publish(self, threads: int | None) -> str | None:
+        """Check every shard, write again any that has come to harm, and move the cube in.
+
+        Returns a line for the user if the old cube is kept.
+        """
+        checkpoint, location, kept = self.checkpoint, self.location, None
+        with explaining_disk_errors(location.cube.parent), location.rearranging():
+            location.recover()
+            if checkpoint.exists():
+                shards = range(self.layout.shard_count)
+                self.compute(shards, threads)
+                entries = sound_entries(checkpoint)
+                if len(entries) < len(shards):
+                    raise InputError(f"files vanish from {checkpoint.store}. Run again")
+                self._seal([entries[shard] for shard in shards])
+                kept = location.move_in(checkpoint.store)
+            return self._tidy(kept)
+
+    def _seal(self, entries: list[ShardEntry]) -> None:
+        """Mark the store complete and list its files.
+
+        The metadata is written anew, as it may have come to harm too, and no receipt covers it.
+        """
+        store, fresh = self.checkpoint.store, self.checkpoint.path / "metadata"
+        origins = {origin for entry in entries for origin in entry.origins}
+        attrs = schema.cube_attrs(self.spec, origins=origins)
+        for folder in (fresh, store / PROVENANCE):
+            shutil.rmtree(folder, ignore_errors=True)
+        schema.write_metadata(fresh, self.spec, self.layout, attrs)
+        names = [file.relative_to(fresh).as_posix() for file in sorted(files_in(fresh))]
+        for name in names:
+            (store / name).parent.mkdir(exist_ok=True)
+            move(fresh / name, store / name)
+        old = read_cube(self.location.cube, self.spec)
+        if old and self.has_grid(old) and self.is_current(old):
+            for name in old.added_files():
+                link_or_copy(old.store / name, store / name)
+            for name, added in old.added_attrs().items():
+                add_attrs(store / name, added)
+        _finish(store, names, self.recipe.key, self.recipe.kernel, self.layout, entries, attrs)
+
+    def _tidy(self, replaced: Path | None) -> str | None:
+        """Remove what the published cube makes needless, and tell if `replaced` is kept."""
+        location = self.location
+        cube = read_cube(location.cube, self.spec)
+        if cube and not any(cube.faults()):
+            for source in list(sources_at(location, self.spec)):
+                if isinstance(source, StoredCube):
+                    if source.store != cube.store and _is_needless(source, cube):
+                        remove_tree(source.store)
+                elif is_held_by(source, cube):
+                    remove_tree(source.path)
+                else:
+                    source.set_aside()
+        location.remove_spent_checkpoints()
+        location.remove_litter()
+        if not replaced or not replaced.exists():
+            return None
+        return (
+            f"the earlier cube holds results that this one lacks, so it is kept as superseded at "
+            f"{replaced} ({byte_size(size_of(replaced))}). `parasweep discard --superseded` "
+            "deletes it."
+        )
+
+
+def _is_needless(old: StoredCube, new: StoredCube) -> bool:
+    """Whether `new` has all the cells of `old`, and all that a user added to it."""
+    attrs = new.added_attrs()
+    return (
+        is_held_by(old, new)
+        and all(added.items() <= attrs.get(n, {}).items() for n, added in old.added_attrs().items())
+        and all(_is_same_file(old.store / name, new.store / name) for name in old.added_files())
+    )
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    with suppress(OSError):
+        return one.samefile(other) or Checksum.of(one) == Checksum.of(other)
+    return False
+
+
+def _finish(
+    store: Path,
+    names: list[str],
+    key: str,
+    kernel: str,
+    layout: Layout,
+    entries: list[ShardEntry],
+    attrs: dict[str, object],
+) -> None:
+    """Write the manifest of a store whose other files are `names`, and make it all safe on disk."""
+    schema.consolidate(store)
+    metadata = {name: Checksum.of(store / name) for name in names}
+    manifest = Manifest(key, kernel, layout.block, layout.blocks_in_shard, metadata, entries)
+    write_provenance(store, manifest, attrs)
+    for path in [*(store / name for name in names), *filter(Path.is_dir, store.iterdir()), store]:
+        flush(path)
+
+
+@lru_cache(maxsize=2)
+def _resumed(
+    folder: Path, nearby: tuple[Path, ...], afresh: bool, run: str
+) -> tuple[Build, ShardMaker]:
+    """Once for each `run` in a worker, which outlives runs and must look for sources again."""
+    build = Build.resume(folder, nearby, afresh)
+    return build, ShardMaker(build.spec, build.layout, build._sources)
+
+
+def _write_shard(
+    folder: Path, nearby: tuple[Path, ...], afresh: bool, run: str, shard: int
+) -> int | None:
+    """The Dask task. Only paths and a number travel to the worker, and only a number back."""
+    build, maker = _resumed(folder, nearby, afresh, run)
+    checkpoint = build.checkpoint
+    with explaining_disk_errors(build.location.cube.parent), checkpoint.writing(shard) as drafts:
+        if checkpoint.has(shard, checksum=True):
+            return None
+        entry = maker.write(shard, checkpoint.store, drafts)
+        checkpoint.sign(shard, entry, drafts)
+    return build.layout.cells_in(shard) - entry.reused
+
+
+def save_cube(cube: xr.Dataset, path: str | PathLike[str]) -> None:
+    """Store a small cube that is in memory, such as the scores of a fit, whole or not at all."""
+    import zarr
+
+    location = Location.at(path)
+    location.check_replaceable()
+    store = location.work / "store.new"
+    with explaining_disk_errors(location.cube.parent), location.claimed(), location.rearranging():
+        location.remove_litter()
+        group = zarr.create_group(store, attributes=dict(cube.attrs))
+        for name, variable in cube.variables.items():
+            attrs = dict(variable.attrs)
+            if name in cube.data_vars:
+                others = [str(each) for each in cube[name].coords if each not in cube.dims]
+                attrs |= schema.naming_coordinates(others)
+            dims = tuple(map(str, variable.dims))
+            schema.write_array(group, str(name), dims, variable.values, attrs)
+        names = [file.relative_to(store).as_posix() for file in sorted(files_in(store))]
+        _finish(store, names, "", "", Layout((), (), ()), [], dict(cube.attrs))
+        if replaced := location.move_in(store):
+            remove_saved_cube(replaced)
+        location.remove_litter()
+
+
+def remove_saved_cube(path: Path) -> None:
+    """Remove what `save_cube` wrote, unless a user has added to it."""
+    cube = read_cube(path, scan=False)
+    if cube and not cube.manifest.shards and not cube.added_files():
+        remove_tree(path)

@@ -1,0 +1,311 @@
+"""Finds the cells of a sweep in other cubes and checkpoints, so that none is computed twice.
+
+A cell's values depend only on its parameters, its curve, the model's settings and the model's
+revision. Where those agree it is the same cell, whatever the grid around it and its curve's name.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property, lru_cache, reduce
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from parasweep.cubes.checkpoint import Checkpoint
+from parasweep.cubes.layout import Layout
+from parasweep.cubes.manifest import Origin, ShardEntry, this_origin
+from parasweep.cubes.shards import ShardError, ShardReader, pack, write_shard
+from parasweep.cubes.spec import Box, Spec, box_shape
+from parasweep.cubes.store import Location
+from parasweep.cubes.stored import StoredCube, read_cube
+from parasweep.errors import InputError
+from parasweep.models.base import Array
+
+_ABSENT = -(2**50)  # Keeps any sum of it and of a place along each other axis below 0.
+_BYTES_WORTH_A_SLICE = 4096
+BLOCKS_HELD = 4
+"""Unpacked in each thread, since neighbouring blocks of a new grid draw on the same old ones."""
+
+Source = StoredCube | Checkpoint
+
+
+def sources_at(location: Location, expected: Spec | None = None) -> Iterator[Source]:
+    """Whatever can be read there. The rest is no reason to stop another sweep."""
+    with suppress(OSError):
+        for path in filter(None, [location.published(), *location.superseded()]):
+            with suppress(InputError, OSError):
+                if (cube := read_cube(path, expected, scan=False)) and cube.spec:
+                    yield cube
+        for checkpoint in location.checkpoints():
+            with suppress(InputError):
+                if checkpoint.spec:
+                    yield checkpoint
+
+
+def sound_entries(source: Source) -> dict[int, ShardEntry]:
+    """Of the shards whose files are all there, with their full size."""
+    return {shard: each for shard, each in source.entries().items() if each.is_sound(source.store)}
+
+
+def is_held_by(old: Source, new: Source) -> bool:
+    """Whether `new` has every cell that `old` has."""
+    if old.spec is None or new.spec is None:
+        return False
+    overlaps = [Overlap(old.spec, new)] if is_same_model(old.spec, old.revision, new) else []
+    held = count_reusable(old.layout, overlaps, old.entries())
+    return all(cells == old.layout.cells_in(shard) for shard, cells in held.items())
+
+
+def is_same_model(spec: Spec, revision: int, source: Source) -> bool:
+    other = source.spec
+    return (
+        other is not None
+        and (other.model.name, source.revision) == (spec.model.name, revision)
+        and other.settings == spec.settings
+    )
+
+
+class Overlap:
+    """Where the cells of a sweep lie in a source of the same model.
+
+    The number of a cell's block, and the cell's place in that block, are each a sum of one term
+    for each axis. So a few numbers for each value of an axis describe a grid of any size.
+    """
+
+    def __init__(self, spec: Spec, source: Source) -> None:
+        assert source.spec is not None
+        self.spec, self.source, self.layout = spec, source, source.layout
+        theirs = source.spec
+        curves = _positions(spec.curve_identities, theirs.curve_identities)
+        terms = np.where(curves < 0, _ABSENT, np.zeros((2, 1), int))
+        for dim, size in reversed(list(enumerate(theirs.curve_shape))):
+            curves, positions = np.divmod(curves, size)
+            terms += self._terms(dim, positions)
+
+        self._axes = [terms]
+        """The terms along the curves and then along each other axis, as two rows."""
+        for name, values in spec.axes.items():
+            positions = _positions(values.tolist(), theirs.axes[name].tolist())
+            terms = np.where(positions < 0, _ABSENT, np.zeros((2, 1), int))
+            if name in theirs.dims:
+                terms += self._terms(theirs.dims.index(name), positions)
+            if name in spec.dims:
+                self._axes.append(terms)
+            else:
+                self._axes[0] = np.maximum(self._axes[0] + terms, _ABSENT)
+
+    def _terms(self, dim: int, positions: Array) -> Array:
+        layout, later = self.layout, slice(dim + 1, None)
+        block, place = np.divmod(np.maximum(positions, 0), layout.block[dim])
+        shard, block = np.divmod(block, layout.blocks_in_shard[dim])
+        shard *= math.prod(layout.shard_grid[later]) * layout.blocks_per_shard
+        block *= math.prod(layout.blocks_in_shard[later])
+        return np.array([shard + block, place * math.prod(layout.block[later])])
+
+    @property
+    def cells(self) -> int:
+        """That the two grids share."""
+        return math.prod(int(np.sum(terms[0] >= 0)) for terms in self._axes)
+
+    def terms_in(self, box: Box) -> list[Array]:
+        leading = len(self.spec.curve_dims)
+        curves = self._axes[0].reshape(2, *self.spec.curve_shape)[:, *box[:leading]]
+        others = zip(self._axes[1:], box[leading:], strict=True)
+        return [curves.reshape(2, -1), *(terms[:, edge] for terms, edge in others)]
+
+    @cached_property
+    def entries(self) -> dict[int, ShardEntry]:
+        return self.source.entries()
+
+    @cached_property
+    def _readers(self) -> list[ShardReader]:
+        checksums = {name: c for each in self.entries.values() for name, c in each.files.items()}
+        store = self.source.store
+        return [
+            ShardReader(store, self.layout, v.name, np.dtype(v.dtype), v.cell_shape, checksums)
+            for v in self.spec.variables
+        ]
+
+    def read(self, shard: int, block: int) -> dict[str, Array]:
+        """Each variable, with a row for each cell of the block."""
+        return {
+            reader.name: reader.read(shard, block).reshape(-1, *reader.cell_shape)
+            for reader in self._readers
+        }
+
+    def read_packed(self, shard: int, block: int) -> dict[str, bytes]:
+        return {reader.name: reader.read_packed(shard, block) for reader in self._readers}
+
+    def files(self, shard: int) -> tuple[Path, str]:
+        """Names a shard's files by where they are and by what they should hold."""
+        return self.source.store, str(self.entries[shard].files)
+
+
+class Piece(NamedTuple):
+    """Some cells of a box, which lie in one block of a source."""
+
+    overlap: Overlap
+    shard: int
+    block: int
+    rows: Array
+    """Where they lie in the box."""
+    places: Array
+    """Where they lie in the block."""
+
+
+def _positions(wanted: Sequence[object], among: Sequence[object]) -> Array:
+    place = {value: position for position, value in enumerate(among)}
+    return np.array([place.get(value, -1) for value in wanted])
+
+
+def _sums(terms: Iterable[Array]) -> Array:
+    """For each cell of the grid that these axes span."""
+    return reduce(np.add.outer, terms).ravel()
+
+
+def find_overlaps(spec: Spec, sources: Iterable[Source]) -> list[Overlap]:
+    """The largest first, since it is likeliest to have whole blocks."""
+    same = (each for each in sources if is_same_model(spec, spec.model.revision, each))
+    overlaps = (Overlap(spec, source) for source in same)
+    return sorted((each for each in overlaps if each.cells), key=lambda each: -each.cells)
+
+
+def count_reusable(
+    layout: Layout, overlaps: list[Overlap], shards: Iterable[int]
+) -> dict[int, int]:
+    """For each of `shards`, the number of its cells that some source holds.
+
+    The values of an axis that lie in the same shard of every source are counted together, so
+    the cost follows the number of shards and not of cells.
+    """
+    if not overlaps:
+        return dict.fromkeys(shards, 0)
+    sound = []
+    for overlap in overlaps:
+        sound.append(np.zeros(overlap.layout.shard_count + 1, bool))  # The last is for _ABSENT.
+        sound[-1][list(sound_entries(overlap.source))] = True
+    per_shard = np.array([[overlap.layout.blocks_per_shard] for overlap in overlaps])
+
+    counts, known = {}, {}
+    for shard in shards:
+        axes = []
+        for terms in zip(
+            *(each.terms_in(layout.shard_box(shard)) for each in overlaps), strict=True
+        ):
+            their_shards = np.array([blocks for blocks, _ in terms]) // per_shard
+            their_shards[their_shards < 0] = _ABSENT
+            if (key := their_shards.tobytes()) not in known:
+                known[key] = np.unique(their_shards, axis=1, return_counts=True)
+            axes.append(known[key])
+        held = [
+            is_sound[np.maximum(_sums(kinds[number] for kinds, _ in axes), -1)]
+            for number, is_sound in enumerate(sound)
+        ]
+        cells = reduce(np.multiply.outer, (count for _, count in axes)).ravel()
+        counts[shard] = int(cells[np.any(held, axis=0)].sum())
+    return counts
+
+
+class ShardMaker:
+    """Writes shards from the cells that the sources hold, and computes the rest."""
+
+    def __init__(self, spec: Spec, layout: Layout, sources: Callable[[], Iterable[Source]]) -> None:
+        self.spec, self.layout, self._sources = spec, layout, sources
+        self._unreadable: set[tuple[Path, str]] = set()
+
+    @cached_property
+    def _overlaps(self) -> list[Overlap]:
+        return find_overlaps(self.spec, self._sources())
+
+    def write(self, shard: int, store: Path, drafts: Path) -> ShardEntry:
+        blocks = _BlockMaker(self)
+        files = write_shard(self.spec, self.layout, shard, blocks.make, store, drafts)
+        return ShardEntry(files, tuple(sorted(blocks.origins)), blocks.seconds, blocks.reused)
+
+    def pieces_of(self, box: Box) -> Iterator[Piece]:
+        """The blocks of the sources that hold the cells of a box. No cell is in two."""
+        missing = np.ones(math.prod(box_shape(box)), bool)
+        for overlap in self._overlaps:
+            terms = overlap.terms_in(box)
+            blocks, places = (_sums(each[row] for each in terms) for row in range(2))
+            for number in np.unique(blocks[missing & (blocks >= 0)]).tolist():
+                shard, block = divmod(number, overlap.layout.blocks_per_shard)
+                if shard in overlap.entries and overlap.files(shard) not in self._unreadable:
+                    rows = np.flatnonzero(missing & (blocks == number))
+                    missing[rows] = False
+                    yield Piece(overlap, shard, block, rows, places[rows])
+
+    def give_up(self, piece: Piece) -> None:
+        """Look for sources again: another sweep may have published its cube and moved this one."""
+        self._unreadable.add(piece.overlap.files(piece.shard))
+        self._overlaps = find_overlaps(self.spec, self._sources())
+
+
+class _BlockMaker:
+    """Makes the blocks of one shard, and keeps count of where their cells came from."""
+
+    def __init__(self, maker: ShardMaker) -> None:
+        self._maker, self._spec, self._block = maker, maker.spec, maker.layout.block
+        self._read = lru_cache(BLOCKS_HELD)(Overlap.read)
+        self.origins: set[Origin] = set()
+        self.seconds, self.reused = 0.0, 0
+
+    def make(self, box: Box) -> dict[str, bytes]:
+        pieces, cells = list(self._maker.pieces_of(box)), math.prod(box_shape(box))
+        packed, rows, missing = None, dict[str, Array](), np.ones(cells, bool)
+        for piece in pieces:
+            try:
+                if self._is_whole_block(piece, box):
+                    packed = piece.overlap.read_packed(piece.shard, piece.block)
+                else:
+                    self._copy(piece, rows, cells)
+            except ShardError:
+                self._maker.give_up(piece)
+                return self.make(box)
+            missing[piece.rows] = False
+        for piece in pieces:
+            self.origins.update(piece.overlap.entries[piece.shard].origins)
+            self.reused += len(piece.rows)
+        if packed:
+            return packed
+        if missing.any():
+            rows = self._with_the_rest(rows, box, missing)
+        values = self._spec.shaped(rows, box)
+        return {v.name: pack(values[v.name], v, self._block) for v in self._spec.variables}
+
+    def _is_whole_block(self, piece: Piece, box: Box) -> bool:
+        """Whether the source's block is this very block, padding and all."""
+        theirs, shape = piece.overlap.layout, box_shape(box)
+        their_cells = math.prod(box_shape(theirs.block_box(piece.shard, piece.block)))
+        if not len(piece.rows) == math.prod(shape) == their_cells:
+            return False
+        places = np.arange(math.prod(self._block)).reshape(self._block)[tuple(map(slice, shape))]
+        same_size = math.prod(theirs.block) == math.prod(self._block)
+        return same_size and np.array_equal(piece.places, places.ravel())
+
+    def _copy(self, piece: Piece, rows: dict[str, Array], cells: int) -> None:
+        # Rows that follow each other on both sides are copied as slices, at a tenth of the cost.
+        starts = np.flatnonzero((np.diff(piece.rows) != 1) | (np.diff(piece.places) != 1)) + 1
+        runs = list(pairwise([0, *starts.tolist(), len(piece.rows)]))
+        for name, values in self._read(piece.overlap, piece.shard, piece.block).items():
+            if name not in rows:
+                rows[name] = np.empty((cells, *values.shape[1:]), values.dtype)
+            if len(piece.rows) * values[0].nbytes < _BYTES_WORTH_A_SLICE * len(runs):
+                rows[name][piece.rows] = values[piece.places]
+                continue
+            for start, stop in runs:
+                row, place, count = piece.rows[start], piece.places[start], stop - start
+                rows[name][row : row + count] = values[place : place + count]
+
+    def _with_the_rest(self, rows: dict[str, Array], box: Box, missing: Array) -> dict[str, Array]:
+        start = time.thread_time()
+        computed = self._spec.evaluate(box, missing if rows else None)
+        self.seconds += time.thread_time() - start
+        self.origins.add(this_origin())
+        for name in rows:
+            rows[name][missing] = computed[name]
+        return rows or computed

@@ -1,0 +1,130 @@
+"""`parasweep.sweep`: a sweep from start to end in one process, in memory or to disk."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from numbers import Integral
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import psutil
+import xarray as xr
+
+from parasweep._io.files import explaining_disk_errors
+from parasweep.cubes import schema
+from parasweep.cubes.build import Build
+from parasweep.cubes.layout import Layout, plan_layout
+from parasweep.cubes.reader import open_cube
+from parasweep.cubes.spec import Box, Spec, box_shape, resolve_sweep
+from parasweep.cubes.status import check_disk
+from parasweep.cubes.store import Location
+from parasweep.cubes.tasks import Progress, active_client, byte_size, run_tasks
+from parasweep.errors import InputError, tell
+from parasweep.models.base import Array
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def sweep(
+    model: str = "map",
+    *,
+    threads: int | None = None,
+    store: str | PathLike[str] | None = None,
+    refresh: bool = False,
+    block_cells: int | None = None,
+    **keys: Any,
+) -> xr.Dataset:
+    """Evaluate a model on a grid, and return the cube.
+
+    Parameters
+    ----------
+    model : str
+        The model's name.
+    threads : int, optional
+        By default the work runs on the active Dask `Client` if there is one, and otherwise on
+        one thread for each core.
+    store : str or path, optional
+        Write the cube to this path, and open it lazily. Only cells that are in no cube or
+        unfinished work of the same folder are computed. A cube that is already at the path is
+        kept as superseded, unless the new one holds all of it.
+    refresh : bool
+        If the cube at `store` is this sweep at an older revision of the model, compute it again.
+        By default it is returned as it is.
+    block_cells : int, optional
+        The most cells in a block. Like `threads`, it changes no bit of the result.
+    **keys
+        The keys of a sweep in the config. Each parameter is a scalar, a list or array, or a range
+        such as ``{"start": 1, "stop": 4, "num": 301}``. All but scalars become dimensions.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cube.
+    """
+    for name, count in (("threads", threads), ("block_cells", block_cells)):
+        if count is not None and (not isinstance(count, Integral) or count < 1):
+            raise InputError(f"{name}: expected a whole number of at least 1, not {count!r}")
+    spec = resolve_sweep({"model": model, **keys})
+    client = active_client() if threads is None else None
+    if store is None:
+        return _sweep_in_memory(spec, plan_layout(spec, block_cells), threads, client)
+
+    location = Location.at(store)
+    nearby = [location.cube.parent]
+    with explaining_disk_errors(location.cube.parent), location.claimed():
+        build = Build(location, spec, nearby=nearby, block_cells=block_cells, refresh=refresh)
+        _sweep_to_disk(build, threads, client)
+        return open_cube(store)
+
+
+def _sweep_to_disk(build: Build, threads: int | None, client: Client | None) -> None:
+    def say(line: str | None) -> None:
+        if line:
+            tell(f"{build.location.cube.name}: {line}")
+
+    build.repair()
+    say(build.revision_note("pass refresh=True"))
+    if build.is_finished():
+        return
+    check_disk([build])
+    say(build.prepare())
+    if build.result:
+        return
+    if reused := build.spec.cells - sum(build.missing.values()):
+        say(f"{reused:,} of {build.spec.cells:,} cells are reused.")
+    progress = Progress("sweep", build.layout.shard_count, done=len(build.done))
+    build.compute(list(build.missing), threads, client, lambda cells: progress.advance())
+    say(build.publish(threads))
+
+
+def _sweep_in_memory(
+    spec: Spec, layout: Layout, threads: int | None, client: Client | None
+) -> xr.Dataset:
+    size, available = spec.cells * spec.bytes_per_cell, psutil.virtual_memory().available
+    if size > available:
+        raise InputError(
+            f"the cube is too large for memory: {spec.cells:,} cells take {byte_size(size)}, and "
+            f"{byte_size(available)} is free. Pass store='cube.zarr' to write it to disk"
+        )
+    arrays = {v.name: np.empty((*spec.shape, *v.cell_shape), v.dtype) for v in spec.variables}
+    progress = Progress("sweep", spec.cells)
+
+    def keep(result: tuple[Box, dict[str, Array]]) -> None:
+        box, block = result
+        for name, values in block.items():
+            arrays[name][box] = values
+        progress.advance(math.prod(box_shape(box)))
+
+    run_tasks(partial(_evaluate, spec), list(layout.blocks()), keep, threads, client)
+    variables = {
+        v.name: (schema.variable_dims(spec, v), arrays[v.name], schema.variable_attrs(v))
+        for v in spec.variables
+    }
+    return xr.Dataset(variables, schema.coordinates(spec), schema.cube_attrs(spec))
+
+
+def _evaluate(spec: Spec, box: Box) -> tuple[Box, dict[str, Array]]:
+    return box, spec.shaped(spec.evaluate(box), box)

@@ -1,0 +1,195 @@
+"""Where a cube and all that belongs to it lie, and how a new cube takes the place of an old one.
+
+cube.zarr                       the published cube: whole, or absent
+cube.zarr.superseded/TIME.zarr  earlier cubes, which hold something that the published one lacks
+.cube.zarr.work/KEY/            a checkpoint: unfinished work on one sweep at one revision
+.cube.zarr.work/tokens/         an empty file for each job of the workflow that has finished
+.cube.zarr.work/previous/       the old cube, for the instant in which the new one moves in
+"""
+
+import itertools
+import os
+import re
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from parasweep._io.files import explaining_disk_errors, files_in, flush, move, remove_tree, size_of
+from parasweep._io.locks import is_locked, locked
+from parasweep.cubes.checkpoint import RECIPE, Checkpoint
+from parasweep.cubes.manifest import MANIFEST, PROVENANCE
+from parasweep.cubes.stored import is_ours
+from parasweep.errors import InputError
+
+_SECONDS_OF_PATIENCE = 1  # Outlasts another process's `is_running`.
+
+
+@dataclass(frozen=True)
+class Location:
+    cube: Path
+
+    @classmethod
+    def at(cls, path: str | PathLike[str]) -> "Location":
+        """Links are followed, so that work lies on the cube's own file system."""
+        return cls(Path(path).expanduser().resolve())
+
+    @classmethod
+    def of(cls, checkpoint: Checkpoint) -> "Location":
+        work = checkpoint.path.parent
+        return cls(work.with_name(work.name[1:].removesuffix(".work")))
+
+    @classmethod
+    def all_in(cls, folder: Path) -> list["Location"]:
+        """Those in `folder` that have a cube, a superseded cube or a checkpoint."""
+        names = set()
+        with suppress(OSError), os.scandir(folder) as entries:
+            for entry in entries:
+                if found := re.fullmatch(r"\.(.+)\.work|(.+)\.superseded", entry.name):
+                    names.add(found[1] or found[2])
+                elif entry.is_dir() and os.path.exists(Path(entry, MANIFEST)):  # noqa: PTH110
+                    names.add(entry.name)
+        return [cls.at(folder / name) for name in sorted(names)]
+
+    @property
+    def work(self) -> Path:
+        return self.cube.with_name(f".{self.cube.name}.work")
+
+    @property
+    def _previous(self) -> Path:
+        return self.work / "previous"
+
+    @property
+    def _superseded(self) -> Path:
+        return self.cube.with_name(f"{self.cube.name}.superseded")
+
+    def published(self) -> Path | None:
+        """The cube. After a kill between the two moves, that is the old one where it stands."""
+        for path in (self.cube, self._previous):
+            if (path / "zarr.json").exists() or any(files_in(path / PROVENANCE)):
+                return path
+        return None
+
+    def holds_anything(self) -> bool:
+        return bool(self.published()) or self.work.exists() or self._superseded.exists()
+
+    def superseded(self) -> list[Path]:
+        """The latest first."""
+        cubes = sorted(self._superseded.glob("*.zarr"), key=lambda path: path.stem, reverse=True)
+        in_transit = self._previous.exists() and self.published() == self.cube
+        return [self._previous] * in_transit + cubes
+
+    def checkpoints(self) -> list[Checkpoint]:
+        """The latest first."""
+        begun = {}
+        for recipe in self.work.glob(f"*/{RECIPE}"):
+            with suppress(FileNotFoundError):
+                if not recipe.parent.suffix and (checkpoint := Checkpoint(recipe.parent)).exists():
+                    begun[checkpoint] = checkpoint.last_begun()
+        return sorted(begun, key=lambda checkpoint: -begun[checkpoint])
+
+    def latest_checkpoint(self) -> Checkpoint | None:
+        """Unless a cube has been published since."""
+        return next((each for each in self.checkpoints() if not each.is_set_aside()), None)
+
+    def was_interrupted(self) -> bool:
+        """Whether a run was killed while it moved a cube in, or before it had tidied up."""
+        expected = {"run.lock", "tokens", *(each.path.name for each in self.checkpoints())}
+        if any(path.name not in expected for path in self.work.glob("*")):
+            return True
+        return self._superseded.exists() and (not self.superseded() or any(self._litter()))
+
+    def _litter(self) -> list[Path]:
+        """What killed processes left, and what NFS would not let go of."""
+        patterns = itertools.product((self.work, self._superseded), ("*.removed", "*.new"))
+        return [path for folder, pattern in patterns for path in folder.glob(pattern)]
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keep other runs out for as long as this one lasts."""
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(locked(self.work / "run.lock", _SECONDS_OF_PATIENCE))
+            except TimeoutError:
+                raise InputError(
+                    f"another run is at work on {self.cube}. Wait for it, or stop it"
+                ) from None
+            yield
+
+    def is_running(self) -> bool:
+        return is_locked(self.work / "run.lock")
+
+    def rearranging(self) -> AbstractContextManager[None]:
+        """Hold this to move folders: the jobs of a killed run may still be alive."""
+        return locked(self.work / "move.lock")
+
+    def check_replaceable(self) -> None:
+        """Refuse to take the place of anything but a cube of ours, or of empty folders."""
+        if self.cube.is_mount():
+            raise InputError(
+                f"{self.cube} is a mount point, and a cube must be free to move. Choose a path "
+                f"within it, such as {self.cube / 'cube.zarr'}"
+            )
+        if (self.cube.is_file() or any(files_in(self.cube))) and not is_ours(self.cube):
+            raise InputError(
+                f"{self.cube} exists and is no cube that parasweep wrote. Move it away, or choose "
+                "another path"
+            )
+
+    def move_in(self, store: Path) -> Path | None:
+        """Publish `store`. The old cube becomes a superseded one, whose path is returned."""
+        self.check_replaceable()
+        self.recover()
+        if any(files_in(self.cube)):
+            move(self.cube, self._previous)
+        try:
+            shutil.rmtree(self.cube, ignore_errors=True)  # At most, empty folders are there.
+            move(store, self.cube)
+            flush(self.cube.parent)
+        finally:
+            kept = self.recover()
+        return kept
+
+    def recover(self) -> Path | None:
+        """Finish or undo a `move_in` that was cut short."""
+        if not self._previous.exists():
+            return None
+        if not any(files_in(self.cube)):
+            shutil.rmtree(self.cube, ignore_errors=True)
+            move(self._previous, self.cube)
+            return None
+        self._superseded.mkdir(exist_ok=True)
+        stem = time.strftime("%Y-%m-%dT%H%M%S")
+        stems = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+        kept = next(path for s in stems if not (path := self._superseded / f"{s}.zarr").exists())
+        move(self._previous, kept)
+        return kept
+
+    def remove_litter(self) -> None:
+        for litter in self._litter():
+            shutil.rmtree(litter, ignore_errors=True)
+        with suppress(OSError):
+            self._superseded.rmdir()
+
+    def remove_spent_checkpoints(self) -> None:
+        """Those whose store has become the cube. Until then they show that it is not tidy yet."""
+        for path in list(self.work.glob("[0-9a-f]" * 16)):
+            if not Checkpoint(path).exists():
+                remove_tree(path)
+
+    def discard(self, superseded: bool = False) -> tuple[int, int]:
+        """Remove all unfinished work, and superseded cubes if asked. Returns the bytes of each."""
+        if not self.work.exists() and not (superseded and self._superseded.exists()):
+            return 0, 0
+        with explaining_disk_errors(self.cube.parent), self.claimed(), self.rearranging():
+            self.recover()
+            work = [path for path in self.work.iterdir() if path.is_dir()]
+            cubes = self.superseded() if superseded else []
+            sizes = sum(map(size_of, work)), sum(map(size_of, cubes))
+            for folder in [*work, *cubes]:
+                remove_tree(folder)
+            self.remove_litter()
+        return sizes

@@ -1,0 +1,378 @@
+"""What the process that a user starts does around Snakemake's jobs: plan, lock, report, tidy up.
+
+Which of our jobs must run is decided here, from the results folder alone, in the rules' input
+functions. A job that is due is forced. One that is not gets inputs that can trigger nothing.
+Nothing on disk changes unless the run is a real one.
+"""
+
+import hashlib
+import json
+import secrets
+import shlex
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from dask.system import CPU_COUNT
+
+from parasweep._io.files import write_text
+from parasweep._io.locks import is_locked, locked
+from parasweep.config.project import load_project
+from parasweep.cubes.build import Build
+from parasweep.cubes.spec import Spec
+from parasweep.cubes.status import check_disk, estimate
+from parasweep.cubes.stored import SWEEP_FILE
+from parasweep.cubes.tasks import Progress
+from parasweep.errors import InputError, complain, tell
+from parasweep.paper import SECTIONS
+from parasweep.pipeline import partition, slurm, snakemake_api
+from parasweep.pipeline.jobs import sweep_yaml
+from parasweep.pipeline.made_from import Task, code_of, read_note
+from parasweep.pipeline.plan import PLAN_KEY, Plan, RecordPlan, Run, SweepPlan
+from parasweep.pipeline.records import ANALYSIS, FIT, RecordJob, RecordSources
+from parasweep.pipeline.snakemake_api import Execution
+
+_SECONDS_BETWEEN_LOOKS = {"local": 1, "cluster": 20}
+_KERNELS = ("parasweep.models.circle.model", "parasweep.models.heart.model")
+
+
+@contextmanager
+def one_message() -> Iterator[None]:
+    """Snakemake would wrap a user's mistake in a traceback."""
+    try:
+        yield
+    except (InputError, OSError) as error:
+        sys.exit(complain(error))
+
+
+class Driver(Run):
+    def __init__(self, workflow: Any) -> None:
+        self.workflow = workflow
+        with one_message():
+            self.project = project = load_project(*snakemake_api.config_given(workflow))
+        self.results, execution = Path(project.results), project.config.execution
+        plan = Plan(
+            file=self.results / ".runs" / f"{secrets.token_hex(8)}.json",
+            results=project.results,
+            scheduler=execution.scheduler,
+            scheduler_file=execution.scheduler_file,
+            sweeps={
+                name: SweepPlan(
+                    cube=sweep.location.cube,
+                    figures=sweep.figures,
+                    minutes_to_draw=partition.minutes_to_draw(sweep.spec),
+                )
+                for name, sweep in project.sweeps.items()
+            },
+            records={name: RecordPlan(fit=each.fit) for name, each in project.records.items()},
+        )
+        super().__init__(plan)
+        workflow.config["as_yaml"] = project.config.as_yaml()  # For the report.
+
+        self.execution: Execution | None = None
+        """None for a report, a graph or a list of the jobs."""
+        self._builds: dict[str, Build] = {}
+        self._answers: dict[tuple[str, ...], list[str]] = {}
+        self._due: set[str] = set()
+        self._held = ExitStack()
+        snakemake_api.around_execution(workflow, self._executing)
+
+    @property
+    def _is_real(self) -> bool:
+        return self.execution is not None and self.execution.is_real
+
+    @property
+    def _cores(self) -> int | None:
+        """Those that local jobs can really use, or None where jobs go to a batch system."""
+        if self.execution and self.execution.submits:
+            return None
+        return min((self.execution and self.execution.cores) or CPU_COUNT, CPU_COUNT)
+
+    @cached_property
+    def _records(self) -> RecordSources:
+        return RecordSources(self.project, download=self._is_real)
+
+    # The course of a run.
+
+    @contextmanager
+    def _executing(self, execution: Execution) -> Iterator[None]:
+        self.execution = execution
+        with one_message():
+            self._wait_for_earlier_jobs()
+        with self._held:
+            try:
+                yield
+            finally:
+                for problem in self._records.problems.values():
+                    tell(f"parasweep: {'error' if self._is_real else 'warning'}: {problem}")
+            if not execution.outlives_run:
+                with suppress(OSError):
+                    self.plan.file.unlink()
+                    self.plan.file.parent.rmdir()
+        if self._records.problems and self._is_real:
+            sys.exit(2)
+
+    def _earlier_plans(self) -> list[Path]:
+        return sorted(self.plan.file.parent.glob("*.json"))
+
+    def _wait_for_earlier_jobs(self) -> None:
+        if is_locked(self.results / ".lock"):
+            return  # Their run is alive, and this one will be refused.
+        plans = (read_note(file).get(PLAN_KEY, {}) for file in self._earlier_plans())
+        try:
+            slurm.wait_for([run for plan in plans if (run := plan.get("slurm_run"))], self._is_real)
+        except InputError as error:
+            raise InputError(
+                f"an earlier run may have left jobs in Slurm's queue, but {error}. Try again, or "
+                f"if it left none, delete {self.plan.file.parent}"
+            ) from None
+
+    def start(self) -> None:
+        if not self._is_real:
+            return
+        if self._cores is not None:  # --cores 32 on a laptop must not start 32 jobs.
+            snakemake_api.limit_cores(self.workflow, self._cores)
+        due = snakemake_api.sweeps_in_jobs_of(self.workflow, ("compute_shards", "publish_cube"))
+        builds = {name: self._build(name) for name in self.plan.sweeps if name in due}
+        with one_message():
+            self._claim_results()
+            check_disk(builds.values())
+            for name, build in builds.items():
+                self._prepare(name, build)
+            self._write_plan()
+
+        pause = _SECONDS_BETWEEN_LOOKS["cluster" if self._cores is None else "local"]
+        computed = {name: build for name, build in builds.items() if not build.result}
+        threading.Thread(target=_watch, args=(computed, pause), daemon=True).start()
+
+    def _claim_results(self) -> None:
+        """In place of Snakemake's lock, which outlives a killed run and must be broken by hand."""
+        try:
+            self._held.enter_context(locked(self.results / ".lock", patience=0))
+        except TimeoutError:
+            raise InputError(
+                f"another run is at work in {self.results}. Wait for it or stop it, or give this "
+                "run another `results` folder"
+            ) from None
+
+    def _prepare(self, name: str, build: Build) -> None:
+        if build.is_finished():
+            return
+        self._held.enter_context(build.location.claimed())
+        if line := build.prepare():
+            tell(f"{name}: {line}")
+        sweep = self.plan.sweeps[name]
+        sweep.checkpoint = None if build.result else build.checkpoint.path
+        # The tokens, logs and timings of earlier jobs would pile up with every change.
+        for token in (build.location.work / "tokens").glob("*"):
+            token.unlink()
+        for kind in ("logs", "benchmarks") if sweep.parts else ():
+            for file in (self.results / kind / "compute_shards" / name).glob("*-of-*"):
+                file.unlink()
+
+    def _write_plan(self) -> None:
+        for file in self._earlier_plans():
+            file.unlink()
+        self.plan.slurm_run = snakemake_api.slurm_run(self.workflow)
+        config = snakemake_api.config_as_read(self.workflow)
+        config[PLAN_KEY] = self.plan.model_dump(mode="json")
+        self.plan.file.parent.mkdir(exist_ok=True)
+        write_text(self.plan.file, json.dumps(config, default=str))
+        snakemake_api.give_jobs_the_config(self.workflow, self.plan.file)
+
+    def finish(self) -> None:
+        """Remove the figures of curves that a cube no longer has. Users' own files stay."""
+        for name in self._builds if self._is_real else ():
+            folder, figures = self.results / name / "figures", self.plan.sweeps[name].figures
+            if folder.is_dir():
+                listing = folder / ".drawn"
+                planned = {file for job in figures for file in [*figures[job], _note_of_maps(job)]}
+                drawn = set(listing.read_text().split()) if listing.exists() else set()
+                for file in folder.iterdir():
+                    if file.name in drawn - planned:
+                        file.unlink()
+                write_text(listing, "\n".join(sorted(planned)))
+
+    # Which jobs are due.
+
+    def _inputs(self, rule: str, *names: str) -> list[str]:
+        planners: dict[str, Callable[..., list[str]]] = {
+            "publish_cube": self._plan_cube,
+            "draw_maps": self._plan_maps,
+            ANALYSIS.rule: lambda name: self._plan_record(ANALYSIS, name),
+            FIT.rule: lambda name: self._plan_record(FIT, name),
+            ANALYSIS.table_rule: lambda: self._plan_table(ANALYSIS),
+            FIT.table_rule: lambda: self._plan_table(FIT),
+            "reproduce_section": self._plan_section,
+            "tabulate_claims": self._plan_claims,
+            "all": self._paper_for_a_report,
+        }
+        if (rule, *names) not in self._answers:
+            with one_message():
+                self._answers[rule, *names] = planners[rule](*names)
+        return self._answers[rule, *names]
+
+    def _decide(self, job: str, task: Task, inputs: list[str], due: bool = False) -> list[str]:
+        """Plan a task, and force its job if its outputs are stale or missing."""
+        self.plan.tasks[job] = task
+        forced = snakemake_api.is_forced(self.workflow, job.partition("/")[0])
+        if not (due or forced) and task.is_up_to_date():
+            return list(map(snakemake_api.ancient, inputs))
+        self._due.add(job)
+        snakemake_api.force(self.workflow, task.outputs)
+        return inputs
+
+    def _build(self, name: str) -> Build:
+        if name not in self._builds:
+            afresh = snakemake_api.is_forced(self.workflow, "compute_shards")
+            build = self.project.build(name, afresh)
+            if self._is_real and not build.location.is_running():
+                build.repair()
+            self._builds[name] = build
+        return self._builds[name]
+
+    def _sweep_file(self, name: str) -> str:
+        return f"{self.plan.results}/{name}/{SWEEP_FILE}"
+
+    def _plan_cube(self, name: str) -> list[str]:
+        """The inputs of `publish_cube`: a token from each compute job."""
+        build, sweep, output = self._build(name), self.plan.sweeps[name], self._sweep_file(name)
+        execution = self.project.config.execution
+        tokens = f"{self.plan.results}/{name}/.cube.zarr.work/tokens/"
+        if note := build.revision_note(f"run with `--forceall {shlex.quote(output)}`"):
+            tell(f"{name}: {note}")
+        if build.is_finished() and build.result:
+            with suppress(OSError):
+                if Path(output).read_text() == sweep_yaml(name, build.result):
+                    # With other inputs than last time, Snakemake would run the job again.
+                    inputs = snakemake_api.last_inputs(self.workflow, "publish_cube", output)
+                    return [snakemake_api.ancient(i) for i in inputs if i.startswith(tokens)]
+        elif build.result:
+            tell(f"{name}: its finished cube is there, and is put back in place.")
+        else:
+            sweep.afresh = build.afresh
+            sweep.parts = partition.plan_parts(build, execution, self._cores)
+            sweep.threads = partition.threads_per_job(build, execution, self._cores)
+            sweep.mem_mb = partition.memory_mb(build, sweep.threads)
+            sweep.minutes_to_publish = partition.minutes_to_publish(build)
+            self._announce(name, build)
+        inputs = [tokens + part for part in sweep.parts]
+        snakemake_api.force(self.workflow, [output, *inputs])
+        return inputs
+
+    def _announce(self, name: str, build: Build) -> None:
+        jobs, new = len(self.plan.sweeps[name].parts), sum(build.missing.values())
+        line = f"{name}: {estimate(build)}, from {jobs:,} job{'s' * (jobs != 1)}"
+        tell(f"{line}; {build.spec.cells - new:,} cells will be reused and {new:,} computed")
+        if build.supersedes():
+            tell(
+                f"{name}: the cube that is there holds results that the new one will lack. It "
+                "will be kept as superseded."
+            )
+        if not self._is_real:
+            try:
+                build.location.check_replaceable()
+                check_disk([build])
+            except InputError as error:
+                tell(f"{name}: a real run would be refused: {error}")
+
+    def _plan_maps(self, name: str, job: str) -> list[str]:
+        build, sweep = self._build(name), self.project.sweeps[name]
+        folder = f"{self.plan.results}/{name}/figures"
+        task = Task(
+            note=Path(folder, _note_of_maps(job)),
+            outputs=[f"{folder}/{file}" for file in sweep.figures[job]],
+            settings={
+                "figures": sweep.figure_settings.model_dump(mode="json", exclude_unset=True),
+                "cells": _cells_shown(sweep.spec, job),
+                "revision": build.result.revision if build.result else sweep.spec.model.revision,
+            },
+            code=code_of("parasweep.figures.maps.gallery", "parasweep.cubes.reader"),
+        )
+        return self._decide(f"draw_maps/{name}/{job}", task, [self._sweep_file(name)])
+
+    def _plan_record(self, kind: RecordJob, name: str) -> list[str]:
+        task = self._records.task(kind, name, code_of(*kind.modules))
+        self.plan.records[name].mem_mb = self._records.memory_mb(name)
+        if "problem" in task.settings:  # Asked for by name. Its job fails, and changes nothing.
+            self.plan.tasks[f"{kind.rule}/{name}"] = task
+            return []
+        # Snakemake takes braces in an input's name for a wildcard.
+        inputs = [str(file) for file in task.sources if "{" not in str(file)]
+        return self._decide(f"{kind.rule}/{name}", task, inputs)
+
+    def _plan_table(self, kind: RecordJob) -> list[str]:
+        """Records that cannot be reached stay out of the graph, so that they stop no other."""
+        names = [name for name in self.plan.records if kind.applies_to(self.project.records[name])]
+        for name in names:
+            self._inputs(kind.rule, name)
+        tasks = {name: self.plan.tasks[f"{kind.rule}/{name}"] for name in names}
+        table = self._records.table_task(kind, tasks, code_of(*kind.table_modules))
+        inputs = [task.outputs[0] for task in tasks.values() if "problem" not in task.settings]
+        due = any(f"{kind.rule}/{name}" in self._due for name in names)
+        return self._decide(kind.table_rule, table, inputs, due)
+
+    def _plan_section(self, section: str) -> list[str]:
+        folder = f"{self.plan.results}/paper/{section}"
+        code = code_of(f"parasweep.paper.{section}", "parasweep.paper.runner", *_KERNELS)
+        task = Task(note=Path(folder, ".made_from.json"), outputs=[folder], settings={}, code=code)
+        return self._decide(f"reproduce_section/{section}", task, [])
+
+    def _plan_claims(self) -> list[str]:
+        folder = f"{self.plan.results}/paper"
+        for section in SECTIONS:
+            self._inputs("reproduce_section", section)
+        task = Task(
+            note=Path(folder, ".made_from.json"),
+            outputs=[f"{folder}/values.{suffix}" for suffix in ("html", "csv", "md")],
+            settings={},
+            code=code_of("parasweep.paper.tables"),
+            sources=[Path(folder, section, "contents.json") for section in SECTIONS],
+        )
+        due = any(f"reproduce_section/{section}" in self._due for section in SECTIONS)
+        return self._decide("tabulate_claims", task, [f"{folder}/{s}" for s in SECTIONS], due)
+
+    def _paper_for_a_report(self) -> list[str]:
+        """A plain `--report` shows only the default target, so once made, the papers join it."""
+        paths = [f"{self.plan.results}/paper/{name}" for name in ("values.html", *SECTIONS)]
+        is_made = all(Path(path).exists() for path in paths)
+        return paths[:1] if is_made and self.execution is None else []
+
+
+def _note_of_maps(job: str) -> str:
+    return f".made_from.{job}.json"
+
+
+def _cells_shown(spec: Spec, job: str) -> str:
+    """A hash of the part of the cube that a figure job draws. Other curves do not count."""
+    digest = hashlib.sha256()
+    for name, values in spec.values.items():
+        if name != "prc":
+            digest.update(json.dumps([name, values.tolist()]).encode())
+    curves = {job: spec.curves[job]} if "prc" in spec.dims else spec.curves
+    digest.update(json.dumps([spec.model.name, curves, spec.settings.model_dump_json()]).encode())
+    return digest.hexdigest()
+
+
+def _watch(builds: dict[str, Build], pause: float) -> None:
+    """Count receipts, which works the same for threads, batch jobs and Dask workers."""
+    progress = {
+        name: Progress(name, build.layout.shard_count, _receipts(build))
+        for name, build in builds.items()
+    }
+    while True:
+        time.sleep(pause)
+        for name, build in builds.items():
+            if (new := _receipts(build) - progress[name].done) > 0:
+                progress[name].advance(new)
+
+
+def _receipts(build: Build) -> int:
+    with suppress(OSError):  # The checkpoint is gone once the cube is published.
+        return len(list(build.checkpoint.receipts.iterdir()))
+    return 0

@@ -1,0 +1,111 @@
+"""What an output was made from, noted beside it, so that a run can tell whether it is stale.
+
+Snakemake's own notes lie in `.snakemake/`, which a copy of a study often lacks. They also go by
+the times of files, and know nothing of the code that a job imports.
+"""
+
+import ast
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from parasweep._io.files import write_text
+
+_PACKAGE = Path(__file__).parent.parent
+_MOST_BYTES_HASHED = 200_000_000  # No reader takes a larger file.
+
+
+class Task(BaseModel):
+    """The making of some outputs by one job."""
+
+    note: Path
+    """The file beside the outputs that tells what they were made from."""
+    outputs: list[str]
+    settings: dict[str, Any]
+    code: str
+    sources: list[Path] = []
+    """The files that it reads."""
+
+    def made_from(self) -> dict[str, Any]:
+        """As things are now. Raises OSError if a source cannot be read."""
+        sources = [[path.name, _digest(path)] for path in self.sources]
+        return {"settings": self.settings, "code": self.code, "sources": sources}
+
+    def is_up_to_date(self) -> bool:
+        if not all(path.exists() for path in [*map(Path, self.outputs), *self.sources]):
+            return False
+        return read_note(self.note) == self.made_from()
+
+    @contextmanager
+    def making(self) -> Iterator[None]:
+        """Outputs that are half old and half new pass for neither."""
+        made_from = self.made_from()
+        if earlier := read_note(self.note):
+            _write_note(self.note, earlier | {"unfinished": True})
+        yield
+        _write_note(self.note, made_from)
+
+
+def read_note(path: Path) -> dict[str, Any]:
+    """Empty if it is missing or damaged."""
+    try:
+        note = json.loads(path.read_bytes())
+    except (FileNotFoundError, ValueError):
+        return {}
+    return note if isinstance(note, dict) else {}
+
+
+def _write_note(path: Path, note: dict[str, Any]) -> None:
+    write_text(path, json.dumps(note, indent=1) + "\n")
+
+
+def _digest(path: Path) -> str:
+    if (size := path.stat().st_size) > _MOST_BYTES_HASHED:
+        return f"{size} bytes"
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def code_of(*modules: str) -> str:
+    """A hash of these modules of parasweep and of all that they import from it.
+
+    Comments, docstrings and layout do not count, since they change no result.
+    """
+    found: dict[str, str] = {}
+    waiting = list(modules)
+    while waiting:
+        if (module := waiting.pop()) not in found and (parsed := _parsed(module)):
+            found[module], imports = parsed
+            waiting += imports
+    return hashlib.sha256(json.dumps(found, sort_keys=True).encode()).hexdigest()[:16]
+
+
+@cache
+def _parsed(module: str) -> tuple[str, list[str]] | None:
+    """Its bare code, and the names that it imports. None if the name is no module of ours."""
+    package, *parts = module.split(".")
+    if package != _PACKAGE.name or not parts:  # The top level names everything, and does nothing.
+        return None
+    path = _PACKAGE.joinpath(*parts)
+    file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+    if not file.exists():
+        return None
+    tree, imports = ast.parse(file.read_bytes()), []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            imports += [f"{node.module}", *(f"{node.module}.{each.name}" for each in node.names)]
+        elif isinstance(node, ast.Import):
+            imports += [each.name for each in node.names]
+        elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+            node.body = [statement for statement in node.body if not _is_docstring(statement)]
+    return ast.unparse(tree), imports
+
+
+def _is_docstring(statement: ast.stmt) -> bool:
+    return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
