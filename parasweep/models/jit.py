@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache, partial
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
@@ -43,8 +44,17 @@ class _FilesPerSourceAndCpu(CompileResultCacheImpl):
 class _Cache(FunctionCache):
     _impl_class = _FilesPerSourceAndCpu
 
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling a file that was cut short can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
     def save_overload(self, signature: Any, data: Any) -> None:
-        with suppress(OSError):  # A full disk costs the next run a compilation, no more.
+        # A full or busy disk, or a damaged index, costs the next run a compilation and no more.
+        with suppress(OSError, EOFError, UnpicklingError):
             super().save_overload(signature, data)
 
     def compile_once(self, compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
