@@ -1,0 +1,114 @@
+"""A model's results may change only together with its revision.
+
+`python -m tests.models.test_revisions` records those of a new revision. It alters no old record.
+"""
+
+import hashlib
+import json
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import parasweep
+from parasweep.models.jit import cpu_name
+from parasweep.models.prc import NAMED_CURVES
+from parasweep.models.registry import MODELS, model_named
+
+RECORDS = Path(__file__).with_name("revisions.json")
+ADVICE = (
+    "Users' cubes hold the old results. Raise the model's `revision`, add to its `changes`, and "
+    "run `python -m tests.models.test_revisions`"
+)
+
+BIPHASIC = {"delay": 0.1, "phi_delay": 0.4, "advance": 0.2, "phi_advance": 0.6, "curvature": 1}
+CURVES = [*NAMED_CURVES, {"family": "biphasic", **BIPHASIC}]
+PLANE = {"te_ts": 1.0137 + 0.1013 * np.arange(30), "theta_ts": [0.1234, 0.4321, 0.7771]}
+HEART = {
+    "ts": [0.613, 0.877],
+    "ts_jitter": [0, 0.03],
+    "ts_amplitude": 0.05,
+    "ts_step": 0.001,
+    "step_beats": 20,
+    "theta": 0.251,
+    "theta_slope": 0.2,
+    "theta_follows": ["sinus", "rr"],
+    "theta_spread": [0, 0.1],
+    "blocking": ["always", "refractory"],
+    "transient": 5,
+}
+OWN = {
+    "parasystole": {"prc": ["A", "E"], "te": 1.731, "noise": [0, 0.05], "conduction": [0, 0.31]},
+    "random": {"rate": [0.7, 3], "interpolated": "skip"},
+    "fixed_coupling": {"noise": [0, 0.05], "coupling_slope": [0, 0.21], "seed": [0, 1]},
+    "reentry": {"noise": [0, 0.1], "couplet_probability": [0, 0.4], "travel_extra": [0, 0.5]},
+}
+
+
+def steady_sweeps(model):
+    """Runs that are too short, or too regular, for rounding to grow. Any CPU gives these."""
+    if model != "map":
+        return [HEART | OWN[model] | {"beats": 40 if model == "parasystole" else 500}]
+    return [
+        PLANE | {"prc": CURVES, "transient": 3, "iterations": 15, "initial_phase": [0.1, 0.55]},
+        PLANE | {"prc": ["pure", "weak"], "coupling": [0.3, 1]},
+        {"prc": ["B", "C"], "te_ts": [1.84, 2.1, 2.25, 2.275, 3.33], "theta_ts": [0.15, 0.4]},
+        {"prc": "pure", "te_ts": [1.65, 2, 3.3], "theta_ts": [0.4, 0.5], "nib_max": 3},
+    ]
+
+
+def sums_of(model):
+    """For each variable of each sweep, a sum in which every value has a weight of its own."""
+    sums = {}
+    for number, keys in enumerate(steady_sweeps(model)):
+        for name, values in parasweep.sweep(model, **keys).data_vars.items():
+            flat = np.nan_to_num(values.values.astype(float).ravel(), nan=-7, neginf=-11)
+            sums[f"{name} {number}"] = float(flat @ (2 + np.sin(np.arange(flat.size))))
+    return sums
+
+
+def bits_of(model):
+    """Of long runs, chaotic ones included. Only a like machine gives these."""
+    keys = PLANE | {"prc": CURVES} if model == "map" else HEART | OWN[model] | {"beats": 3000}
+    cube = parasweep.sweep(model, **keys)
+    return hashlib.sha256(b"".join(each.values.tobytes() for each in cube.values())).hexdigest()
+
+
+def this_machine():
+    parts = [cpu_name(), platform.libc_ver(), *map(version, ("numba", "numpy"))]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+
+
+def record_of(model):
+    records = json.loads(RECORDS.read_text())[model]
+    revision = model_named(model).revision
+    assert max(map(int, records)) == revision, "Run `python -m tests.models.test_revisions`"
+    return records[str(revision)]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_results_are_those_of_the_revision(model):
+    assert sums_of(model) == pytest.approx(record_of(model)["sums"], rel=1e-9, abs=1e-9), ADVICE
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_so_are_their_last_bits(model):
+    if not (bits := record_of(model)["bits"].get(this_machine())):
+        pytest.skip("no bits are recorded for this CPU and these libraries")
+    assert bits_of(model) == bits, ADVICE
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_each_revision_says_what_it_changed(model):
+    assert sorted(model_named(model).changes) == list(range(2, model_named(model).revision + 1))
+
+
+if __name__ == "__main__":
+    records = json.loads(RECORDS.read_text())
+    for name in MODELS:
+        revisions = records.setdefault(name, {})
+        record = revisions.setdefault(str(model_named(name).revision), {"sums": sums_of(name)})
+        record.setdefault("bits", {}).setdefault(this_machine(), bits_of(name))
+    RECORDS.write_text(json.dumps(records, indent=1) + "\n")
