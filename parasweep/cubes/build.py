@@ -10,6 +10,7 @@ import secrets
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from os import PathLike
 from pathlib import Path
@@ -39,7 +40,7 @@ from parasweep.cubes.reuse import (
 )
 from parasweep.cubes.spec import Spec
 from parasweep.cubes.store import Location
-from parasweep.cubes.stored import StoredCube, add_attrs, read_cube, write_provenance
+from parasweep.cubes.stored import StoredCube, add_attrs, is_ours, read_cube, write_provenance
 from parasweep.cubes.tasks import byte_size, run_tasks
 from parasweep.errors import InputError
 
@@ -165,7 +166,8 @@ class Build:
             sources.insert(0, self.published)
         return sources
 
-    def _sources(self, own: Sequence[Source] | None = None) -> Iterator[Source]:
+    def sources(self, own: Sequence[Source] | None = None) -> Iterator[Source]:
+        """Where cells may be taken from. Without `own`, this cube's place is looked at anew."""
         if self.afresh:
             return
         own = list(sources_at(self.location, self.spec)) if own is None else own
@@ -199,7 +201,7 @@ class Build:
     def missing(self) -> dict[int, int]:
         """The shards that must be written, each with the number of cells to compute for it."""
         shards = [shard for shard in range(self.layout.shard_count) if shard not in self.done]
-        overlaps = find_overlaps(self.spec, self._sources(self._own_sources)) if shards else []
+        overlaps = find_overlaps(self.spec, self.sources(self._own_sources)) if shards else []
         reusable = count_reusable(self.layout, overlaps, shards)
         return {shard: self.layout.cells_in(shard) - reusable[shard] for shard in shards}
 
@@ -207,7 +209,7 @@ class Build:
         """Whether the published cube will have to be kept, once this one takes its place."""
         cube = self.published
         if not cube or not cube.spec or not self.is_current(cube):
-            return self.location.published() is not None
+            return is_ours(self.location.cube)
         added = cube.added_files() or cube.added_attrs()
         return not (self.has_grid(cube) or (self.spec.has_cells_of(cube.spec) and not added))
 
@@ -246,11 +248,10 @@ class Build:
             if self.result is self.published:
                 location.recover()
                 return self._tidy(None)
-            in_transit = self.result.store.parent == location.work
-            moved = location.recover()
-            return self._tidy(
-                location.move_in(moved if in_transit and moved else self.result.store)
-            )
+            result, moved = self.result.store, location.recover()
+            if moved and not result.exists():  # A killed run had left it on its way out.
+                result = moved
+            return self._tidy(location.move_in(result))
 
     def _link_done_shards(self) -> None:
         for shard, (source, entry) in self.done.items():
@@ -314,7 +315,11 @@ class Build:
                 link_or_copy(old.store / name, store / name)
             for name, added in old.added_attrs().items():
                 add_attrs(store / name, added)
-        _finish(store, names, self.recipe.key, self.recipe.kernel, self.layout, entries, attrs)
+        recipe = self.recipe
+        manifest = Manifest(
+            recipe.key, recipe.kernel, recipe.block, recipe.blocks_in_shard, {}, entries
+        )
+        _finish(store, names, manifest, attrs)
 
     def _tidy(self, replaced: Path | None) -> str | None:
         """Remove what the published cube makes needless, and tell if `replaced` is kept."""
@@ -356,20 +361,11 @@ def _is_same_file(one: Path, other: Path) -> bool:
     return False
 
 
-def _finish(
-    store: Path,
-    names: list[str],
-    key: str,
-    kernel: str,
-    layout: Layout,
-    entries: list[ShardEntry],
-    attrs: dict[str, object],
-) -> None:
-    """Write the manifest of a store whose other files are `names`, and make it all safe on disk."""
+def _finish(store: Path, names: list[str], manifest: Manifest, attrs: dict[str, object]) -> None:
+    """Add the metadata files `names` to a store's manifest, and make it all safe on disk."""
     schema.consolidate(store)
     metadata = {name: Checksum.of(store / name) for name in names}
-    manifest = Manifest(key, kernel, layout.block, layout.blocks_in_shard, metadata, entries)
-    write_provenance(store, manifest, attrs)
+    write_provenance(store, replace(manifest, metadata=metadata), attrs)
     for path in [*(store / name for name in names), *filter(Path.is_dir, store.iterdir()), store]:
         flush(path)
 
@@ -380,7 +376,7 @@ def _resumed(
 ) -> tuple[Build, ShardMaker]:
     """Once for each `run` in a worker, which outlives runs and must look for sources again."""
     build = Build.resume(folder, nearby, afresh)
-    return build, ShardMaker(build.spec, build.layout, build._sources)
+    return build, ShardMaker(build.spec, build.layout, build.sources)
 
 
 def _write_shard(
@@ -415,7 +411,7 @@ def save_cube(cube: xr.Dataset, path: str | PathLike[str]) -> None:
             dims = tuple(map(str, variable.dims))
             schema.write_array(group, str(name), dims, variable.values, attrs)
         names = [file.relative_to(store).as_posix() for file in sorted(files_in(store))]
-        _finish(store, names, "", "", Layout((), (), ()), [], dict(cube.attrs))
+        _finish(store, names, Manifest("", "", (), (), {}, []), dict(cube.attrs))
         if replaced := location.move_in(store):
             remove_saved_cube(replaced)
         location.remove_litter()

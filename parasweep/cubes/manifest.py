@@ -17,6 +17,7 @@ PROVENANCE = "provenance"
 """The group that holds the manifest, since Zarr warns of a stray file among arrays."""
 MANIFEST = f"{PROVENANCE}/manifest.json"
 FORMAT_VERSION = 1
+_MALFORMED = (ValueError, KeyError, TypeError, AttributeError)
 
 
 class Checksum(NamedTuple):
@@ -167,7 +168,7 @@ class Manifest:
                 _checksums(data["metadata"]),
                 [ShardEntry.from_json(entry, data["kernel"]) for entry in data["shards"]],
             )
-        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        except (FileNotFoundError, NotADirectoryError, *_MALFORMED):
             return None
 
     def to_text(self) -> str:

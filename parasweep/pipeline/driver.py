@@ -34,8 +34,8 @@ from parasweep.pipeline import partition, slurm, snakemake_api
 from parasweep.pipeline.jobs import sweep_yaml
 from parasweep.pipeline.made_from import Task, code_of, read_note
 from parasweep.pipeline.plan import PLAN_KEY, Plan, RecordPlan, Run, SweepPlan
-from parasweep.pipeline.records import ANALYSIS, FIT, RecordJob, RecordSources
-from parasweep.pipeline.snakemake_api import Execution
+from parasweep.pipeline.record_sources import ANALYSIS, FIT, RecordJob, RecordSources
+from parasweep.pipeline.snakemake_api import Mode
 
 _SECONDS_BETWEEN_LOOKS = {"local": 1, "cluster": 20}
 _KERNELS = ("parasweep.models.circle.model", "parasweep.models.heart.model")
@@ -74,24 +74,25 @@ class Driver(Run):
         super().__init__(plan)
         workflow.config["as_yaml"] = project.config.as_yaml()  # For the report.
 
-        self.execution: Execution | None = None
+        self.mode: Mode | None = None
         """None for a report, a graph or a list of the jobs."""
         self._builds: dict[str, Build] = {}
         self._answers: dict[tuple[str, ...], list[str]] = {}
         self._due: set[str] = set()
         self._held = ExitStack()
         snakemake_api.around_execution(workflow, self._executing)
+        snakemake_api.before_first_job(workflow, self._start)
 
     @property
     def _is_real(self) -> bool:
-        return self.execution is not None and self.execution.is_real
+        return self.mode is not None and self.mode.is_real
 
     @property
     def _cores(self) -> int | None:
         """Those that local jobs can really use, or None where jobs go to a batch system."""
-        if self.execution and self.execution.submits:
+        if self.mode and self.mode.submits:
             return None
-        return min((self.execution and self.execution.cores) or CPU_COUNT, CPU_COUNT)
+        return min((self.mode and self.mode.cores) or CPU_COUNT, CPU_COUNT)
 
     @cached_property
     def _records(self) -> RecordSources:
@@ -100,8 +101,8 @@ class Driver(Run):
     # The course of a run.
 
     @contextmanager
-    def _executing(self, execution: Execution) -> Iterator[None]:
-        self.execution = execution
+    def _executing(self, mode: Mode) -> Iterator[None]:
+        self.mode = mode
         with one_message():
             self._wait_for_earlier_jobs()
         with self._held:
@@ -110,9 +111,10 @@ class Driver(Run):
             finally:
                 for problem in self._records.problems.values():
                     tell(f"parasweep: {'error' if self._is_real else 'warning'}: {problem}")
-            if not execution.outlives_run:
+            if self.plan.file.exists() and not mode.outlives_run:
+                self._remove_outdated_figures()
+                self.plan.file.unlink()
                 with suppress(OSError):
-                    self.plan.file.unlink()
                     self.plan.file.parent.rmdir()
         if self._records.problems and self._is_real:
             sys.exit(2)
@@ -132,7 +134,7 @@ class Driver(Run):
                 f"if it left none, delete {self.plan.file.parent}"
             ) from None
 
-    def start(self) -> None:
+    def _start(self) -> None:
         if not self._is_real:
             return
         if self._cores is not None:  # --cores 32 on a laptop must not start 32 jobs.
@@ -185,9 +187,9 @@ class Driver(Run):
         write_text(self.plan.file, json.dumps(config, default=str))
         snakemake_api.give_jobs_the_config(self.workflow, self.plan.file)
 
-    def finish(self) -> None:
-        """Remove the figures of curves that a cube no longer has. Users' own files stay."""
-        for name in self._builds if self._is_real else ():
+    def _remove_outdated_figures(self) -> None:
+        """Those of curves that a cube no longer has would mislead. Users' own files stay."""
+        for name in self._builds:
             folder, figures = self.results / name / "figures", self.plan.sweeps[name].figures
             if folder.is_dir():
                 listing = folder / ".drawn"
@@ -220,7 +222,8 @@ class Driver(Run):
     def _decide(self, job: str, task: Task, inputs: list[str], due: bool = False) -> list[str]:
         """Plan a task, and force its job if its outputs are stale or missing."""
         self.plan.tasks[job] = task
-        forced = snakemake_api.is_forced(self.workflow, job.partition("/")[0])
+        rule = job.replace("/", "+") if job.startswith("draw_maps") else job.partition("/")[0]
+        forced = snakemake_api.is_forced(self.workflow, rule, task.outputs)
         if not (due or forced) and task.is_up_to_date():
             return list(map(snakemake_api.ancient, inputs))
         self._due.add(job)
@@ -248,7 +251,7 @@ class Driver(Run):
             tell(f"{name}: {note}")
         if build.is_finished() and build.result:
             with suppress(OSError):
-                if Path(output).read_text() == sweep_yaml(name, build.result):
+                if Path(output).read_bytes() == sweep_yaml(name, build.result).encode():
                     # With other inputs than last time, Snakemake would run the job again.
                     inputs = snakemake_api.last_inputs(self.workflow, "publish_cube", output)
                     return [snakemake_api.ancient(i) for i in inputs if i.startswith(tokens)]
@@ -314,6 +317,9 @@ class Driver(Run):
         tasks = {name: self.plan.tasks[f"{kind.rule}/{name}"] for name in names}
         table = self._records.table_task(kind, tasks, code_of(*kind.table_modules))
         inputs = [task.outputs[0] for task in tasks.values() if "problem" not in task.settings]
+        for name in read_note(table.note).get("settings", {}).get("records", ()):
+            if name not in self.plan.records and kind is ANALYSIS:
+                tell(f"Record {name} is no longer in the study. Its folder stays as it is.")
         due = any(f"{kind.rule}/{name}" in self._due for name in names)
         return self._decide(kind.table_rule, table, inputs, due)
 
@@ -341,7 +347,7 @@ class Driver(Run):
         """A plain `--report` shows only the default target, so once made, the papers join it."""
         paths = [f"{self.plan.results}/paper/{name}" for name in ("values.html", *SECTIONS)]
         is_made = all(Path(path).exists() for path in paths)
-        return paths[:1] if is_made and self.execution is None else []
+        return paths[:1] if is_made and self.mode is None else []
 
 
 def _note_of_maps(job: str) -> str:

@@ -20,7 +20,7 @@ import yaml
 from parasweep._io.files import write_text
 from parasweep.cli import exit_status
 from parasweep.errors import InputError
-from parasweep.pipeline import records
+from parasweep.pipeline import record_jobs
 from parasweep.pipeline.made_from import Task
 from parasweep.pipeline.plan import PLAN_KEY, Plan, sweep_folders
 
@@ -97,7 +97,8 @@ def tabulate_claims(task: Task) -> None:
 _ON_CUBES: list[Callable[..., None]] = [compute_shards, publish_cube]
 _TASKS: list[Callable[..., None]] = [
     *(draw_maps, reproduce_section, tabulate_claims),
-    *(records.analyze_record, records.tabulate_cohort, records.fit_record, records.list_verdicts),
+    *(record_jobs.analyze_record, record_jobs.tabulate_cohort),
+    *(record_jobs.fit_record, record_jobs.list_verdicts),
 ]
 
 

@@ -103,12 +103,6 @@ class Run:
     def _inputs(self, rule: str, *names: str) -> list[str]:
         return []  # A job is submitted only once its inputs are there.
 
-    def start(self) -> None:
-        """Call once the jobs are known, and before the first one starts."""
-
-    def finish(self) -> None:
-        """Call when all jobs have succeeded."""
-
 
 def run_of(workflow: Any) -> Run:
     snakemake_api.keep_outputs_of_parasweep()

@@ -2,9 +2,10 @@
 
 import sys
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, chdir, redirect_stderr
 from dataclasses import dataclass
 from functools import cache
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ def keep_outputs_of_parasweep() -> None:
 
 
 @dataclass(frozen=True)
-class Execution:
+class Mode:
     """How Snakemake was asked to run the jobs."""
 
     is_real: bool
@@ -47,35 +48,55 @@ class Execution:
 
 
 def around_execution(
-    workflow: Any, context: Callable[[Execution], AbstractContextManager[None]]
+    workflow: Any, context: Callable[[Mode], AbstractContextManager[None]]
 ) -> None:
     """Enter `context` before the jobs are chosen, and leave it after the last has ended.
 
-    Snakemake's own hooks come after the choice, and are skipped when there is nothing to do.
+    The hooks `onstart` and `onsuccess` come after the choice, and a user's own would replace ours.
     """
+    execute = workflow.execute
 
-    def execute(method: Any, api: Any, args: Any, kwargs: Any) -> Any:
-        if api.workflow_api._workflow is not workflow:
-            return method(*args, **kwargs)
-        with context(_execution(workflow, *args, **kwargs)):
-            return method(*args, **kwargs)
+    def execute_within(executor_plugin: Any, **settings: Any) -> Any:
+        with context(_mode(workflow, executor_plugin)):
+            return execute(executor_plugin=executor_plugin, **settings)
 
-    wrapt.wrap_function_wrapper("snakemake.api", "DAGApi.execute_workflow", execute)
+    workflow.execute = execute_within
 
 
-def _execution(workflow: Any, executor: str = "local", *_: Any, **settings: Any) -> Execution:
-    from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
+def before_first_job(workflow: Any, action: Callable[[], None]) -> None:
+    """It is not called if there is nothing to do."""
 
-    is_real = (settings.get("pseudo_executor") or executor) not in ("dryrun", "touch")
-    submits = not ExecutorPluginRegistry().get_plugin(executor).common_settings.local_exec
-    if executor == "dryrun":  # Older releases do not tell which executor it stands in for.
-        submits = workflow.nodes is not None
-    cores_given = any(word.startswith(("-c", "--cores")) for word in sys.argv)
-    if not is_real and workflow._cores == 1 and not cores_given:
-        # A dry run assumes one core, and would show every job with one thread.
-        workflow.global_resources["_cores"] = None if submits else workflow.nodes or 1
-    remote = settings.get("remote_execution_settings")
-    return Execution(is_real, submits, workflow._cores, bool(remote and remote.immediate_submit))
+    def schedule(method: Any, scheduler: Any, args: Any, kwargs: Any) -> Any:
+        if scheduler.workflow is workflow:
+            action()
+        return method(*args, **kwargs)
+
+    module = "snakemake.scheduling.job_scheduler"
+    wrapt.wrap_function_wrapper(module, "JobScheduler.schedule", schedule)
+
+
+def _mode(workflow: Any, executor: Any) -> Mode:
+    kind = executor.common_settings
+    is_real, submits = not (kind.dryrun_exec or kind.touch_exec), not kind.local_exec
+    if not is_real:
+        submits, cores = _as_typed(workflow)
+        workflow.global_resources["_cores"] = cores
+    immediate = workflow.remote_execution_settings.immediate_submit
+    return Mode(is_real, submits, workflow._cores, immediate)
+
+
+def _as_typed(workflow: Any) -> tuple[bool, int | None]:
+    """A dry run forgets its executor and assumes one core, so it would show other resources."""
+    if "snakemake" not in sys.argv[0]:
+        return False, workflow._cores
+    from snakemake.cli import ExecutorPluginRegistry, parse_args
+
+    with chdir(workflow.rundir), redirect_stderr(StringIO()):  # It names the profile again.
+        _, options = parse_args(sys.argv[1:])
+    executor = ExecutorPluginRegistry().get_plugin(options.executor or "local").common_settings
+    if executor.non_local_exec:
+        return True, options.cores
+    return False, options.cores or options.jobs or 1
 
 
 def config_given(workflow: Any) -> tuple[list[Path], dict[str, Any]]:
@@ -98,9 +119,12 @@ def force(workflow: Any, outputs: Iterable[str]) -> None:
     workflow.dag.forcefiles.update(outputs)
 
 
-def is_forced(workflow: Any, rule: str) -> bool:
-    """By `--forceall` or `--forcerun`. Rules that differ only after a "+" count as one."""
-    return any(each.name.partition("+")[0] == rule for each in workflow.dag.forcerules)
+def is_forced(workflow: Any, rule: str, outputs: Iterable[str] = ()) -> bool:
+    """By `--forceall`, `--forcerun` or `--force`."""
+    dag = workflow.dag
+    return any(each.name == rule for each in dag.forcerules) or not dag.forcefiles.isdisjoint(
+        outputs
+    )
 
 
 def ancient(path: str) -> str:

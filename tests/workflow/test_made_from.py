@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from parasweep.pipeline import made_from
-from parasweep.pipeline.records import ANALYSIS, FIT
+from parasweep.pipeline.record_sources import ANALYSIS, FIT
 
 MAPS = ("parasweep.figures.maps.gallery",)
 

@@ -62,6 +62,19 @@ def test_the_first_run_builds_cubes_figures_logs_and_benchmarks(finished):
     finished.assert_holds("plane", recorded["sweeps"]["plane"])
 
 
+def test_a_users_own_hooks_and_rules_work_beside_ours(project):
+    with (project.folder / "Snakefile").open("a") as file:
+        file.write(
+            "onstart: print('my start')\n"
+            "rule mine:\n  input: 'results/plane/sweep.yaml'\n  output: 'mine.txt'\n"
+            "  run: open(output[0], 'w').write(str(config['execution']['jobs']))\n"
+        )
+    project.configure(**with_plane(iterations=999))
+    assert "my start" in project.run("mine.txt")
+    assert (project.folder / "mine.txt").read_text() == "3"
+    project.assert_holds("plane", SWEEPS["plane"] | {"iterations": 999})
+
+
 def test_a_second_run_does_nothing_even_with_other_cores_and_jobs(project):
     project.configure(**CONFIG | {"execution": {"jobs": 2, "block_cells": 100}})
     assert "Nothing to be done" in project.run("--cores", "1")
