@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: run install test test-slurm test-install lint benchmark
+.PHONY: run install test test-slurm test-install test-oldest lint benchmark
 
 run: install
 	$(BIN)/snakemake --cores $(CORES)
@@ -25,6 +25,13 @@ test-slurm: install
 # Installs a wheel and a git URL in new environments, and runs the main job from each.
 test-install: install
 	$(BIN)/pytest --numprocesses 2 -m install tests/install
+
+# Runs the tests with each dependency at its lower bound.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml >.venv-oldest/pins
+	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/pins --editable '.[dev]'
+	.venv-oldest/bin/pytest --numprocesses auto --dist loadfile
 
 lint: install
 	$(BIN)/ruff check

@@ -1,29 +1,33 @@
 # conda env create, from this folder. A test keeps these in step with pyproject.toml.
+# conda's `snakemake`, `dask` and `matplotlib` bring much more than PyPI's, with limits of its own.
 name: parasweep
 channels: [conda-forge, bioconda, nodefaults]
 dependencies:
   - python>=3.11
   - pip
-  - dask>=2026.11
-  - distributed>=2026.11
-  - google-crc32c>=1.5
-  - h5netcdf>=1.9,<2
-  - h5py>=3.16,<4
-  - matplotlib>=3.11,<4
-  - numba>=0.68,<0.69
-  - numcodecs>=0.16
-  - numpy>=2.4,<3
-  - pandas>=3.0,<4
+  - contourpy>=1.3.1
+  - dask-core>=2025.11
+  - distributed>=2025.11
+  - google-crc32c>=1.7.1
+  - h5netcdf>=1.7.3,<2
+  - h5py>=3.15.1,<4
+  - llvmlite>=0.46
+  - matplotlib-base>=3.10.7,<4
+  - numba>=0.63.1,<0.69
+  - numcodecs>=0.16.3
+  - numpy>=2.2.6,<3
+  - pandas>=2.2.3,<4
   - psutil>=7
-  - pydantic>=2.14,<3
-  - pyyaml>=6,<7
-  - requests>=2.32,<3
-  - scipy>=1.17,<2
-  - snakemake>=9.27,<9.28
-  - snakemake-executor-plugin-slurm>=2.8,<3
+  - pydantic>=2.12,<3
+  - pygments>=2.19.1
+  - pyyaml>=6.0.2,<7
+  - requests>=2.32.3,<3
+  - scipy>=1.16,<2
+  - snakemake-minimal>=9.14,<9.28
+  - snakemake-executor-plugin-slurm>=2.0.3,<3
   - wfdb>=4.3.1,<5
-  - wrapt>=2,<3
-  - xarray>=2026.9
-  - zarr>=3.1,<4
+  - wrapt>=1.17.3,<3
+  - xarray>=2025.11
+  - zarr>=3.1.3,<4
   - pip:
       - --editable .

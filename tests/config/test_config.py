@@ -1,6 +1,7 @@
 """Configs as users write them, right and wrong."""
 
 import re
+import sys
 import tomllib
 from pathlib import Path
 
@@ -15,8 +16,8 @@ from parasweep.cli import main
 from parasweep.config.figures import FigureSettings
 from parasweep.config.project import load_project
 from parasweep.config.sections import Config, Execution
-from parasweep.cubes.status import estimate
 from parasweep.cubes.spec import resolve_sweep
+from parasweep.cubes.status import estimate
 from parasweep.models.prc import FAMILIES
 from parasweep.models.registry import model_named
 
@@ -171,9 +172,20 @@ def test_the_docs_name_every_key():
 def test_environment_yml_has_the_dependencies_of_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     *packages, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert packages == ["python" + project["requires-python"], "pip", *project["dependencies"]]
+    as_on_pypi = [re.sub("-(minimal|core|base)>", ">", package) for package in packages]
+    assert as_on_pypi == ["python" + project["requires-python"], "pip", *project["dependencies"]]
     assert pip == {"pip": ["--editable ."]}
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == project["version"]
+
+
+def test_every_library_that_is_imported_is_declared():
+    dependencies = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    declared = {each.partition(">")[0] for each in dependencies}
+    source = "".join(file.read_text() for file in (ROOT / "parasweep").rglob("*.py"))
+    imported = set(re.findall(r"^ *(?:from (\w+)[\w.]* import|import (\w+))", source, re.M))
+    names = {a or b for a, b in imported} - sys.stdlib_module_names - {"parasweep"}
+    on_pypi = {"yaml": "pyyaml"}
+    assert {on_pypi.get(name, name).replace("_", "-") for name in names} - declared == set()
 
 
 def test_init_overwrites_nothing(tmp_path, capsys):

@@ -136,7 +136,7 @@ def test_missing_cells_look_like_nothing_else(tmp_path):
         ax = plot(new_axes(), **({"theta_ts": theta_ts} if is_line else {}))
         points = [(te_ts + 0.004 * i, 5.5 if is_line else theta_ts) for i in range(20)]
         assert "no data" in legend_of(ax)
-        assert max(colour_at(ax, *points)) <= frame.MISSING["hatchcolor"]
+        assert max(colour_at(ax, *points)) <= frame.MISSING["edgecolor"]
 
 
 def test_a_plot_says_which_axes_are_too_many():

@@ -32,7 +32,8 @@ def test_csv_has_every_cell_in_order_to_the_last_bit(tmp_path, monkeypatch):
     monkeypatch.setattr(export, "_ROWS_AT_ONCE", 40)
     cube = atlas().isel(te_ts=slice(40, 53)).chunk(te_ts=5)
     cube.parasweep.to_csv(tmp_path / "part.csv")
-    table = pd.read_csv(tmp_path / "part.csv")
+    exactly = {"lyapunov": float, "nib_prob_4": float}  # Pandas 2 rounds as it reads.
+    table = pd.read_csv(tmp_path / "part.csv", converters=exactly)
     plain = cube.lyapunov.to_dataframe().reset_index()
     for column in plain:
         assert table[column].tolist() == plain[column].tolist()

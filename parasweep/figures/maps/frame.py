@@ -22,9 +22,10 @@ from parasweep.figures.maps.scale import Scale
 from parasweep.models.base import Array
 
 INK = "#222222"
-STIPPLE: dict[str, Any] = {"hatch": "....", "hatchcolor": "#858585", "hatch_linewidth": 0.1}
+# A hatch takes the colour of its patch's edge, which is not drawn.
+STIPPLE: dict[str, Any] = {"hatch": "....", "edgecolor": "#858585", "hatch_linewidth": 0.1}
 MISSING_COLOUR = "#5E5E5E"
-MISSING: dict[str, Any] = {"hatch": "xxx", "hatchcolor": "#A0A0A0", "hatch_linewidth": 0.4}
+MISSING: dict[str, Any] = {"hatch": "xxx", "edgecolor": "#A0A0A0", "hatch_linewidth": 0.4}
 _FEWEST_HATCHED = 180
 _PLAIN_DECADES = (0.7, 3.5)  # A log axis of such a span has room for ticks at 1, 2, 5, 10…
 _SMALL_TEXT, _LEGEND_TEXT = 7, 6.5
@@ -145,7 +146,11 @@ def add_layer(ax: Axes, artist: Artist) -> None:
 
 
 def swatch(label: str, colour: str, style: dict[str, Any] | None = None) -> Patch:
-    return Patch(label=label, facecolor=colour, edgecolor=INK, linewidth=0.4, **(style or {}))
+    patch = Patch(label=label, facecolor=colour, linewidth=0.4, **(style or {}))
+    if style and hasattr(patch, "set_hatchcolor"):  # Matplotlib 3.10 cannot tell it from the edge.
+        patch.set_hatchcolor(style["edgecolor"])
+    patch.set_edgecolor(INK)
+    return patch
 
 
 def missing_swatch() -> Patch:

@@ -27,7 +27,7 @@ from parasweep.models.base import Array
 RHYTHM_COLOURS = ("#FFFFFF", "#B8400B", "#F29E1F", "#0B4F8A", "#3D9BD9")
 TINTS = ("#F6EBB4", "#C0E4CC", "#C5C2E8", "#F5B9A0", "#D2E5F5")
 SMALL_COLOUR, SCATTERED_COLOUR = "#C4C4C4", "#AC9F8B"
-_OTHERS: dict[str, Any] = {"hatch": "//////", "hatchcolor": "#707070", "hatch_linewidth": 0.25}
+_OTHERS: dict[str, Any] = {"hatch": "//////", "edgecolor": "#707070", "hatch_linewidth": 0.25}
 
 _SILENCE = NAMED_RHYTHMS.index("silence")
 # As shares of the map: the least for a colour of its own, for an outline, and for a leader line.
