@@ -16,7 +16,7 @@ from parasweep.cubes.spec import Box, Index, Spec, box_shape
 _BLOCK_CELLS = (64, 9000)  # Enough to fill the kernel's lanes; few enough to read one quickly.
 _BLOCK_SECONDS = 0.25
 _BLOCK_BYTES = 8 * 2**20
-_MANY = 8  # Boxes along an axis, of which the last may then be nearly empty.
+_MOST_PADDING = 0.15  # Of an axis.
 _SHARDS_WANTED = 48
 _MOST_BLOCKS_IN_SHARD = 128
 _SHARD_SECONDS = 60  # The most that a killed task loses.
@@ -105,16 +105,16 @@ def _fit_box(shape: Index, room: int, square: bool) -> Index:
     """A box of at most `room` cells that tiles `shape`, filled from the last dimension.
 
     A `square` one shares the room between the last two, so that a line along either is cheap.
-    A short axis is tiled evenly. Along a long one, the edge does not depend on the length, so
-    that a cube whose axis has grown has the same blocks as before and can copy them whole.
+    An edge does not depend on the length of its axis, so that a cube that has grown can copy its
+    old blocks whole. Only an axis that this would pad too much is tiled evenly.
     """
     box: Index = ()
     for size in reversed(shape):
         allowed = room
         if square and not box:
             allowed = max(int(1.1 * math.sqrt(room)), room // shape[-2])
-        edge = min(allowed, room)
-        if (count := math.ceil(size / edge)) < _MANY:
+        edge = min(allowed, room, size)
+        if (count := math.ceil(size / edge)) * edge > (1 + _MOST_PADDING) * size:
             edge = math.ceil(size / count)
         box, room = (edge, *box), room // edge
     return box
