@@ -1,6 +1,7 @@
 """Every use of Snakemake's private interface. The tests of the workflow fail if it moves."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, chdir, redirect_stderr
 from dataclasses import dataclass
@@ -58,9 +59,18 @@ def around_execution(
 
     def execute_within(executor_plugin: Any, **settings: Any) -> Any:
         with context(_mode(workflow, executor_plugin)):
-            return execute(executor_plugin=executor_plugin, **settings)
+            outcome = execute(executor_plugin=executor_plugin, **settings)
+        _cancel_scheduler_timers()
+        return outcome
 
     workflow.execute = execute_within
+
+
+def _cancel_scheduler_timers() -> None:
+    """They wake a scheduler that has ended, and would keep the process for another second."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer) and "JobScheduler." in repr(thread.function):
+            thread.cancel()
 
 
 def before_first_job(workflow: Any, action: Callable[[], None]) -> None:
