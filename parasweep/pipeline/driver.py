@@ -225,7 +225,7 @@ class Driver(Run):
         rule = job.replace("/", "+") if job.startswith("draw_maps") else job.partition("/")[0]
         forced = snakemake_api.is_forced(self.workflow, rule, task.outputs)
         if not (due or forced) and task.is_up_to_date():
-            return list(map(snakemake_api.ancient, inputs))
+            return snakemake_api.spare(self.workflow, task.outputs, inputs)
         self._due.add(job)
         snakemake_api.force(self.workflow, task.outputs)
         return inputs
@@ -252,7 +252,7 @@ class Driver(Run):
         if build.is_finished() and build.result:
             with suppress(OSError):
                 if Path(output).read_bytes() == sweep_yaml(name, build.result).encode():
-                    # With other inputs than last time, Snakemake would run the job again.
+                    # The last ones, so that a report has the run times of the compute jobs.
                     inputs = snakemake_api.last_inputs(self.workflow, "publish_cube", output)
                     return [snakemake_api.ancient(i) for i in inputs if i.startswith(tokens)]
         elif build.result:

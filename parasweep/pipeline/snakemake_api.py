@@ -151,6 +151,25 @@ def last_inputs(workflow: Any, rule: str, output: str) -> list[str]:
     return list(workflow.persistence.input(IOFile(output, rule=workflow.get_rule(rule))) or ())
 
 
+def spare(workflow: Any, outputs: Iterable[str], inputs: Iterable[str]) -> list[str]:
+    """The inputs to give the job of these outputs, so that they cannot make it run.
+
+    Their times do not count, nor that they are others than last time. One that is missing would
+    count all the same, and is left out.
+    """
+    _spared_outputs(workflow.persistence).update(outputs)
+    return [ancient(path) for path in inputs if Path(path).exists()]
+
+
+@cache
+def _spared_outputs(persistence: Any) -> set[str]:
+    outputs, input_changed = set[str](), persistence._input_changed
+    persistence._input_changed = lambda job, file=None: (
+        outputs.isdisjoint(job.output) and input_changed(job, file)
+    )
+    return outputs
+
+
 def sweeps_in_jobs_of(workflow: Any, rules: Iterable[str]) -> set[str]:
     return {job.wildcards.sweep for job in workflow.dag.needrun_jobs() if job.name in rules}
 

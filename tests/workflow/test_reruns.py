@@ -89,6 +89,12 @@ def test_a_figure_setting_redraws_and_recomputes_no_cube(finished, tmp_path, sna
     assert set(jobs_in(project.run("--dry-run"))) == {"draw_maps+plane+B", "all"}
 
 
+def test_a_lost_sweep_yaml_is_all_that_is_made_again(project):
+    (project.folder / "results/plane/sweep.yaml").unlink()
+    assert set(jobs_in(project.run())) == {"publish_cube", "all"}
+    assert "Nothing to be done" in project.run()
+
+
 def test_another_curve_is_all_that_is_computed_and_drawn(project):
     project.configure(**with_plane(prc=["A", "B"]))
     output = project.run()
