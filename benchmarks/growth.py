@@ -4,14 +4,12 @@ python -m benchmarks.growth
 """
 
 import json
-import os
-import subprocess
 import sys
 import tempfile
-import time
+from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.workflow import ATLAS, TENFOLD
+from benchmarks.workflow import ATLAS, TENFOLD, timed
 from parasweep.config.project import CUBE, DEFAULT_CONFIG
 from parasweep.cubes.manifest import Manifest
 from parasweep.pipeline import SNAKEFILE
@@ -36,31 +34,17 @@ def longer(sweep, axis):
     return sweep | {axis: {"start": start, "stop": stop, "num": num + added}}
 
 
-def run(command, folder):
-    """Its output, its seconds, and the megabytes of its largest process."""
-    with tempfile.TemporaryFile("w+") as output:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        output.seek(0)
-        text = output.read()
-    if status:
-        sys.exit(text)
-    return text, seconds, usage.ru_maxrss / 1024
-
-
 def in_python(folder, sweep):
     cube = folder / "results/atlas" / CUBE
-    text, _, peak = run([sys.executable, "-c", IN_PYTHON, cube, json.dumps(sweep)], folder)
-    return float(text.split()[-1]), peak
+    session = timed([sys.executable, "-c", IN_PYTHON, cube, json.dumps(sweep)], folder)
+    return replace(session, seconds=float(session.output.split()[-1]))
 
 
 def in_the_workflow(folder, sweep):
     (folder / DEFAULT_CONFIG).parent.mkdir(exist_ok=True)
     (folder / DEFAULT_CONFIG).write_text(json.dumps({"sweeps": {"atlas": sweep}}))
     command = [sys.executable, "-m", "snakemake", "cubes", "-s", SNAKEFILE, "--cores", "2"]
-    return run(command, folder)[1:]
+    return timed(command, folder)
 
 
 def shard_checksums(folder):
@@ -73,7 +57,7 @@ def measure(way, sweep, axis):
         first, _, growth = (way(Path(study), each) for each in (sweep, slip, grown))
         way(Path(other), grown)
         same = shard_checksums(Path(study)) == shard_checksums(Path(other))
-    return first[0], growth[0], growth[1] / first[1], same
+    return first.seconds, growth.seconds, growth.peak_mb / first.peak_mb, same
 
 
 def main():

@@ -36,6 +36,10 @@ class Run:
         return [float(next(csv.DictReader(file.open(), delimiter="\t"))["s"]) for file in tables]
 
     @property
+    def output(self):
+        return (self.folder / "output").read_text()
+
+    @property
     def cube_files(self):
         return list(files_in(self.folder / "results/atlas/cube.zarr"))
 
@@ -48,18 +52,22 @@ def resized(te_ts, theta_ts):
 TENFOLD = resized(6001, 383)
 
 
+def timed(command, folder):
+    with (folder / "output").open("w") as output:
+        start = time.perf_counter()
+        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
+        _, status, usage = os.wait4(process.pid, 0)
+    finished = Run(time.perf_counter() - start, usage.ru_maxrss / 1024, folder)
+    if status:
+        sys.exit(finished.output)
+    return finished
+
+
 def run(scratch, sweep, *words):
     folder = Path(tempfile.mkdtemp(dir=scratch))
     subprocess.run([sys.executable, "-m", "parasweep", "init", folder], capture_output=True)
     (folder / DEFAULT_CONFIG).write_text(json.dumps({"sweeps": {"atlas": sweep}}))
-    with (folder / "output").open("w") as output:
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "snakemake", *words]
-        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit((folder / "output").read_text())
-    return Run(time.perf_counter() - start, usage.ru_maxrss / 1024, folder)
+    return timed([sys.executable, "-m", "snakemake", *words], folder)
 
 
 def breakdown(atlas):
