@@ -252,7 +252,7 @@ class Driver(Run):
         if build.is_finished() and build.result:
             with suppress(OSError):
                 if Path(output).read_bytes() == sweep_yaml(name, build.result).encode():
-                    # The last ones, so that a report has the run times of the compute jobs.
+                    # Other inputs would rerun the job, and a report needs these for its run times.
                     inputs = snakemake_api.last_inputs(self.workflow, "publish_cube", output)
                     return [snakemake_api.ancient(i) for i in inputs if i.startswith(tokens)]
         elif build.result:
