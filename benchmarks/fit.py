@@ -14,7 +14,7 @@ from scipy.stats import binomtest
 
 import parasweep
 from benchmarks.fit_records import RIVALS, synthetic_record
-from parasweep.records.sinus import sinus_cycles
+from parasweep.core.beats import sinus_cycles
 
 FIRST_SEED = 3000
 BEATS = 30_000

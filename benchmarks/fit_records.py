@@ -4,8 +4,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 import parasweep
-from parasweep.models.beats import Kind
-from parasweep.models.prc import NAMED_CURVES
+from parasweep.core.beats import Kind
+from parasweep.core.prc import NAMED_CURVES
 
 FS = 128
 RIVALS = ("random", "fixed_coupling", "reentry")

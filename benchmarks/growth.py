@@ -10,9 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.workflow import ATLAS, TENFOLD, timed
-from parasweep.config.project import CUBE, DEFAULT_CONFIG
 from parasweep.cubes.manifest import Manifest
 from parasweep.pipeline import SNAKEFILE
+from parasweep.pipeline.config import CUBE, DEFAULT_CONFIG
 
 MOST_TIME, MOST_MEMORY = 0.25, 1.3
 IN_PYTHON = """

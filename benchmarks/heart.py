@@ -16,7 +16,7 @@ from multiprocessing import get_context
 import numpy as np
 
 from parasweep import sweep
-from parasweep.models.prc import NAMED_CURVES
+from parasweep.core.prc import NAMED_CURVES
 
 BEATS_PER_SECOND, TIMES_PYTHON, MEMORY_GROWTH = 40e6, 100, 1.02
 

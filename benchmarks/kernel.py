@@ -15,10 +15,10 @@ import xarray as xr
 
 import parasweep
 from benchmarks.peers import ITERATIONS, TRANSIENT, plain_loop, with_pynamicalsys
-from parasweep.models.base import Settings
+from parasweep._compile.jit import cpu_name
+from parasweep.core.model import Settings
+from parasweep.core.prc import named_curve
 from parasweep.models.circle.model import MAP, iterate
-from parasweep.models.jit import cpu_name
-from parasweep.models.prc import named_curve
 
 TIMES_PLAIN, TIMES_PYNAMICALSYS, TIMES_PLAIN_WITHOUT_CYCLE = 60, 300, 20
 

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from pynamicalsys import DiscreteDynamicalSystem
 
-from parasweep.models.prc import NAMED_CURVES
+from parasweep.core.prc import NAMED_CURVES
 
 INITIAL_PHASE, TRANSIENT, ITERATIONS, NIB_MAX = 0.1, 1000, 20_000, 63
 

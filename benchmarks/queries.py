@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import parasweep
-from parasweep.cubes.queries.variables import axes_of
+from parasweep.cubes.variables import axes_of
 
 DEFAULT_CUBE = "results/atlas/cube.zarr"
 MOST_SECONDS = 0.5

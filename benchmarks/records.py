@@ -16,7 +16,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from parasweep import read_beats, simulate
-from parasweep.models.beats import BeatSeries
+from parasweep.core.beats import BeatSeries
 from parasweep.records import analyze
 from parasweep.simulation import write_csv, write_wfdb
 

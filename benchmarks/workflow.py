@@ -16,8 +16,8 @@ from pathlib import Path
 from statistics import fmean
 
 from parasweep._io.files import files_in
-from parasweep.config.project import DEFAULT_CONFIG, read_config
 from parasweep.pipeline import TEMPLATE
+from parasweep.pipeline.config import DEFAULT_CONFIG, read_config
 
 ATLAS = read_config(TEMPLATE / DEFAULT_CONFIG)["sweeps"]["atlas"]
 RULES = ("compute_shards", "publish_cube", "draw_maps")

@@ -9,10 +9,10 @@ from wrapt import when_imported
 from parasweep.errors import InputError
 
 if TYPE_CHECKING:
+    from parasweep.core.beats import BeatSeries
     from parasweep.cubes.reader import open_cube
     from parasweep.cubes.run import sweep
     from parasweep.fitting import fit
-    from parasweep.models.beats import BeatSeries
     from parasweep.orbits import orbit
     from parasweep.records import read_beats
     from parasweep.simulation import simulate
@@ -31,7 +31,7 @@ __all__ = [
 
 # Loaded on first use, so that a job pays only for the imports that it needs.
 _HOMES = {
-    "BeatSeries": "parasweep.models.beats",
+    "BeatSeries": "parasweep.core.beats",
     "fit": "parasweep.fitting",
     "open_cube": "parasweep.cubes.reader",
     "orbit": "parasweep.orbits",
@@ -52,8 +52,8 @@ def __dir__() -> list[str]:
 
 
 def _accessor(cube: Any) -> Any:
-    """Questions to a cube. See `parasweep.cubes.accessor.ParasweepAccessor`."""
-    return import_module("parasweep.cubes.accessor").ParasweepAccessor(cube)
+    """Questions to a cube. See `parasweep.queries.accessor.ParasweepAccessor`."""
+    return import_module("parasweep.queries.accessor").ParasweepAccessor(cube)
 
 
 @when_imported("xarray")

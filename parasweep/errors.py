@@ -1,7 +1,7 @@
-"""The one error that a user's mistake raises, and the wording that its messages share."""
+"""The one error that a user's mistake raises, and how mistakes and progress are told."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -37,3 +37,13 @@ def complain(error: Exception) -> int:
     """Print the one message, and return the exit status that goes with it."""
     tell(f"parasweep: error: {error}")
     return 2
+
+
+def exit_status(action: Callable[[], int | None]) -> int:
+    """Run `action`, turning a user's mistake into one message and exit status 2."""
+    try:
+        return action() or 0
+    except (InputError, OSError) as error:
+        return complain(error)
+    except KeyboardInterrupt:
+        return 130

@@ -1,23 +1,24 @@
-"""The `parasweep` command. Each subcommand is a module with `add_arguments` and `run`."""
+"""The `parasweep` command. Its subcommands parse, call and print, and compute nothing."""
 
 import argparse
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib import import_module
 
 from parasweep import __version__
-from parasweep.errors import InputError, complain
+from parasweep.errors import exit_status
 
+# With the module that has `add_NAME_arguments` and `run_NAME`. Only that one is imported.
 COMMANDS = {
-    "init": "write a working project into a folder",
-    "run": "run the workflow; takes Snakemake's options",
-    "status": "tell what is done, what is missing and the time left",
-    "verify": "check a cube's checksums and recompute a sample of it",
-    "discard": "delete unfinished work, and superseded cubes if asked",
-    "orbit": "look inside one cell of the circle map",
-    "simulate": "simulate a beat series",
-    "analyze": "compute the statistics of a record",
-    "fit": "fit the models to a record",
+    "init": ("project", "write a working project into a folder"),
+    "run": ("project", "run the workflow; takes Snakemake's options"),
+    "status": ("cubes", "tell what is done, what is missing and the time left"),
+    "verify": ("cubes", "check a cube's checksums and recompute a sample of it"),
+    "discard": ("cubes", "delete unfinished work, and superseded cubes if asked"),
+    "orbit": ("cells", "look inside one cell of the circle map"),
+    "simulate": ("cells", "simulate a beat series"),
+    "analyze": ("records", "compute the statistics of a record"),
+    "fit": ("records", "fit the models to a record"),
 }
 
 
@@ -32,22 +33,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     parsers = {
         # Abbreviated options would break as soon as a release added a similar one.
         name: subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        for name, summary in COMMANDS.items()
+        for name, (_, summary) in COMMANDS.items()
     }
     if not words or words[0] not in COMMANDS:
         parser.parse_args(words)  # Prints the help, the version or the mistake, and exits.
-    command = import_module(f"{__name__}.{words[0]}")
-    if words[0] == "run":  # Its options are Snakemake's to parse.
-        return exit_status(lambda: command.run(words[1:]))
-    command.add_arguments(parsers[words[0]])
-    return exit_status(lambda: command.run(parser.parse_args(words)))
-
-
-def exit_status(action: Callable[[], int | None]) -> int:
-    """Run `action`, turning a user's mistake into one message and exit status 2."""
-    try:
-        return action() or 0
-    except (InputError, OSError) as error:
-        return complain(error)
-    except KeyboardInterrupt:
-        return 130
+    name = words[0]
+    module = import_module(f"{__name__}.{COMMANDS[name][0]}")
+    if name == "run":  # Its options are Snakemake's to parse.
+        return exit_status(lambda: module.run_snakemake(words[1:]))
+    getattr(module, f"add_{name}_arguments")(parsers[name])
+    return exit_status(lambda: getattr(module, f"run_{name}")(parser.parse_args(words)))

@@ -26,7 +26,6 @@ from parasweep._io.files import (
     size_of,
 )
 from parasweep.cubes import schema
-from parasweep.cubes.checkpoint import Checkpoint
 from parasweep.cubes.layout import Layout, plan_layout
 from parasweep.cubes.manifest import PROVENANCE, Checksum, Manifest, Recipe, ShardEntry, kernel_name
 from parasweep.cubes.reuse import (
@@ -39,7 +38,7 @@ from parasweep.cubes.reuse import (
     sources_at,
 )
 from parasweep.cubes.spec import Spec
-from parasweep.cubes.store import Location
+from parasweep.cubes.store import Checkpoint, Location
 from parasweep.cubes.stored import StoredCube, add_attrs, is_ours, read_cube, write_provenance
 from parasweep.cubes.tasks import byte_size, run_tasks
 from parasweep.errors import InputError

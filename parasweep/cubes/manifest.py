@@ -69,7 +69,7 @@ class Origin:
 
 @cache
 def this_origin() -> Origin:
-    from parasweep.models.jit import cpu_name  # Opening a cube need not import Numba.
+    from parasweep._compile.jit import cpu_name  # Opening a cube need not import Numba.
 
     return Origin(cpu_name(), version("numba"), version("parasweep"))
 

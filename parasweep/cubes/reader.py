@@ -13,16 +13,15 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from parasweep.cubes.checkpoint import Checkpoint
+from parasweep.core.parameters import Array
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import MANIFEST, Manifest, Recipe, ShardEntry
 from parasweep.cubes.reuse import sound_entries
 from parasweep.cubes.shards import FileIdentity, ShardReader, identity_of
 from parasweep.cubes.spec import Box, Index, box_shape
-from parasweep.cubes.store import Location
+from parasweep.cubes.store import Checkpoint, Location
 from parasweep.cubes.stored import StoredCube, attrs_in, check_format, is_ours, read_cube
 from parasweep.errors import InputError
-from parasweep.models.base import Array
 
 _FAULTS_SHOWN = 3
 

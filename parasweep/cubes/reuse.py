@@ -15,15 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parasweep.cubes.checkpoint import Checkpoint
+from parasweep.core.parameters import Array
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import Origin, ShardEntry, this_origin
 from parasweep.cubes.shards import ShardError, ShardReader, pack, write_shard
 from parasweep.cubes.spec import Box, Spec, box_shape
-from parasweep.cubes.store import Location
+from parasweep.cubes.store import Checkpoint, Location
 from parasweep.cubes.stored import StoredCube, read_cube
 from parasweep.errors import InputError
-from parasweep.models.base import Array
 
 _ABSENT = -(2**50)  # Keeps any sum of it and of a place along each other axis below 0.
 _BYTES_WORTH_A_SLICE = 4096

@@ -13,6 +13,7 @@ import psutil
 import xarray as xr
 
 from parasweep._io.files import explaining_disk_errors
+from parasweep.core.parameters import Array
 from parasweep.cubes import schema
 from parasweep.cubes.build import Build
 from parasweep.cubes.layout import Layout, plan_layout
@@ -22,7 +23,6 @@ from parasweep.cubes.status import check_disk
 from parasweep.cubes.store import Location
 from parasweep.cubes.tasks import Progress, active_client, byte_size, run_tasks
 from parasweep.errors import InputError, tell
-from parasweep.models.base import Array
 
 if TYPE_CHECKING:
     from distributed import Client

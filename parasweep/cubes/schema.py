@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from parasweep.core.model import Variable
+from parasweep.core.parameters import Array
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import FORMAT_VERSION, Origin
 from parasweep.cubes.spec import Spec
-from parasweep.models.base import Array, Variable
 
 if TYPE_CHECKING:
     import zarr  # Imported where it is used, since a job that only computes has no need of it.

@@ -23,12 +23,13 @@ import numpy as np
 from numcodecs.zstd import Zstd
 
 from parasweep._io.files import replacing
+from parasweep.core.model import Variable
+from parasweep.core.parameters import Array
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import Checksum
 from parasweep.cubes.schema import COMPRESSION, missing_value
 from parasweep.cubes.spec import Box, Index, Spec, box_shape
 from parasweep.errors import InputError
-from parasweep.models.base import Array, Variable
 
 _NO_BLOCK = 2**64 - 1
 _ENTRY_BYTES, _CRC_BYTES = 16, 4

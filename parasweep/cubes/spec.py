@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from parasweep.cubes.axes import check_keys, parse_axis
-from parasweep.cubes.curves import Curves, required, resolve_curves
+from parasweep._io.settings import validate
+from parasweep.core.model import Columns, Model, Settings, Variable
+from parasweep.core.parameters import Array, Parameter, check_keys, parse_axis, required
+from parasweep.core.prc import Curve, build_curve, check_curve
+from parasweep.core.prc_input import Curves, resolve_curves
 from parasweep.errors import InputError, located
-from parasweep.models.base import Array, Columns, Model, Parameter, Settings, Variable
-from parasweep.models.prc import Curve, build_curve, check_curve
 from parasweep.models.registry import model_named
-from parasweep.validation import validate
 
 MAX_CELLS = 10**10
 MAX_CURVES = 100_000

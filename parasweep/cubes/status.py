@@ -11,8 +11,7 @@ from typing import Literal
 from parasweep._io.files import size_of
 from parasweep.cubes import schema
 from parasweep.cubes.build import Build
-from parasweep.cubes.checkpoint import Checkpoint
-from parasweep.cubes.store import Location
+from parasweep.cubes.store import Checkpoint, Location
 from parasweep.cubes.stored import read_cube
 from parasweep.cubes.tasks import byte_size, duration
 from parasweep.errors import InputError

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
+from parasweep.core.parameters import Array
 from parasweep.cubes import schema
 from parasweep.cubes.manifest import this_origin
 from parasweep.cubes.reader import why_no_cube
@@ -13,7 +14,6 @@ from parasweep.cubes.spec import Spec
 from parasweep.cubes.store import Location
 from parasweep.cubes.stored import StoredCube, attrs_in, read_cube
 from parasweep.errors import InputError
-from parasweep.models.base import Array
 
 # With another CPU or Numba, a cell with no cycle is another sample of the same statistics.
 _TOLERANCE = 0.05

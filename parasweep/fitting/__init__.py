@@ -1,6 +1,5 @@
 """Which mechanism explains a record, with which parameters, and how surely."""
 
-from parasweep.fitting.procedure import fit
-from parasweep.fitting.result import Fit
+from parasweep.fitting.result import Fit, fit
 
 __all__ = ["Fit", "fit"]

@@ -1,18 +1,72 @@
-"""What `parasweep.fit` returns."""
+"""`parasweep.fit`: which mechanism explains a record, and the result in words and in files."""
 
 from __future__ import annotations
 
+import json
+import sys
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from parasweep.fitting.evidence import Evidence
-from parasweep.fitting.free_runs import ectopic_fraction
-from parasweep.fitting.phases import constrained_spans
-from parasweep.models.beats import BeatSeries
+from parasweep._io.files import write_text
+from parasweep.core.beats import BeatSeries
+from parasweep.errors import InputError, located
+from parasweep.fitting.estimate import constrained_spans, estimate
+from parasweep.fitting.evidence import Evidence, FreeRuns, ectopic_fraction
+from parasweep.fitting.scoring import PARAMETERS, episodes_of, split
+from parasweep.fitting.search import search
+from parasweep.fitting.space import FREE
+from parasweep.fitting.verdict import judge, reference_scores
+from parasweep.records.intervals import measure_ectopy
+from parasweep.records.report import warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def fit(
+    record: BeatSeries | str | PathLike[str],
+    *,
+    interpolated: str = "count",
+    threads: int | None = None,
+    **reading: Any,
+) -> Fit:
+    """Fit `parasystole`, `random`, `fixed_coupling` and `reentry` to a record.
+
+    `record` is a beat series, or what `read_beats` takes, with its options in `reading`. Only the
+    beats that an ECG would show are used. `interpolated` decides how NIB is counted in the
+    histograms that are reported, and `threads` how many cores work; neither changes the fit.
+    A record that cannot be fitted raises InputError with the reason.
+    """
+    if isinstance(record, BeatSeries):
+        if reading:
+            raise InputError(f"{', '.join(reading)}: a beat series takes no reading options")
+        beats, place = record, record.attrs.get("source") or record.name or "the series"
+    else:
+        from parasweep.records import read_beats
+
+        beats, place = read_beats(record, **reading), str(record)
+    ectopy = measure_ectopy(beats, interpolated)
+    with located(place):
+        training, held_out, whole = split(episodes_of(ectopy))
+    searches = {mechanism: search(mechanism, training, threads) for mechanism in FREE}
+    chosen = max(searches, key=lambda mechanism: searches[mechanism].merit)
+    scores = {name: found.best.scores(held_out.scorer(name)) for name, found in searches.items()}
+    reference = reference_scores(training, held_out)
+    evidence = Evidence(
+        FreeRuns(ectopy, interpolated),
+        training,
+        held_out,
+        searches,
+        scores,
+        reference,
+        judge(chosen, scores, reference, held_out),
+        estimate(searches[chosen], whole, threads),
+    )
+    return Fit(evidence)
 
 
 class Fit:
@@ -51,7 +105,7 @@ class Fit:
 
     def figure(self) -> Figure:
         """The record beside the best model, the scores, the PRC and the path over its zones."""
-        from parasweep.figures.fits.plate import fit_figure  # Matplotlib is slow to import.
+        from parasweep.fitting.figures import fit_figure  # Matplotlib is slow to import.
 
         return fit_figure(self._evidence)
 
@@ -79,3 +133,106 @@ class Fit:
                 "ectopic_fraction": ectopic_fraction(record),
             },
         }
+
+
+# A fit in words and in files.
+
+
+def describe(summary: Mapping[str, Any]) -> str:
+    record = summary["record"]
+    return "\n".join(
+        [
+            f"{record['name']}: {record['pvcs']:,} PVCs, median t_S {record['ts']:.3f} s",
+            f"Verdict: {summary['verdict']} ({summary['reason']})",
+            *_best(summary),
+            *_scores(summary),
+            *(_modes(summary) if summary["best"]["prc"] else []),
+        ]
+    )
+
+
+def _best(summary: Mapping[str, Any]) -> list[str]:
+    best = summary["best"]
+    units = {each.name: each.units for each in PARAMETERS[best["model"]]} | {"refractory": "s"}
+    caveat = "; they hold only if it is the true one" * (summary["verdict"] != best["model"])
+    lines = [f"Best model: {best['model']}, with 95 % ranges{caveat}"]
+    for name, (low, high) in summary["ranges"].items():
+        unit = "" if units[name] == "1" else units[name]
+        lines.append(f"  {name:<18}{best[name]:7.3f} {unit:<4}{low:.3f} to {high:.3f}")
+    if best["prc"]:
+        strength = "" if best["coupling"] == 1 else f" × {best['coupling']:.2f}"
+        spans = ", ".join(f"{low:g} to {high:g}" for low, high in summary["constrained_phases"])
+        where = f"at phases {spans}" if spans else "at no phase"
+        lines.append(f"  {'prc':<20}{best['prc']}{strength}, constrained {where}")
+    return lines
+
+
+def _scores(summary: Mapping[str, Any]) -> list[str]:
+    lines = [
+        f"{'Held-out, nats per PVC':<23}score     behind best  ectopic fraction  NIB correlation"
+    ]
+    for name, model in summary["models"].items():
+        correlation = model["nib_correlation"]
+        lines.append(
+            f"  {name:<18}{_held_out(model)}{model['ectopic_fraction']:18.3f}"
+            + ("" if correlation is None else f"{correlation:17.3f}")
+        )
+    fraction = summary["record"]["ectopic_fraction"]
+    return [*lines, f"  {'own heartprint':<18}{_held_out(summary['heartprint'])}{fraction:18.3f}"]
+
+
+def _modes(summary: Mapping[str, Any]) -> list[str]:
+    return ["Other periods"] * bool(summary["modes"]) + [
+        f"  {mode['te']:.3f} s, {mode['ratio']:.2f} t_E {_held_out(mode)}"
+        + ("" if mode["ruled_out"] else "  not ruled out")
+        for mode in summary["modes"]
+    ]
+
+
+def _held_out(scores: Mapping[str, float]) -> str:
+    return f"{scores['held_out']:8.3f}{scores['behind']:8.3f} ± {scores['behind_error']:.3f}"
+
+
+def fit_beats(
+    beats: BeatSeries, interpolated: str, threads: int | None, folder: Path | None
+) -> dict[str, Any]:
+    """Fit a record, and write its results if there is a folder for them."""
+    from parasweep.fitting import fit  # So that a mistake in the options is told at once.
+
+    if message := warning(beats.attrs):
+        print(f"parasweep: warning: {message}", file=sys.stderr)
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)  # Fail before the work, not after it.
+    result = fit(beats, interpolated=interpolated, threads=threads)
+    summary = result.summary()
+    if folder:
+        from parasweep.cubes.build import save_cube
+        from parasweep.plotting.style import save
+
+        # The summary is written last, so a folder that has one is whole.
+        (folder / "fit.json").unlink(missing_ok=True)
+        for name, cube in result.cubes.items():
+            save_cube(cube, folder / "scores" / f"{name}.zarr")
+        save(result.figure(), folder / "figures" / "fit")
+        _write_fit_summary(summary, folder)
+    return summary
+
+
+def write_refusal(refusal: Mapping[str, Any], folder: Path) -> None:
+    """Leave the reason, and nothing of an earlier fit that could pass for this one's."""
+    from parasweep.cubes.build import remove_saved_cube
+
+    (folder / "figures").mkdir(parents=True, exist_ok=True)
+    for suffix in ("png", "pdf"):
+        (folder / "figures" / f"fit.{suffix}").unlink(missing_ok=True)
+    for cube in list((folder / "scores").glob("*.zarr")):
+        remove_saved_cube(cube)
+    _write_fit_summary(refusal, folder)
+
+
+def _write_fit_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    write_text(folder / "fit.json", _as_json(summary))
+
+
+def _as_json(summary: Mapping[str, Any]) -> str:
+    return json.dumps(summary, indent=2, allow_nan=False) + "\n"

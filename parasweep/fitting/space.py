@@ -1,4 +1,4 @@
-"""The space that a fit searches: free parameters, families of curves, and points in it."""
+"""The space that a fit searches: a mechanism's free parameters, and the families of its PRC."""
 
 import math
 from collections.abc import Mapping
@@ -7,41 +7,17 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.optimize import least_squares
 
-from parasweep.models.base import Array
-from parasweep.models.prc import NAMED_CURVES, build_curve, named_curve
-from parasweep.models.scoring.focus import PHASES
-from parasweep.models.scoring.model import Scorer, sampled
+from parasweep.core.parameters import Array
+from parasweep.core.prc import NAMED_CURVES, build_curve, named_curve
+from parasweep.fitting.scoring import Scorer, sampled
+from parasweep.models.heart.mechanism import Free
+from parasweep.models.heart.mechanisms.parasystole import PHASES
 
 SHORTEST_TE, LONGEST_TE = 0.8, 5.0
 SAME_MODE = 0.12
 """Periods whose logarithms differ by less belong to one mode."""
-
-
-@dataclass(frozen=True)
-class Free:
-    """A parameter that is searched, and its map onto 0 to 1."""
-
-    name: str
-    low: float
-    high: float
-    floor: float | None = None
-    """If given, the scale is the logarithm of hypot(value, floor)."""
-
-    def _warp(self, value: float) -> float:
-        return value if self.floor is None else math.log(math.hypot(value, self.floor))
-
-    def to_unit(self, value: float) -> float:
-        low, high = self._warp(self.low), self._warp(self.high)
-        return (self._warp(min(max(value, self.low), self.high)) - low) / (high - low)
-
-    def from_unit(self, unit: float) -> float:
-        if not 0 < unit < 1:
-            return float(self.low if unit <= 0 else self.high)
-        warped = (1 - unit) * self._warp(self.low) + unit * self._warp(self.high)
-        if self.floor is None:
-            return warped
-        return math.sqrt(max(math.exp(2 * warped) - self.floor**2, 0.0))
 
 
 _REFRACTORY = (Free("theta", 0, 1.2), Free("theta_slope", 0, 0.8), Free("theta_spread", 0, 0.25))
@@ -197,3 +173,35 @@ def _shifts(prc: str, shape: tuple[float, ...]) -> Array:
     if prc == "polyline":  # Building a curve of many points costs more than a score.
         return np.interp(PHASES, *np.transpose(definition["points"]))
     return sampled(build_curve(definition))
+
+
+def in_family(candidate: Candidate, family: str, stretch: float = 1.0) -> Candidate:
+    """The candidate with the member of `family` that is nearest to its curve.
+
+    With `stretch` the period changes by that factor, and the curve's advance makes up for it.
+    """
+    shifts = candidate.values["coupling"] * np.asarray(candidate.shifts())
+    shifts = np.interp(PHASES * stretch, PHASES, shifts)
+    target = np.where(shifts < 0, np.minimum(shifts + 1 - stretch, 0), shifts) / stretch
+    trough = PHASES[target.argmin()] if target.min() < 0 else 0.7
+    turn = PHASES[np.argmax(target < target.min() / 2)] if target.min() < 0 else 0.55
+    slope = -target.min() / max(1 - trough, 0.05)
+    guesses: dict[str, Any] = {
+        "gauss_hill": (target.max(), turn - 0.15, 0.1, slope, turn, 15),
+        "biphasic": (target.max(), 2 * turn / max(trough, 0.05) - 1, slope, trough),
+        "polyline": np.interp(CORNERS, PHASES, target),
+    }
+    shape = SHAPES[family]
+    values = {p.name: candidate.values[p.name] for p in FREE[candidate.mechanism]}
+    values["te"] *= stretch
+    values["theta_spread"] = max(values["theta_spread"], 0.02)  # At 0 its gradient vanishes.
+
+    def member(units: Array) -> Candidate:
+        numbers = {p.name: p.from_unit(u) for p, u in zip(shape, units.tolist(), strict=True)}
+        return Candidate(candidate.mechanism, values | numbers | {"coupling": 1.0}, family)
+
+    guess = [p.to_unit(value) for p, value in zip(shape, guesses[family], strict=True)]
+    nearest = least_squares(
+        lambda units: member(units).shifts() - target, guess, bounds=(0, 1), max_nfev=10
+    )
+    return member(nearest.x)

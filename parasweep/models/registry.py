@@ -4,8 +4,8 @@ from functools import cache
 from pkgutil import resolve_name
 from typing import Any
 
+from parasweep.core.model import Model
 from parasweep.errors import unknown
-from parasweep.models.base import Model
 
 MODELS = {
     "map": "parasweep.models.circle.model:MAP",

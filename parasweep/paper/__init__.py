@@ -1,4 +1,14 @@
-"""The published figures and values, computed again."""
+"""The published figures and values, computed again. Each section is a module of this package."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 # The modules that `snakemake paper` runs, with their headings. See `items` for what each offers.
 SECTIONS = {
@@ -9,3 +19,26 @@ SECTIONS = {
     "heartprints": "Schulte-Frohlinde et al. 2002: heartprints",
     "murakawa_1992": "Murakawa et al. 1992",
 }
+
+
+@dataclass(frozen=True)
+class Plate:
+    """A published figure, drawn again."""
+
+    name: str
+    caption: str
+    draw: Callable[[], Figure]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A printed value beside the one that this run computed."""
+
+    where: str
+    quantity: str
+    printed: str
+    ours: str
+    agrees: bool
+    """Computed from `ours`, by the criterion that `note` states."""
+    note: str = ""
+    """The criterion, what was assumed, and the cause of any difference."""

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from parasweep.figures.heart.series import bigeminy_figure, nib_course_figure
-from parasweep.figures.orbits.transitions import draw_transitions
-from parasweep.figures.style import ONE_COLUMN, journal_style
-from parasweep.paper.items import Claim, Plate
-from parasweep.records.courtemanche import Line, nib_transitions, xx_xr_line
+from parasweep.orbits.figures import draw_transitions
+from parasweep.paper import Claim, Plate
+from parasweep.paper.figures import bigeminy_figure, nib_course_figure
+from parasweep.plotting.style import ONE_COLUMN, journal_style
 from parasweep.records.intervals import Ectopy, Intervals, measure_ectopy
+from parasweep.records.statistics import Line, nib_transitions, xx_xr_line
 from parasweep.simulation import simulate
 
 CASE_2 = {"prc": "C", "te": 2.75, "ts": 0.9, "ts_amplitude": 0.105, "ts_period": 43, "theta": 0.4}

@@ -8,13 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from parasweep.cubes.run import sweep
-from parasweep.figures.records.heartprint import heartprint_figure
-from parasweep.paper.items import Claim, Plate
+from parasweep.paper import Claim, Plate
 from parasweep.paper.schulte_frohlinde_2001 import APPARENT_PERIOD, COUPLED
 from parasweep.paper.schulte_frohlinde_2002 import BASIC_MODELS, STAIRCASE
-from parasweep.records.heartprint import heartprint
+from parasweep.records.figures import heartprint_figure
 from parasweep.records.intervals import Ectopy, Intervals, measure_ectopy
-from parasweep.records.periodicity import find_periodicity
+from parasweep.records.statistics import find_periodicity, heartprint
 from parasweep.simulation import simulate
 
 _DAY = 86_400

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from parasweep.figures.heart.diagrams import diagrams_figure
-from parasweep.models.base import Array
-from parasweep.models.beats import BeatSeries, Kind
-from parasweep.models.prc import build_curve
-from parasweep.paper.items import Claim, Plate
+from parasweep.core.beats import BeatSeries, Kind
+from parasweep.core.parameters import Array
+from parasweep.core.prc import build_curve
+from parasweep.paper import Claim, Plate
+from parasweep.paper.figures import diagrams_figure
 from parasweep.records.intervals import Ectopy, measure_ectopy
-from parasweep.records.murakawa import classify_diagram, diagram_dots
+from parasweep.records.statistics import classify_diagram, diagram_dots
 from parasweep.simulation import simulate
 
 HEART: dict[str, Any] = {

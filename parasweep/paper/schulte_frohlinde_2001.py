@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from parasweep.core.parameters import Array
+from parasweep.core.prc import named_curve
 from parasweep.cubes.run import sweep
-from parasweep.figures.heart.rates import draw_fractions, draw_shift, nib_histograms_figure
-from parasweep.figures.style import TWO_COLUMNS, journal_style
-from parasweep.models.base import Array
-from parasweep.models.prc import named_curve
-from parasweep.paper.items import Claim, Plate
+from parasweep.paper import Claim, Plate
+from parasweep.paper.figures import draw_fractions, draw_shift, nib_histograms_figure
+from parasweep.plotting.style import TWO_COLUMNS, journal_style
 
 APPARENT_PERIOD, NOISE = 1.67, 0.07
 THETA, THETA_SLOPE = 0.17, 0.29

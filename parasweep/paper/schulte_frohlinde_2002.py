@@ -8,15 +8,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from parasweep.core.parameters import Array
+from parasweep.core.prc import named_curve
 from parasweep.cubes.run import sweep
-from parasweep.figures.heart.rates import draw_fractions, draw_shift
-from parasweep.figures.heart.series import schematic_figure
-from parasweep.figures.maps.plane import plane_of
-from parasweep.figures.maps.zones import draw_zones
-from parasweep.figures.style import TWO_COLUMNS, VERMILION, journal_style
-from parasweep.models.base import Array
-from parasweep.models.prc import named_curve
-from parasweep.paper.items import Claim, Plate
+from parasweep.paper import Claim, Plate
+from parasweep.paper.figures import draw_fractions, draw_shift, schematic_figure
+from parasweep.plotting.plane import plane_of
+from parasweep.plotting.style import TWO_COLUMNS, VERMILION, journal_style
+from parasweep.plotting.zones import draw_zones
 from parasweep.simulation import simulate
 
 THETA, RATE, CHANCE, COUPLING = 0.4, 0.5, 0.36, 0.6

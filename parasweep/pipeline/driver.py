@@ -21,8 +21,7 @@ from typing import Any
 from dask.system import CPU_COUNT
 
 from parasweep._io.files import write_text
-from parasweep._io.locks import is_locked, locked
-from parasweep.config.project import load_project
+from parasweep._locks import is_locked, locked
 from parasweep.cubes.build import Build
 from parasweep.cubes.spec import Spec
 from parasweep.cubes.status import check_disk, estimate
@@ -31,6 +30,7 @@ from parasweep.cubes.tasks import Progress
 from parasweep.errors import InputError, complain, tell
 from parasweep.paper import SECTIONS
 from parasweep.pipeline import partition, slurm, snakemake_api
+from parasweep.pipeline.config import load_project
 from parasweep.pipeline.jobs import sweep_yaml
 from parasweep.pipeline.made_from import Task, code_of, read_note
 from parasweep.pipeline.plan import PLAN_KEY, Plan, RecordPlan, Run, SweepPlan
@@ -295,7 +295,7 @@ class Driver(Run):
                 "cells": _cells_shown(sweep.spec, job),
                 "revision": build.result.revision if build.result else sweep.spec.model.revision,
             },
-            code=code_of("parasweep.figures.maps.gallery", "parasweep.cubes.reader"),
+            code=code_of("parasweep.plotting.maps", "parasweep.cubes.reader"),
         )
         return self._decide(f"draw_maps/{name}/{job}", task, [self._sweep_file(name)])
 
@@ -325,7 +325,7 @@ class Driver(Run):
 
     def _plan_section(self, section: str) -> list[str]:
         folder = f"{self.plan.results}/paper/{section}"
-        code = code_of(f"parasweep.paper.{section}", "parasweep.paper.runner", *_KERNELS)
+        code = code_of(f"parasweep.paper.{section}", "parasweep.paper.report", *_KERNELS)
         task = Task(note=Path(folder, ".made_from.json"), outputs=[folder], settings={}, code=code)
         return self._decide(f"reproduce_section/{section}", task, [])
 
@@ -337,7 +337,7 @@ class Driver(Run):
             note=Path(folder, ".made_from.json"),
             outputs=[f"{folder}/values.{suffix}" for suffix in ("html", "csv", "md")],
             settings={},
-            code=code_of("parasweep.paper.tables"),
+            code=code_of("parasweep.paper.report"),
             sources=[Path(folder, section, "contents.json") for section in SECTIONS],
         )
         due = any(f"reproduce_section/{section}" in self._due for section in SECTIONS)

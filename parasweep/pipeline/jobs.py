@@ -12,20 +12,22 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import yaml
 
 from parasweep._io.files import write_text
-from parasweep.cli import exit_status
-from parasweep.errors import InputError
-from parasweep.pipeline import record_jobs
+from parasweep.errors import InputError, complain, exit_status
 from parasweep.pipeline.made_from import Task
 from parasweep.pipeline.plan import PLAN_KEY, Plan, sweep_folders
+from parasweep.records.options import PHYSIONET
 
 if TYPE_CHECKING:
+    from parasweep.core.beats import BeatSeries
     from parasweep.cubes.stored import StoredCube
+    from parasweep.pipeline.config import Record
 
 
 def compute_shards(plan: Plan, name: str, part: str, threads: int) -> None:
@@ -74,31 +76,115 @@ def sweep_yaml(name: str, cube: StoredCube) -> str:
 
 
 def draw_maps(task: Task, name: str, job: str) -> None:
-    from parasweep.config.figures import FigureSettings
     from parasweep.cubes.reader import open_cube
-    from parasweep.figures.maps.gallery import draw_figures
+    from parasweep.plotting.maps import draw_figures
+    from parasweep.plotting.view import FigureSettings
 
     folder, settings = task.note.parent, FigureSettings.model_validate(task.settings["figures"])
     draw_figures(open_cube(folder.with_name("cube.zarr")), settings, job, folder)
 
 
 def reproduce_section(task: Task, section: str) -> None:
-    from parasweep.paper.runner import reproduce
+    from parasweep.paper.report import reproduce
 
     reproduce(section, task.note.parent)
 
 
 def tabulate_claims(task: Task) -> None:
-    from parasweep.paper.tables import write_tables
+    from parasweep.paper.report import write_tables
 
     print(write_tables(task.note.parent))
+
+
+# Records and fits. A refused record is a result, not a failed job.
+
+
+def _read(task: Task, name: str) -> tuple[Record, BeatSeries]:
+    """Raises InputError for what is wrong in the files, and OSError if they are out of reach."""
+    from parasweep.pipeline.config import Record
+    from parasweep.records import read_beats
+
+    record = Record.model_validate(task.settings["record"])
+    path, options = record.path, record.reading_options()
+    if path.startswith(PHYSIONET):
+        path, options = str(task.sources[0]), options | {"annotator": None}
+    try:
+        beats = read_beats(path, **options)
+    except InputError:
+        task.made_from()  # Reads them all.
+        raise
+    return record, replace(beats, name=name, attrs={**beats.attrs, "source": record.path})
+
+
+def _failure(task: Task, name: str, error: InputError) -> dict[str, Any]:
+    from parasweep.records.report import failure
+
+    complain(error)
+    return failure(name, task.settings["record"]["path"], error)
+
+
+def analyze_record(task: Task, name: str) -> None:
+    from parasweep.records.report import analyze_beats, describe, write_failure
+
+    try:
+        record, beats = _read(task, name)
+        print(describe(analyze_beats(beats, record.interpolated, task.note.parent)))
+    except InputError as error:
+        write_failure(_failure(task, name, error), task.note.parent)
+
+
+def fit_record(task: Task, name: str, threads: int) -> None:
+    from parasweep.fitting.result import describe, fit_beats, write_refusal
+    from parasweep.fitting.scoring import episodes_of
+    from parasweep.records.intervals import measure_ectopy
+
+    try:
+        record, beats = _read(task, name)
+        episodes_of(measure_ectopy(beats))  # Later errors, such as a full disk, fail the job.
+    except InputError as error:
+        write_refusal(_failure(task, name, error), task.note.parent)
+    else:
+        print(describe(fit_beats(beats, record.interpolated, threads, task.note.parent)))
+
+
+def _summaries(task: Task) -> dict[str, dict[str, Any]]:
+    found = {path.parent.name: json.loads(path.read_bytes()) for path in task.sources}
+    for name, (source, error) in task.settings["missing"].items():
+        found[name] = {"name": name, "source": source, "error": error}
+    return {name: found[name] for name in task.settings["records"]}
+
+
+def tabulate_cohort(task: Task) -> None:
+    """Also tell what went wrong with each record, which no user would look for in its log."""
+    from parasweep.records.report import warning, write_cohort
+
+    summaries = list(_summaries(task).values())
+    write_cohort(summaries, task.note.parent)
+    for summary in summaries:
+        if "error" in summary:
+            print(f"Record {summary['name']} could not be read: {summary['error']}")
+        elif message := warning(summary):
+            print(f"Record {summary['name']}: {message}")
+    print(f"Analysed {sum('error' not in s for s in summaries)} of {len(summaries)} records.")
+
+
+def list_verdicts(task: Task) -> None:
+    """A line for each record, since no user would look for a refusal in its log."""
+    text = "".join(
+        f"{name}: not fitted ({summary['error']})\n"
+        if "error" in summary
+        else f"{name}: {summary['verdict']} ({summary['reason']})\n"
+        for name, summary in _summaries(task).items()
+    )
+    write_text(Path(task.outputs[0]), text)
+    print(text, end="")
 
 
 _ON_CUBES: list[Callable[..., None]] = [compute_shards, publish_cube]
 _TASKS: list[Callable[..., None]] = [
     *(draw_maps, reproduce_section, tabulate_claims),
-    *(record_jobs.analyze_record, record_jobs.tabulate_cohort),
-    *(record_jobs.fit_record, record_jobs.list_verdicts),
+    *(analyze_record, tabulate_cohort),
+    *(fit_record, list_verdicts),
 ]
 
 

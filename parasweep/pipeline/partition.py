@@ -3,11 +3,11 @@
 import heapq
 import math
 
-from parasweep.config.sections import Execution
 from parasweep.cubes.build import Build
 from parasweep.cubes.reuse import BLOCKS_HELD
 from parasweep.cubes.spec import Spec
 from parasweep.cubes.status import estimate, seconds_left
+from parasweep.pipeline.config import Execution
 from parasweep.pipeline.plan import START_UP_MB, Part
 
 _USUAL_THREADS = 4  # Fits in the gaps of any cluster, and shares one start-up.

@@ -8,9 +8,8 @@ again.
 from dataclasses import dataclass
 from pathlib import Path
 
-from parasweep.config.project import Project
-from parasweep.config.records import Record
 from parasweep.errors import InputError
+from parasweep.pipeline.config import Project, Record
 from parasweep.pipeline.made_from import Task, read_note
 from parasweep.pipeline.plan import START_UP_MB
 from parasweep.records.options import PHYSIONET
@@ -41,19 +40,23 @@ ANALYSIS = RecordJob(
     rule="analyze_record",
     folder="records",
     summary="summary.json",
-    modules=("parasweep.cli.analyze",),
+    modules=("parasweep.records.report", "parasweep.records.readers.source"),
     table_rule="tabulate_cohort",
     tables=("cohort.csv", "two_ratios.png", "two_ratios.pdf"),
-    table_modules=("parasweep.cli.record_outputs",),
+    table_modules=("parasweep.records.report",),
 )
 FIT = RecordJob(
     rule="fit_record",
     folder="fits",
     summary="fit.json",
-    modules=("parasweep.cli.fit", "parasweep.models.circle.model"),
+    modules=(
+        "parasweep.fitting.result",
+        "parasweep.records.readers.source",
+        "parasweep.models.circle.model",
+    ),
     table_rule="list_verdicts",
     tables=("verdicts.txt",),
-    table_modules=("parasweep.pipeline.record_jobs",),
+    table_modules=("parasweep.pipeline.jobs",),
 )
 
 

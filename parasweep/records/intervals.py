@@ -6,16 +6,17 @@ from typing import get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from parasweep.errors import unknown
-from parasweep.models.beats import BeatSeries, Kind
-from parasweep.records.options import Interpolated
-from parasweep.records.sinus import (
+from parasweep.core.beats import (
     HEARTPRINT_WINDOW,
+    BeatSeries,
     Floats,
+    Kind,
     SinusCycles,
     sinus_cycles,
     stretches,
 )
+from parasweep.errors import unknown
+from parasweep.records.options import Interpolated
 
 
 @dataclass(frozen=True)

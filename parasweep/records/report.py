@@ -1,11 +1,18 @@
-"""A summary in words, for the terminal."""
+"""An analysis in words and in files, and one table for a cohort of them."""
 
+import csv
+import io
+import json
+import sys
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from parasweep.records.readers.labels import describe_counts
-from parasweep.records.summary import MEASURES
+from parasweep._io.files import replacing, write_text
+from parasweep.core.beats import BeatSeries
+from parasweep.records.analysis import MEASURES, Analysis, analyze
+from parasweep.records.readers.marks import describe_counts
 
 
 def describe(summary: Mapping[str, Any]) -> str:
@@ -46,3 +53,89 @@ def warning(summary: Mapping[str, Any]) -> str | None:
         f"{summary['source']}: unknown labels were {fate}: "
         f"{describe_counts(summary['unknown_labels'])}. Say what they mean with the labels option"
     )
+
+
+_NIB_COLUMNS = tuple(f"nib_{nib}" for nib in range(6))
+COLUMNS = (
+    *("name", "source", "error", "interpolated", "pattern"),
+    *MEASURES,
+    *_NIB_COLUMNS,
+    *("unknown_labels", "gaps", "broken_intervals"),
+)
+
+
+def failure(name: str, source: str, error: Exception) -> dict[str, Any]:
+    """What stands for the summary of a record that could not be read."""
+    return {"name": name, "source": source, "error": str(error)}
+
+
+def cohort_csv(summaries: Iterable[Mapping[str, Any]]) -> str:
+    """A row for each summary. What is undefined is empty."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(COLUMNS)
+    for summary in summaries:
+        row = dict(summary)
+        if "error" not in summary:
+            row |= summary["left_out"] | dict(zip(_NIB_COLUMNS, summary["nib_0_to_5"], strict=True))
+            row["unknown_labels"] = sum(summary["unknown_labels"].values())
+        writer.writerow(_inert(row.get(column)) for column in COLUMNS)
+    return text.getvalue()
+
+
+def _inert(cell: object) -> object:
+    """Keep a spreadsheet from running a file's name as a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
+
+
+def analyze_beats(beats: BeatSeries, interpolated: str, folder: Path | None) -> dict[str, Any]:
+    analysis = analyze(beats, interpolated)
+    summary = analysis.summary()
+    if message := warning(summary):
+        print(f"parasweep: warning: {message}", file=sys.stderr)
+    if folder:
+        write_record(analysis, folder)
+    return summary
+
+
+def write_record(analysis: Analysis, folder: Path) -> None:
+    """The summary is written last, so a folder that has one is whole."""
+    from parasweep.plotting.style import save  # Matplotlib is slow to import.
+    from parasweep.records.figures import FIGURES
+
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "summary.json").unlink(missing_ok=True)
+    dataset = analysis.to_dataset()
+    packed = {name: {"zlib": True} for name, values in dataset.items() if values.size > 1000}
+    # Renaming works even while a notebook holds the last file open.
+    with replacing(folder / "statistics.nc") as draft:
+        dataset.to_netcdf(draft, engine="h5netcdf", encoding=packed)
+    for stem, draw in FIGURES.items():
+        save(draw(analysis, analysis.ectopy.beats.name), folder / "figures" / stem)
+    _write_summary(analysis.summary(), folder)
+
+
+def write_failure(failure: Mapping[str, Any], folder: Path) -> None:
+    """Leave the reason, and nothing of an earlier run that could pass for this one's."""
+    from parasweep.plotting.style import FORMATS
+    from parasweep.records.figures import FIGURES
+
+    (folder / "figures").mkdir(parents=True, exist_ok=True)
+    figures = (f"figures/{stem}.{suffix}" for stem in FIGURES for suffix in FORMATS)
+    for name in ("statistics.nc", *figures):
+        (folder / name).unlink(missing_ok=True)
+    _write_summary(failure, folder)
+
+
+def write_cohort(summaries: Sequence[Mapping[str, Any]], folder: Path) -> None:
+    from parasweep.plotting.style import save
+    from parasweep.records.figures import two_ratios_figure
+
+    folder.mkdir(parents=True, exist_ok=True)
+    write_text(folder / "cohort.csv", cohort_csv(summaries))
+    save(two_ratios_figure(summaries), folder / "two_ratios")
+
+
+def _write_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    write_text(folder / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")

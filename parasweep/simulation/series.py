@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from parasweep.core.beats import BeatSeries
+from parasweep.core.parameters import Array
 from parasweep.cubes.spec import resolve_sweep
 from parasweep.errors import InputError, located
-from parasweep.models.base import Array
-from parasweep.models.beats import BeatSeries
-from parasweep.models.heart.core import advance, start
+from parasweep.models.heart.events import advance, start
 from parasweep.models.heart.model import HeartModel, HeartSettings
-from parasweep.models.heart.ward import Rig, Ward, rig_for
+from parasweep.models.heart.state import Rig, Ward, rig_for
 from parasweep.models.registry import model_named
 
 MOST_EVENTS = 50_000_000
@@ -44,7 +44,7 @@ def simulate(model: str = "parasystole", **keys: Any) -> BeatSeries:
 
 
 def _sinus_intervals(record: BeatSeries) -> list[float]:
-    from parasweep.records.sinus import sinus_cycles
+    from parasweep.core.beats import sinus_cycles
 
     intervals: list[float] = sinus_cycles(record).length.tolist()
     if not intervals:

@@ -11,9 +11,9 @@ from typing import TextIO
 
 import numpy as np
 
+from parasweep.core.beats import BeatSeries, Kind
+from parasweep.core.parameters import Array
 from parasweep.errors import InputError
-from parasweep.models.base import Array
-from parasweep.models.beats import BeatSeries, Kind
 
 LABELS = {
     Kind.SINUS: "N",

@@ -14,7 +14,7 @@ import parasweep
 from parasweep.cubes import tasks
 from parasweep.cubes.manifest import Manifest
 from tests.cubes.support import KEYS, assert_holds, build_of, store
-from tests.workflow.support import Project
+from tests.pipeline.support import Project
 
 NOISY = {"model": "reentry", "ts": [0.7, 0.8, 0.9], "seed": [1, 2, 3], "noise": 0.03, "beats": 500}
 OPTIONS = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import parasweep
-from parasweep.fitting.episodes import episodes_of
-from parasweep.fitting.parts import BLOCKS, split
+from parasweep.fitting.scoring import BLOCKS, episodes_of, split
 from parasweep.records.intervals import measure_ectopy
 
 BODY = "NNNV" * 210

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from parasweep.fitting.background import Background
+from parasweep.core.prc import named_curve
+from parasweep.fitting.scoring import Background, Scorer
 from parasweep.fitting.space import Candidate
-from parasweep.models.prc import named_curve
-from parasweep.models.scoring.episodes import COUPLET, Episodes
-from parasweep.models.scoring.model import Scorer
+from parasweep.models.heart.likelihood import COUPLET, Episodes
 
 # A PVC at time 0, half a second after a sinus beat, and then a pause and an uneven rhythm.
 SINUS = np.r_[-0.5, 1.1 + np.cumsum([0, 0.8, 0.74, 0.85, 0.78, 0.9, 0.7, 0.82, 0.77, 0.8, 0.86])]

@@ -4,13 +4,11 @@ import numpy as np
 import pytest
 
 import parasweep
-from parasweep.fitting.episodes import episodes_of
 from parasweep.fitting.estimate import estimate
-from parasweep.fitting.parts import BLOCKS, Part, split
-from parasweep.fitting.reference import reference_scores
+from parasweep.fitting.scoring import BLOCKS, Part, episodes_of, split
 from parasweep.fitting.search import search
 from parasweep.fitting.space import Candidate
-from parasweep.fitting.verdict import LEAST_LEAD, MOST_SHORTFALL, beats, judge
+from parasweep.fitting.verdict import LEAST_LEAD, MOST_SHORTFALL, beats, judge, reference_scores
 from parasweep.records.intervals import measure_ectopy
 from tests.fitting.test_episodes import series
 

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import parasweep
-from parasweep.models.jit import cpu_name
-from parasweep.models.prc import NAMED_CURVES
+from parasweep._compile.jit import cpu_name
+from parasweep.core.prc import NAMED_CURVES
 from parasweep.models.registry import MODELS, model_named
 
 RECORDS = Path(__file__).with_name("revisions.json")

@@ -5,7 +5,7 @@ import pytest
 
 import parasweep
 from parasweep import InputError, orbit
-from parasweep.models.beats import Kind
+from parasweep.core.beats import Kind
 from parasweep.records.intervals import measure_ectopy
 from tests.orbits import plain
 

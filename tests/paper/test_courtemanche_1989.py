@@ -1,7 +1,6 @@
 import pytest
 
 from parasweep.paper import courtemanche_1989
-from parasweep.paper.courtemanche_1989 import maps
 
 PLATES = {plate.name: plate for plate in courtemanche_1989.PLATES}
 
@@ -72,8 +71,8 @@ def test_every_theory_figure_has_a_plate():
     ],
 )
 def test_a_plate_shows_what_it_computed(monkeypatch, name, words):
-    monkeypatch.setitem(maps._TE_TS, "num", 98)
-    monkeypatch.setitem(maps._THETA_TS, "num", 20)
+    monkeypatch.setitem(courtemanche_1989._TE_TS, "num", 98)
+    monkeypatch.setitem(courtemanche_1989._THETA_TS, "num", 20)
     figure = PLATES[name].draw()
     texts = {each.get_text() for each in figure.findobj(lambda each: hasattr(each, "get_text"))}
     assert set(words) <= texts

@@ -5,7 +5,7 @@ import xarray as xr
 
 import parasweep
 from parasweep import InputError
-from parasweep.cubes.queries import export
+from parasweep.queries import export
 from tests.queries.cubes import atlas, damaged, noisy
 
 

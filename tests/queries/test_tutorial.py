@@ -4,7 +4,7 @@ from pathlib import Path
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 
-from parasweep.cubes.accessor import ParasweepAccessor
+from parasweep.queries.accessor import ParasweepAccessor
 
 TUTORIAL = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text(encoding="utf-8")
 

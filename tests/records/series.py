@@ -3,7 +3,7 @@
 import numpy as np
 import wfdb
 
-from parasweep.models.beats import BeatSeries, Kind
+from parasweep.core.beats import BeatSeries, Kind
 from parasweep.records import analyze
 
 KINDS = {"N": Kind.SINUS, "V": Kind.VENTRICULAR, "A": Kind.OTHER}

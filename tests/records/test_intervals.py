@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from parasweep.core.beats import sinus_cycles
 from parasweep.records import analyze
 from parasweep.records.intervals import measure_ectopy
-from parasweep.records.sinus import sinus_cycles
 from tests.records.series import rhythm, series, summary
 
 

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from parasweep import read_beats, simulate
-from parasweep.models.beats import Kind
+from parasweep.core.beats import Kind, sinus_cycles
 from parasweep.records import analyze
-from parasweep.records.heartprint import centres
-from parasweep.records.sinus import sinus_cycles
+from parasweep.records.statistics import centres
 from parasweep.simulation import write_csv, write_wfdb
 from tests.records.series import summary
 

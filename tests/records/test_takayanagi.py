@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from parasweep.records.takayanagi import pattern_of
+from parasweep.records.statistics import pattern_of
 from tests.records.series import series, summary
 
 

@@ -5,9 +5,9 @@ import json
 import pytest
 import xarray as xr
 
-from parasweep.figures.records.gallery import FIGURES
 from parasweep.records import analyze
-from parasweep.records.summary import MEASURES
+from parasweep.records.analysis import MEASURES
+from parasweep.records.figures import FIGURES
 from tests.records.series import rhythm, series
 
 CASES = {

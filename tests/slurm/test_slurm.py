@@ -9,8 +9,8 @@ import time
 import pytest
 from dask_jobqueue import SLURMCluster
 
-from tests.records.physionet import serving
-from tests.workflow.support import Project, cells_computed
+from tests.pipeline.support import Project, cells_computed
+from tests.records.readers.physionet import serving
 
 pytestmark = pytest.mark.slurm
 

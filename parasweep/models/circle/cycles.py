@@ -1,14 +1,23 @@
-"""The proof that an orbit has reached a cycle, which lets its cell stop early."""
+"""The proof that an orbit of the circle map is on a cycle, which lets its cell stop early."""
 
 import math
 from typing import NamedTuple
 
-from parasweep.models.base import Array
+import numpy as np
+
+from parasweep._compile.jit import compiled, inlined
+from parasweep.core.parameters import Array
+from parasweep.core.prc import exact_shift
+from parasweep.core.prc_lookup import Table
 from parasweep.models.circle.equation import Cell, eq1, step
-from parasweep.models.circle.gaps import record_beat
-from parasweep.models.jit import compiled, inlined
-from parasweep.models.prc.curve import exact_shift
-from parasweep.models.prc.table import Table
+
+
+@inlined
+def record_beat(words: Array, beat: int, ectopic: bool) -> None:
+    """Append a bit to the row. Starting a word clears it."""
+    kept = words[beat >> 6] if beat & 63 else np.uint64(0)
+    words[beat >> 6] = kept | np.uint64(ectopic) << np.uint64(beat & 63)
+
 
 CONVERGED = 1e-9
 """The farthest that an orbit may be from the attracting cycle that it stands for."""
@@ -85,3 +94,47 @@ def keep_in_range(stretch: float, log_stretch: float) -> tuple[float, float]:
 @inlined
 def in_range(stretch: float) -> bool:
     return (abs(stretch) > 1e-40) & (abs(stretch) < 1e40)
+
+
+# Rigid rotation by a rational τ, in whole numbers. On a round grid, pure parasystole lands exactly
+# on 0 or b again and again. Floating point would let rounding decide each time; here a phase on 0
+# is ectopic and one on b is not, as Eq. 1 says.
+
+
+_SAME_RATIO = 1e-15
+_SAME_PHASE = 1e-13
+
+
+@compiled
+def rational_cycle(cell: Cell, start: float, longest: int, words: Array) -> Cycle:
+    """The cycle of τ = M/N with N at most `longest`, if any, with its beats in `words`."""
+    discharges, sinus = _as_fraction(cell.tau, longest)
+    if sinus == 0:
+        return Cycle(0, 0, 0.0)
+    # The orbit is the N phases (site + offset) / N, of which the first few lie in [0, b).
+    slack = _SAME_PHASE * sinus
+    offset = start * sinus - math.floor(start * sinus + slack)
+    ectopic_sites = math.ceil(cell.b * sinus - offset - slack)
+    site = 0
+    for beat in range(sinus):
+        record_beat(words, beat, site < ectopic_sites)
+        site += discharges
+        site -= sinus if site >= sinus else 0
+    return Cycle(sinus, discharges, 0.0)
+
+
+@compiled
+def _as_fraction(value: float, longest: int) -> tuple[int, int]:
+    """The first convergent of the continued fraction that equals `value`, or (0, 0)."""
+    numerator, denominator, numerator_before, denominator_before = 0, 1, 1, 0
+    rest = value
+    while abs(numerator / denominator - value) > _SAME_RATIO * value:
+        if rest * (longest + 1) < 1:
+            return 0, 0
+        term = math.floor(1 / rest)
+        rest = 1 / rest - term
+        numerator, numerator_before = term * numerator + numerator_before, numerator
+        denominator, denominator_before = term * denominator + denominator_before, denominator
+        if denominator > longest:
+            return 0, 0
+    return numerator, denominator

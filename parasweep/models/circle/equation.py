@@ -1,10 +1,11 @@
-"""Eq. 1 of Courtemanche et al. 1989: one sinus beat of the circle map."""
+"""Eq. 1 of Courtemanche et al. 1989: one sinus beat of the circle map, and an orbit of them."""
 
 from typing import NamedTuple
 
-from parasweep.models.jit import inlined
-from parasweep.models.prc.table import Table, shift_and_slope
-from parasweep.models.simd import Lanes, floor, fma, where
+from parasweep._compile.jit import inlined, kernel
+from parasweep._compile.simd import Lanes, floor, fma, where
+from parasweep.core.parameters import Array
+from parasweep.core.prc_lookup import Table, shift_and_slope
 
 
 class Cell(NamedTuple):
@@ -38,3 +39,16 @@ def step(table: Table, cell: Cell, phase: float) -> tuple[Lanes, ...]:
     """`eq1` for one cell."""
     shift, shift_slope = shift_and_slope(table, phase)
     return eq1(cell, phase, shift, shift_slope)
+
+
+@kernel
+def trace(
+    table: Table, cell: Cell, phase: float, discard: int, phases: Array, discharges: Array
+) -> None:
+    """Discard some steps, then record each phase and the discharges before the next one."""
+    for _ in range(discard):
+        phase = step(table, cell, phase)[0]
+    for beat in range(len(phases)):
+        phases[beat] = phase
+        phase, _, wraps, _ = step(table, cell, phase)
+        discharges[beat] = wraps

@@ -2,15 +2,14 @@
 
 import numpy as np
 
+from parasweep.core.model import Columns, Model, Settings, Variable
+from parasweep.core.nib import nib_variables
+from parasweep.core.parameters import Array, Parameter
+from parasweep.core.prc import COUPLING, ROUNDING, Curve, sample_phases
+from parasweep.core.prc_lookup import tabulate
 from parasweep.errors import InputError
-from parasweep.models.base import Array, Columns, Model, Parameter, Settings, Variable
-from parasweep.models.circle.driver import Block, new_scratch, run_block
-from parasweep.models.circle.lanes import LANES
-from parasweep.models.circle.schedule import make_schedule
+from parasweep.models.circle.kernel import LANES, Block, make_schedule, new_scratch, run_block
 from parasweep.models.circle.summary import ORBIT_VARIABLES, Results
-from parasweep.models.nib import nib_variables
-from parasweep.models.prc import COUPLING, Curve, tabulate
-from parasweep.models.prc.checks import ROUNDING, sample_phases
 
 MOST_STEPS = 10**8
 _SECONDS_PER_STEP = 0.6e-9  # Of the nominal steps, on a mix of curves, after early stopping.

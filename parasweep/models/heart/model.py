@@ -7,22 +7,23 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
+from parasweep._compile.bitmasks import LANES
+from parasweep.core.model import Columns, Model, Settings, Variable
+from parasweep.core.nib import nib_variables
+from parasweep.core.parameters import Array, Parameter
+from parasweep.core.prc import Curve
 from parasweep.errors import InputError
-from parasweep.models.base import Array, Columns, Model, Parameter, Settings, Variable
-from parasweep.models.heart import parameters
-from parasweep.models.heart.draws import stream_keys
-from parasweep.models.heart.lanesets import LANES
-from parasweep.models.heart.parameters import (
+from parasweep.models.heart import mechanism as parameters
+from parasweep.models.heart.mechanism import (
     BEATS,
     LONGEST_INTERVAL,
     SHORTEST_INTERVAL,
     TRANSIENT,
     TS,
 )
+from parasweep.models.heart.random_numbers import stream_keys
+from parasweep.models.heart.state import Mechanism, Ward, new_ward, rig_for
 from parasweep.models.heart.summary import STATISTICS, TALLY_BYTES, Summary, new_tally, summarise
-from parasweep.models.heart.ward import Mechanism, Ward, new_ward, rig_for
-from parasweep.models.nib import nib_variables
-from parasweep.models.prc import Curve
 
 MOST_RECORDED = 2_000_000
 _SECONDS_PER_EVENT = 1e-8

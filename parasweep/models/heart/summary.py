@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parasweep.models.base import Array
-from parasweep.models.heart.core import advance, start
-from parasweep.models.heart.lanesets import LANES, only
-from parasweep.models.heart.parameters import MOST_BEATS
-from parasweep.models.heart.ward import Rig, Ward, borrowed
-from parasweep.models.jit import compiled, inlined, kernel
-from parasweep.models.nib import fill_distribution, is_triplet, rhythm_of
+from parasweep._compile.bitmasks import LANES, only
+from parasweep._compile.jit import compiled, inlined, kernel
+from parasweep._compile.simd import borrowed
+from parasweep.core.nib_kernels import fill_distribution, is_triplet, rhythm_of
+from parasweep.core.parameters import Array
+from parasweep.models.heart.events import advance, start
+from parasweep.models.heart.mechanism import MOST_BEATS
+from parasweep.models.heart.state import Rig, Ward
 
 STATISTICS = ("mean", "std", "min", "max")
 

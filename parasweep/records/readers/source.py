@@ -12,21 +12,27 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from parasweep._io.text import decode, read_bytes, refuse_containers
+from parasweep.core.beats import BeatSeries, Kind, count_gaps
 from parasweep.errors import InputError, located, unknown
-from parasweep.models.beats import BeatSeries, Kind
 from parasweep.records.options import PHYSIONET, ColumnRole, Units, window_seconds
 from parasweep.records.readers.annotations import (
     header_path,
+    is_rdann,
     local_header_rate,
     read_annotations,
+    read_rdann,
 )
-from parasweep.records.readers.labels import NOT_A_BEAT, check_mapping, classify
-from parasweep.records.readers.marks import MAX_BYTES, MAX_MARKS, Marks
+from parasweep.records.readers.marks import (
+    MAX_BYTES,
+    MAX_MARKS,
+    NOT_A_BEAT,
+    Marks,
+    check_mapping,
+    classify,
+)
 from parasweep.records.readers.physionet import fetch_annotations
-from parasweep.records.readers.rdann import is_rdann, read_rdann
 from parasweep.records.readers.tables import read_table
-from parasweep.records.sinus import count_gaps
-from parasweep.textfiles.text import decode, read_bytes, refuse_containers
 
 _TEXT_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".rr"}
 _SIGNAL_SUFFIXES = {".dat", ".edf", ".mat"}

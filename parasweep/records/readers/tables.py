@@ -1,24 +1,29 @@
-"""Tables of beats: with a header, with columns that the user names, or as `ann2rr` prints them."""
+"""Reads a table of beats: with a header, with columns that the user names, or from `ann2rr`."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from parasweep.errors import InputError
-from parasweep.records.readers.columns import (
-    TIMING_ROLES,
-    Layout,
-    is_known_name,
-    is_text,
-    labels_needed,
-    named_layout,
-)
+from parasweep._io.tables import Table, fold, looks_numeric, parse_table
+from parasweep.errors import InputError, unknown
+from parasweep.records.readers.clock import clock_seconds
 from parasweep.records.readers.marks import Marks
-from parasweep.records.readers.timing import beat_times, column_values, rising_share
-from parasweep.textfiles.table import Table, parse_table
 
 RECORD_START = "[0]"
 """The label that ann2rr gives to the start of the record."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    role: str
+    """What the timing column holds: one of `TIMING_ROLES`."""
+    timing: int
+    label: int
+    unit: str | None = None
+    """The unit that the header states."""
 
 
 def read_table(
@@ -81,3 +86,209 @@ def _evident_role(table: Table, column: int) -> str:
     # Times that are reversed, or partly out of order, still follow the rows.
     has_trend = max(rising, falling) > 0.6 and abs(np.corrcoef(values, table.lines)[0, 1]) > 0.8
     return "unclear" if has_trend else "rr"
+
+
+# Which columns hold the beats' timing and labels, and in what unit.
+
+
+TIMING_ROLES = ("time", "rr", "sample")
+
+_NAMES = {
+    "time": "time times t timestamp elapsed elapsedtime beattime clock clocktime datetime rtime",
+    "sample": "sample samples samplenumber sampleno sampleindex samplenum",
+    "rr": "rr rri rrinterval rrintervals interval ibi",
+    "label": "label labels type beattype beatlabel annotation ann symbol code beatcode class "
+    "beatclass kind",
+}
+_ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+_UNITS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), "s"),
+    **dict.fromkeys(("ms", "msec", "msecs", "millisecond", "milliseconds"), "ms"),
+    **dict.fromkeys(("sample", "samples"), "samples"),
+}
+_LABELS_NEEDED = (
+    "beat labels are needed to tell sinus from ventricular beats, and no column of labels was "
+    "found. Export the labels too (ann2rr -w), or name their column with the columns option"
+)
+
+
+def is_known_name(name: str, chosen: Mapping[str, str | int]) -> bool:
+    return _role_and_unit(name)[0] is not None or fold(name) in map(fold, map(str, chosen.values()))
+
+
+def named_layout(table: Table, chosen: Mapping[str, str | int], has_fs: bool) -> Layout:
+    """Columns as the user chose them, and the rest by their names."""
+    header = table.header or ()
+    found: dict[str, list[int]] = {}
+    for index, name in enumerate(header):
+        if (role := _role_and_unit(name)[0]) and any(table.columns[index]):
+            found.setdefault(role, []).append(index)
+    if "label" not in found:  # A column called "beat" as often holds the beat's number.
+        found["label"] = [
+            i for i, name in enumerate(header) if fold(name) == "beat" and is_text(table, i)
+        ]
+    found |= {role: [_index(table, column)] for role, column in chosen.items()}
+    if not header and "label" not in chosen:
+        found["label"] = [index for index in table.filled_columns() if is_text(table, index)]
+
+    listing = f" The header has: {', '.join(map(repr, header))}" if header else ""
+    if not found["label"]:
+        raise InputError(f"{_LABELS_NEEDED}.{listing}".rstrip("."))
+    preference = ("sample", "time", "rr") if has_fs else TIMING_ROLES
+    roles = [role for role in preference if role in chosen] or [
+        role for role in preference if role in found
+    ]
+    if not roles:
+        raise InputError(
+            "found no column of time, sample or rr. Name it with the columns option, such as "
+            f"--columns time=1,label=2.{listing}".rstrip(".")
+        )
+    role = roles[0]
+    if role == "time" and "rr" in roles and _in_whole_seconds(table, found["time"][0]):
+        role = "rr"
+    timing, label = _only(found[role], role), _only(found["label"], "label")
+    if timing == label:
+        raise InputError(f"column {label + 1} cannot hold both {role} and label")
+    return Layout(role, timing, label, _role_and_unit(header[timing])[1] if header else None)
+
+
+def is_text(table: Table, column: int) -> bool:
+    cells = [cell for cell in table.columns[column][:200] if cell]
+    return 2 * sum(cell != "[0]" and looks_numeric(cell) for cell in cells) < len(cells)
+
+
+def labels_needed() -> InputError:
+    return InputError(_LABELS_NEEDED)
+
+
+def _role_and_unit(name: str) -> tuple[str | None, str | None]:
+    """Read a name such as "RR (ms)", "time_s", "RRms" or "Sample #"."""
+    words = re.findall(r"[^\W_]+", re.sub(r"\W*(h+:)?m+:s+([.,]\w+)?\W*$", "", fold(name)))
+    joined = "".join(words)
+    if joined in _ROLES:
+        return _ROLES[joined], None
+    for suffix, unit in _UNITS.items():
+        stem = joined.removesuffix(suffix)
+        if stem != joined and (role := _ROLES.get(stem.removesuffix("in") or "time")):
+            # A lone "s" or "ms" is a row of units, not a name.
+            return (role if stem or len(suffix) > 4 else None), unit
+    return None, _UNITS.get(words[-1]) if words else None
+
+
+def _index(table: Table, column: str | int) -> int:
+    names = [fold(name) for name in table.header or ()]
+    if names.count(fold(str(column))) > 1:
+        raise InputError(f"several columns are named {column!r}. Choose one by its number")
+    if isinstance(column, str) and fold(column) in names:
+        return names.index(fold(column))
+    if not str(column).isdecimal():
+        raise unknown("column", column, table.header or ())
+    if not 1 <= int(column) <= len(table.columns):
+        raise InputError(f"there is no column {column}: they run from 1 to {len(table.columns)}")
+    return int(column) - 1
+
+
+def _only(candidates: list[int], role: str) -> int:
+    if len(candidates) > 1:
+        numbers = " and ".join(str(index + 1) for index in candidates)
+        raise InputError(
+            f"columns {numbers} could each hold the {role}. Choose one with the columns option, "
+            f"such as --columns {role}={candidates[0] + 1}"
+        )
+    return candidates[0]
+
+
+def _in_whole_seconds(table: Table, column: int) -> bool:
+    """Whether a clock is too coarse to time beats."""
+    return all(re.search(r":\d\d( ?[AP]M)?$", cell) for cell in table.columns[column][:200])
+
+
+# The timing column, in seconds.
+
+
+# No heart's typical interval lies outside these, in seconds; a wrong unit puts it there.
+SHORTEST, LONGEST = 0.05, 20.0
+
+_MISSING = {"", "-", "na", "n/a", "nan", "null", "none"}
+
+
+def beat_times(
+    table: Table, layout: Layout, units: str | None, fs: float | None
+) -> NDArray[np.float64]:
+    """Seconds at each row. An RR interval ends at its row."""
+    cells = table.columns[layout.timing]
+    if layout.role == "time" and ":" in cells[0]:
+        return clock_seconds(cells, table.lines)[0]
+    stated = "samples" if layout.role == "sample" else layout.unit
+    if stated and units and stated != units:
+        raise InputError(f"units is {units}, but the column is in {stated}. Leave units out")
+    unit = stated or units
+    values = _values(table, layout, unit, fs)
+    if layout.role == "rr" and (values < 0).any():
+        line = table.lines[int(np.argmax(values < 0))]
+        raise InputError(f"line {line}: an RR interval is negative")
+
+    typical = _typical_step(values, layout)
+    unit = unit or _evident_unit(values, typical, fs)
+    per_second = {"s": 1.0, "ms": 1000.0, "samples": fs}[unit]
+    if per_second is None:
+        raise InputError(
+            "the table counts samples, and the sampling rate is unknown. "
+            "Give it with the fs option (--fs HZ)"
+        )
+    if typical and len(values) > 2 and not SHORTEST <= typical / per_second <= LONGEST:
+        raise InputError(
+            f"read in {unit}, beats are typically {typical / per_second:.3g} s apart, which no "
+            "heart's are. Check the options units, fs and columns"
+        )
+    time = np.cumsum(values) if layout.role == "rr" else values
+    return time / per_second
+
+
+def _values(
+    table: Table, layout: Layout, unit: str | None, fs: float | None
+) -> NDArray[np.float64]:
+    """The unit, and the pace of a heart, tell whether 1,234 and 812.500 are whole numbers."""
+    if unit not in ("ms", "samples"):
+        return column_values(table, layout.timing, whole=None if fs and not unit else False)
+    values = column_values(table, layout.timing, whole=True)
+    if unit == "ms" and (_typical_step(values, layout) or 0) > 1000 * LONGEST:
+        return column_values(table, layout.timing, whole=False)
+    return values
+
+
+def _typical_step(values: NDArray[np.float64], layout: Layout) -> float | None:
+    steps = np.abs(values if layout.role == "rr" else np.diff(values))
+    return float(np.median(steps[steps > 0])) if steps.any() else None
+
+
+def column_values(table: Table, column: int, whole: bool | None) -> NDArray[np.float64]:
+    """A column's numbers. The first may be missing if the rest are intervals."""
+    cells = table.columns[column]
+    has_no_first = cells[0].casefold() in _MISSING and len(cells) > 1
+    if has_no_first:
+        table, column = replace(table, columns=[("0", *cells[1:])]), 0
+    values = np.array(table.numerals(column, whole), float)
+    if not (within_range := np.abs(values) < 1e15).all():
+        line = table.lines[int(np.argmin(within_range))]
+        raise InputError(f"line {line}: the number is too large")
+    if has_no_first and len(values) > 2 and rising_share(values[1:]) == 1:
+        raise InputError(f"line {table.lines[0]}: a number is missing. Correct or delete the line")
+    return values
+
+
+def rising_share(values: NDArray[np.float64]) -> float:
+    return float(np.mean(np.diff(values) > 0)) if len(values) > 1 else 1.0
+
+
+def _evident_unit(values: NDArray[np.float64], typical: float | None, fs: float | None) -> str:
+    if typical is None or typical <= LONGEST:
+        return "s"
+    if (values % 1).any():
+        return "ms"
+    if fs:
+        return "samples"
+    raise InputError(
+        f"beats are typically {typical:g} apart, which may be milliseconds or samples. Say which: "
+        "--units ms (or a header such as rr_ms), or the sampling rate with --fs HZ"
+    )

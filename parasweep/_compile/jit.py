@@ -1,0 +1,105 @@
+"""Numba compilation with a disk cache that cannot go stale."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import cache, partial
+from pathlib import Path
+from pickle import UnpicklingError
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.registry import cpu_target
+
+from parasweep._locks import locked
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent.parent
+_CALLEE = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_SECONDS_TO_WAIT_FOR_A_COMPILER = 300
+
+
+@cache
+def cpu_name() -> str:
+    """Names the instructions that kernels are compiled to, on which their last bits depend."""
+    target = cpu_target.target_context.codegen().magic_tuple()
+    return f"{target[1]}-{hashlib.sha256(repr(target).encode()).hexdigest()[:8]}"
+
+
+@cache
+def _source_fingerprint(folder: Path) -> str:
+    """A hash of all the source that a kernel in `folder` can call."""
+    files = [*_PACKAGE.glob("_compile/*.py"), *_PACKAGE.glob("core/*.py"), *folder.glob("*.py")]
+    for model in set(_PACKAGE.glob("models/*/")) & {folder, *folder.parents}:
+        files += model.rglob("*.py")
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(set(files))))).hexdigest()
+
+
+class _FilesPerSourceAndCpu(CompileResultCacheImpl):
+    """Numba watches only the function's own file, and lets unlike CPUs race for one index."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        source = _source_fingerprint(Path(inspect.getfile(function)).parent)
+        self._tag = f"{source[:16]}.{cpu_name()}"
+        super().__init__(function)
+
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        return f"{super().get_filename_base(fullname, abiflags)}.{self._tag}"
+
+
+class _Cache(FunctionCache):
+    _impl_class = _FilesPerSourceAndCpu
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling a file that was cut short can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        # A full or busy disk, or a damaged index, costs the next run a compilation and no more.
+        with suppress(OSError, EOFError, UnpicklingError):
+            super().save_overload(signature, data)
+
+    def compile_once(self, compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
+        """Of many jobs that start together, one compiles and the others wait for its result."""
+        index = Path(self._cache_file._index_path)
+        with ExitStack() as stack:
+            if not index.exists():
+                with suppress(OSError):
+                    lock = locked(index.with_suffix(".lock"), _SECONDS_TO_WAIT_FOR_A_COMPILER)
+                    stack.enter_context(lock)
+            return compile_or_load(signature)
+
+
+def kernel(function: F) -> F:
+    """Compile an entry point that Python calls: cached on disk, and free of the GIL."""
+    return _cached(function)
+
+
+def lean_kernel(function: F) -> F:
+    """A `kernel` that allocates nothing, so neither it nor its callees count references."""
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: F, **options: bool) -> F:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # There is no writable folder for a cache.
+        dispatcher._cache = _Cache(function)
+        dispatcher.compile = partial(dispatcher._cache.compile_once, dispatcher.compile)
+    return cast(F, dispatcher)
+
+
+def compiled(function: F) -> F:
+    """Compile a function that only kernels call. It is cached as a part of them."""
+    return cast(F, numba.njit(**_CALLEE)(function))
+
+
+def inlined(function: F) -> F:
+    """Like `compiled`, for a small function in a hot loop."""
+    return cast(F, numba.njit(forceinline=True, **_CALLEE)(function))

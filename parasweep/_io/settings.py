@@ -1,0 +1,105 @@
+"""Keys and values as users write them: read from YAML, and checked with one plain message.
+
+In this YAML `1e5` is a number, `no` and `1:30` are text, and no key is lost.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any, ClassVar, TypeVar, get_args
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from parasweep.errors import InputError, unknown
+
+_TAG = "tag:yaml.org,2002:"
+
+
+class _Loader(yaml.SafeLoader):
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        """Keys stay as they were written, so a sweep may be called 1.10."""
+        seen = set()
+        for key, _ in node.value:
+            line = key.start_mark.line + 1
+            if not isinstance(key, yaml.ScalarNode):
+                raise InputError(f"line {line}: a key must be a name. Look for a stray bracket")
+            if key.value in seen:
+                raise InputError(f"line {line}: the key {key.value!r} stands twice. Keep one")
+            seen.add(key.value)
+        self.flatten_mapping(node)
+        return {key.value: self.construct_object(value, deep=True) for key, value in node.value}
+
+
+# A leading zero is not octal. It stays text, which is also read wherever a number is wanted.
+for _kind, _pattern in {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?(0|[1-9][0-9]{0,30})",
+    "float": r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)",
+    "merge": r"<<",
+}.items():
+    _Loader.add_implicit_resolver(_TAG + _kind, re.compile(rf"(?:{_pattern})\Z"), None)
+
+
+def parse_yaml(text: str) -> Any:
+    # Text copied from a web page is indented with no-break spaces.
+    text = re.sub(r"(?m)(^[ \xa0]+|(?<=[:,-])\xa0)", lambda run: " " * len(run[0]), text)
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        line = (mark.line if mark else 0) + 1
+        tabbed = "\t" in [*text.split("\n"), ""][line - 1]
+        mend = "Use spaces, not tabs" if tabbed else "Check its indentation, colons and brackets"
+        raise InputError(f"line {line}: this is not valid YAML ({error.problem}). {mend}") from None
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"this is not valid YAML ({error})") from None
+
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def validate(model: type[M], data: Any) -> M:
+    try:
+        return model.model_validate(data)
+    except ValidationError as report:
+        # A misspelt key also makes the real one missing, and is the better thing to say.
+        error = min(report.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    path = [str(part) for part in error["loc"] if not str(part).endswith("]")]
+    if error["type"] == "extra_forbidden":
+        message = str(unknown("key", path.pop(), _model_at(model, path).model_fields))
+    elif error["type"] == "value_error":
+        message = str(error["ctx"]["error"])
+    elif error["type"] == "missing":
+        message = "this needs a value"
+    else:
+        expected = error["msg"].replace("Input should be", "expected")
+        if error["type"] in ("model_type", "dict_type"):
+            expected = "expected keys and values"
+        given = "nothing" if error["input"] is None else f"{error['input']!r:.60}"
+        message = f"{expected}, not {given}"
+    raise InputError(f"{'.'.join(path)}: {message}" if path else message)
+
+
+def _model_at(model: type[BaseModel], path: list[str]) -> type[BaseModel]:
+    """The model that a path of keys leads to. Keys that are no fields are the user's names."""
+    in_mapping = False
+    for key in path:
+        if in_mapping or key not in model.model_fields:
+            in_mapping = False
+            continue
+        annotation = model.model_fields[key].annotation
+        in_mapping = "dict[" in repr(annotation)
+        model = next(_models_in(annotation), model)
+    return model
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models_in(argument)

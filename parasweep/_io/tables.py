@@ -1,0 +1,309 @@
+"""The one reader of delimited tables, as people and spreadsheets save them.
+
+It finds the delimiter, the header and the data, and reads numbers with decimal commas, digit
+groups and typographic minus signs.
+"""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice, starmap, zip_longest
+from statistics import median_high
+
+from parasweep.errors import InputError
+
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+_NUMBER_OR_TIME = re.compile(
+    r"\[?[+\-−–]?[.,]?\d[\d.,:/'’\sT+-]*(?:e[+-]?\d+|[AP]M|Z)?\]?", re.IGNORECASE
+)
+_SPACED_GROUP = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?(?:[0-9]{{1,3}}|[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+)")
+    for mark in ",."
+}
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell is a number or a time in any spelling, and so no name or label."""
+    return _NUMBER_OR_TIME.fullmatch(cell) is not None
+
+
+def plain_numerals(
+    cells: Sequence[str], lines: Sequence[int], delimiter: str, whole: bool | None = None
+) -> list[str]:
+    """Respell one column as Python reads numbers.
+
+    The column as a whole tells a decimal mark from a thousands mark. Where it cannot, as with
+    1,234 alone, `whole` says whether the numbers are whole, and if that is unknown the
+    delimiter decides. What is still in doubt is refused.
+    """
+    text = "\n".join(cells).replace("−", "-").replace("–", "-")
+    if any(space in text for space in " \u00a0\u202f\u2009'’"):
+        text = _SPACED_GROUP.sub("", text)
+    numerals = text.split("\n") if cells else []
+    if len(numerals) != len(cells):
+        numerals = list(cells)  # A cell holds a line break, and is refused below.
+    elif mark := _thousands_mark(numerals, lines, delimiter, whole):
+        numerals = [_without_groups(numeral, mark) for numeral in numerals]
+    elif "," in text:
+        numerals = text.replace(",", ".").split("\n")
+    if not all(map(_PLAIN.fullmatch, numerals)):
+        row = next(i for i, numeral in enumerate(numerals) if not _PLAIN.fullmatch(numeral))
+        found = f"{cells[row][:40]!r} is not a number" if cells[row] else "a number is missing"
+        raise InputError(f"line {lines[row]}: {found}. Correct or delete the line")
+    return numerals
+
+
+def _thousands_mark(
+    numerals: list[str], lines: Sequence[int], delimiter: str, whole: bool | None
+) -> str | None:
+    marked = {mark: [numeral for numeral in numerals if mark in numeral] for mark in ",."}
+    if marked[","] and marked["."]:
+        for numeral in marked[","]:
+            if "." in numeral:
+                return min(",.", key=numeral.index)
+        comma, point = marked[","][0], marked["."][0]
+        raise InputError(
+            f"line {lines[numerals.index(comma)]} has {comma!r} but line "
+            f"{lines[numerals.index(point)]} has {point!r}. Use one decimal mark, and no "
+            "thousands separator"
+        )
+    for mark, examples in marked.items():
+        if not examples or not all(map(_GROUPED[mark].fullmatch, numerals)):
+            continue
+        if whole or any(numeral.count(mark) > 1 for numeral in examples):
+            return mark
+        may_be_decimal = whole is False or (mark == ",") == (delimiter == ";")
+        beside_hundreds = any(len(numeral) == 3 for numeral in numerals)
+        if beside_hundreds or not may_be_decimal:
+            raise InputError(
+                f"line {lines[numerals.index(examples[0])]}: {examples[0]!r} may hold a decimal "
+                "mark or a thousands separator. Save the numbers without thousands separators, "
+                "or with another number of decimals"
+            )
+    return None
+
+
+def _without_groups(numeral: str, mark: str) -> str:
+    integer, point, fraction = numeral.partition("." if mark == "," else ",")
+    if mark in integer and not _GROUPED[mark].fullmatch(integer):
+        return ""
+    return integer.replace(mark, "") + ("." if point else "") + fraction
+
+
+# From text to rows of cells.
+
+
+SPACES = " "
+MAX_COLUMNS = 500
+
+Row = tuple[int, tuple[str, ...]]
+"""A line number, and the cells of that line without the empty ones at its end."""
+
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_SPACED_DECIMAL_COMMA = re.compile(r'[^,]*\d,\d+ +[^,\s].*|[^,"]+ +[-−]?\d+,\d+')
+_SEPARATOR_BESIDE_LETTER = re.compile(r"[A-Za-z][,;]\S|[,;][A-Za-z]")
+
+
+def split_rows(text: str) -> tuple[str, Iterator[Row]]:
+    """The delimiter, and the rows that are not blank."""
+    lines = text.split("\n")
+    if declared := _DECLARED_DELIMITER.fullmatch(lines[0]):
+        delimiter, lines[0] = declared[1], ""
+    else:
+        delimiter = _find_delimiter(lines)
+    return delimiter, _split(lines, delimiter)
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """The delimiter that cuts a number out of the most lines."""
+    sample = [line.strip() for line in lines[:: len(lines) // 200 + 1] if line.strip()]
+
+    def lines_with_numbers(delimiter: str) -> int:
+        count = 0
+        for line in sample:
+            if delimiter == "," and _SPACED_DECIMAL_COMMA.fullmatch(line):
+                continue
+            if delimiter == SPACES and _SEPARATOR_BESIDE_LETTER.search(line):
+                continue
+            cells = [cell.strip(' \t"') for cell in line.split(delimiter)]
+            count += len(cells) > 1 and any(
+                looks_numeric(cell) and not cell.endswith(",") for cell in cells
+            )
+        return count
+
+    counts = {
+        delimiter: lines_with_numbers(delimiter) for delimiter in ("\t", ";", "|", ",", SPACES)
+    }
+    most = max(counts.values())
+    if most == 0:
+        return next((mark for mark in "\t;," if any(mark in line for line in sample)), ",")
+    # Decimal commas and padding cut as well as the true delimiter, so the order decides.
+    return next(delimiter for delimiter, count in counts.items() if 2 * count > most)
+
+
+def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
+    if delimiter == SPACES:
+        lines = [" ".join(line.split()) for line in lines]
+        lines = [line if line[:1].isdigit() else _join_names(line) for line in lines]
+    # A quotation mark alone in its cell is a label, not the start of a quotation.
+    lone_quote = re.compile(rf'(?<![^{re.escape(delimiter)}])"(?![^{re.escape(delimiter)}])')
+    reader = csv.reader(
+        (
+            lone_quote.sub('""""', line) + "\n" if line.count('"') == 1 else line + "\n"
+            for line in lines
+        ),
+        delimiter=delimiter,
+        skipinitialspace=True,
+    )
+    number = 1
+    try:
+        for raw in reader:
+            cells = list(map(str.strip, raw))
+            while cells and not cells[-1]:
+                cells.pop()
+            if reader.line_num > number:
+                _check_quotation(lines, number, reader.line_num, delimiter)
+            if len(cells) > MAX_COLUMNS:
+                raise InputError(f"line {number} has more than the limit of {MAX_COLUMNS} columns")
+            if cells:
+                yield number, tuple(cells)
+            number = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"line {number}: a cell is too long, or a quotation is not closed"
+        ) from None
+
+
+def _join_names(line: str) -> str:
+    """Keep "# time" and "rr (ms)" in one cell where spaces separate cells."""
+    return re.sub(r"(?<=^#) |(?<=[A-Za-z]) (?=[(\[][A-Za-z]+[)\]])", "", line)
+
+
+def _check_quotation(lines: list[str], first: int, last: int, delimiter: str) -> None:
+    """Refuse a cell of several lines that has swallowed rows of data."""
+    inner = lines[first:last]
+    unclosed = sum(line.count('"') for line in lines[first - 1 : last]) % 2
+    if unclosed or any(
+        delimiter in line and looks_numeric(line.split(delimiter)[0]) for line in inner
+    ):
+        raise InputError(f"line {first}: a quotation mark is not closed. Close or delete it")
+
+
+# From rows to named columns.
+
+
+MAX_TITLE_ROWS = 200
+_BATCH = 100
+
+_COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?]|#{3,}$)")  # Spreadsheets' error values are data.
+_RULE = re.compile(r"[-=_:+ ]{2,}")
+_UNIT = re.compile(r"[(\[].*[)\]]|m?s|m?sec|(?:milli)?seconds|samples|-|", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells as trimmed text, column by column."""
+
+    header: tuple[str, ...] | None
+    columns: Sequence[Sequence[str]]
+    lines: Sequence[int]
+    """The line of the file on which each row stands."""
+    delimiter: str = SPACES
+    skipped_lines: int = 0
+    """Titles, comments and closing remarks."""
+
+    def filled_columns(self) -> list[int]:
+        return [index for index, column in enumerate(self.columns) if any(column)]
+
+    def numerals(self, column: int, whole: bool | None = None) -> list[str]:
+        """A column's numbers, spelled so that `float` and `Decimal` read them."""
+        return plain_numerals(self.columns[column], self.lines, self.delimiter, whole)
+
+
+def fold(name: str) -> str:
+    """A column's name without regard to case, spacing or typography."""
+    plain = unicodedata.normalize("NFKC", name).casefold().replace("−", "-").replace("–", "-")
+    return " ".join(plain.lstrip("#").split())
+
+
+def parse_table(text: str, is_column_name: Callable[[str], bool]) -> Table:
+    """Split `text` into columns. The header is the row with the most known column names."""
+    delimiter, rows = split_rows(text)
+    top = list(islice(rows, 2 * MAX_TITLE_ROWS))
+    if not top:
+        raise InputError("the file is empty")
+    names, start = _find_header(top, is_column_name)
+    header, first = names, start
+    if names and first < len(top) and all(map(_UNIT.fullmatch, top[first][1])):
+        header = tuple(starmap(_with_unit, zip_longest(names, top[first][1], fillvalue="")))
+        first += 1
+    if first < len(top) and all(map(_RULE.fullmatch, filter(None, top[first][1]))):
+        first += 1
+    columns, lines, skipped = _gather_columns(chain(top[first:], rows), names)
+    return Table(header, columns, lines, delimiter, skipped + first - (header is not None))
+
+
+def _find_header(
+    rows: list[Row], is_column_name: Callable[[str], bool]
+) -> tuple[tuple[str, ...] | None, int]:
+    """The header, if there is one, and the index of the first row after it and any titles."""
+    top = [cells for _, cells in rows[:MAX_TITLE_ROWS]]
+    width = median_high(len(cells) for _, cells in rows[-MAX_TITLE_ROWS:])
+    known = [
+        0 if any(map(looks_numeric, cells)) else sum(map(is_column_name, cells)) for cells in top
+    ]
+    best = known.index(max(known))
+    if known[best] > 1 or (known[best] and len(top[best]) >= width):
+        return top[best], best + 1
+    for index, cells in enumerate(top):
+        is_data = any(map(looks_numeric, cells)) and not _COMMENT.match(cells[0])
+        if is_data and (len(cells) == width or looks_numeric(cells[0])):
+            above = top[index - 1] if index else ()
+            is_header = len(above) == len(cells) and not any(map(looks_numeric, above))
+            return (above if is_header else None), index
+    raise InputError("found no rows of numbers")
+
+
+def _with_unit(name: str, unit: str) -> str:
+    """Join a name and the unit in the row below it, unless that adds nothing."""
+    words = set(re.findall(r"[^\W_]+", fold(unit))) - set(re.findall(r"[^\W_]+", fold(name)))
+    return f"{name} {unit}".strip() if words else name
+
+
+def _gather_columns(
+    rows: Iterator[Row], header: tuple[str, ...] | None
+) -> tuple[list[list[str]], list[int], int]:
+    """The columns, the lines of their rows, and the number of rows that held no data."""
+    columns: list[list[str]] = [[] for _ in header or ()]
+    lines: list[int] = []
+    seen = 0
+    # A million rows kept at once would cost more in garbage collection than in parsing.
+    while batch := list(islice(rows, _BATCH)):
+        seen += len(batch)
+        batch = [row for row in batch if not _COMMENT.match(row[1][0]) and row[1] != header]
+        parts = list(zip_longest(*(cells for _, cells in batch), fillvalue=""))
+        if header and len(parts) > len(header):
+            raise _too_wide(next(row for row in batch if len(row[1]) > len(header)), len(header))
+        columns += [[""] * len(lines) for _ in parts[len(columns) :]]
+        for column, part in zip_longest(columns, parts, fillvalue=[""] * len(batch)):
+            column.extend(part)
+        lines += [line for line, _ in batch]
+    while lines and _is_prose([column[-1] for column in columns]):
+        lines.pop()
+        for column in columns:
+            column.pop()
+    return columns, lines, seen - len(lines)
+
+
+def _is_prose(cells: list[str]) -> bool:
+    return " " in cells[0] and cells[0][0].isalpha() and not any(cells[1:])
+
+
+def _too_wide(row: Row, width: int) -> InputError:
+    return InputError(
+        f"line {row[0]} has {len(row[1])} cells but the header names {width}. Name every "
+        "column, and separate with semicolons if the numbers have decimal commas"
+    )

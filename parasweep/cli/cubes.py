@@ -1,0 +1,174 @@
+"""`parasweep status`, `verify` and `discard`: the commands that look after cubes on disk."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+from pathlib import Path
+
+from parasweep._io.settings import parse_yaml
+from parasweep.cubes.build import Build
+from parasweep.cubes.status import Status, build_at, status_of
+from parasweep.cubes.store import Location
+from parasweep.cubes.tasks import byte_size, duration
+from parasweep.cubes.verify import Verdict, verify_cube
+from parasweep.errors import InputError, located, unknown
+from parasweep.pipeline.config import CUBE, Project, load_project
+from parasweep.pipeline.plan import sweep_folders
+
+
+def add_cube_options(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "cubes",
+        nargs="*",
+        metavar="CUBE",
+        help="a cube's path or a sweep's name; by default, all sweeps of the config",
+    )
+    parser.add_argument(
+        "--configfile", action="append", default=[], metavar="FILE", help="as given to the run"
+    )
+    parser.add_argument(
+        "--config", nargs="+", default=[], metavar="KEY=VALUE", help="as given to the run"
+    )
+    parser.add_argument("--json", action="store_true", help="print the report as JSON")
+
+
+def chosen_project(options: Namespace) -> Project:
+    overrides = {}
+    for setting in options.config:
+        key, equals, value = setting.partition("=")
+        with located("--config"):
+            if not equals:
+                raise InputError(f"expected KEY=VALUE, not {setting!r}")
+            overrides[key] = parse_yaml(value)
+    return load_project(options.configfile, overrides)
+
+
+def chosen_cubes(options: Namespace) -> list[Build | Location]:
+    """A path says only where to look. A sweep also says what should be there."""
+    if options.cubes and all(map(_location_named, options.cubes)):
+        return [found for name in options.cubes if (found := _location_named(name))]
+    project = chosen_project(options)
+    return [_location_named(name) or _build(project, name) for name in options.cubes] or [
+        project.build(name) for name in project.sweeps
+    ]
+
+
+def location_of(cube: Build | Location) -> Location:
+    return cube.location if isinstance(cube, Build) else cube
+
+
+def _location_named(name: str) -> Location | None:
+    for location in (Location.at(name), Location.at(Path(name, CUBE))):
+        if location.cube.name and location.holds_anything():
+            return location
+    return Location.at(name) if "/" in name or name.endswith(".zarr") else None
+
+
+def _build(project: Project, name: str) -> Build:
+    if name not in project.sweeps:
+        raise unknown("sweep", name, project.sweeps)
+    return project.build(name)
+
+
+add_status_arguments = add_cube_options
+
+
+def run_status(options: Namespace) -> None:
+    builds = [cube if isinstance(cube, Build) else build_at(cube) for cube in chosen_cubes(options)]
+    if options.json:
+        print(json.dumps([asdict(status_of(build)) for build in builds], indent=2))
+    else:
+        reports = (_status_in_words(status_of(build), build) for build in builds)
+        print("\n".join(reports) or "The config has no sweep.")
+
+
+def _status_in_words(status: Status, build: Build) -> str:
+    lines = [
+        f"{status.cube}: {status.state}",
+        f"{status.cells_done:,} of {status.cells:,} cells done; "
+        f"{len(status.missing_shards):,} of {status.shards:,} shards missing",
+    ]
+    if status.cells_reusable:
+        lines.append(f"{status.cells_reusable:,} more cells will be reused")
+    if status.missing_shards:
+        pace = status.seconds_left
+        at_pace = f", or {duration(pace)} at this run's pace" if pace else ""
+        lines.append(f"about {duration(status.cpu_seconds_left)} of CPU time left{at_pace}")
+    if note := build.revision_note("run the sweep with --forceall, or with refresh=True"):
+        lines.append(note)
+    elif status.older_cube:
+        lines.append("the cube that is there comes from another config")
+    for what, kept in (("superseded cube", status.superseded), ("other work", status.other_work)):
+        lines += [f"{what}: {each.path} ({byte_size(each.bytes)})" for each in kept]
+    return "\n  ".join(lines)
+
+
+_FAULTS_SHOWN = 10
+
+
+def add_verify_arguments(parser: ArgumentParser) -> None:
+    add_cube_options(parser)
+    parser.add_argument("--sample", type=int, default=100, help="cells to recompute (100)")
+    parser.add_argument("--seed", type=int, default=0, help="chooses the cells (0)")
+
+
+def run_verify(options: Namespace) -> int:
+    if options.sample < 0 or options.seed < 0:
+        raise InputError("--sample and --seed must be at least 0")
+    locations = map(location_of, chosen_cubes(options))
+    verdicts = [verify_cube(each, options.sample, options.seed) for each in locations]
+    if options.json:
+        print(
+            json.dumps([asdict(each) | {"sound": not each.faults} for each in verdicts], indent=2)
+        )
+    else:
+        print("\n".join(map(_verification_in_words, verdicts)) or "The config has no sweep.")
+    return int(any(verdict.faults for verdict in verdicts))
+
+
+def _verification_in_words(verdict: Verdict) -> str:
+    if not verdict.faults:
+        differing = verdict.recomputed - verdict.identical
+        cells = f"; {verdict.identical:,} of {verdict.recomputed:,} recomputed cells are identical"
+        lines = [
+            f"{verdict.cube}: sound",
+            f"{verdict.files:,} files match their checksums" + cells * bool(verdict.recomputed),
+            *["the others come from another CPU or version, and agree"] * (differing > 0),
+        ]
+        return "\n  ".join([*lines, *verdict.notes])
+    lines = [f"{verdict.cube}: FAULTY", *verdict.faults[:_FAULTS_SHOWN]]
+    if len(verdict.faults) > _FAULTS_SHOWN:
+        lines.append(f"and {len(verdict.faults) - _FAULTS_SHOWN:,} more")
+    lines.append("Delete any file named here, and run the sweep again to compute what is missing.")
+    return "\n  ".join(lines)
+
+
+def add_discard_arguments(parser: ArgumentParser) -> None:
+    add_cube_options(parser)
+    parser.add_argument(
+        "--superseded",
+        action="store_true",
+        help="also delete the cubes that a changed sweep replaced",
+    )
+
+
+def run_discard(options: Namespace) -> None:
+    if options.cubes:
+        locations = list(map(location_of, chosen_cubes(options)))
+    else:  # Also those of sweeps that have since left the config.
+        folders = sweep_folders(chosen_project(options).results)
+        locations = [Location.at(folder / CUBE) for folder in folders]
+    freed = {str(each.cube): each.discard(options.superseded) for each in locations}
+    freed = {cube: sizes for cube, sizes in freed.items() if any(sizes)}
+    if options.json:
+        rows = [{"cube": cube, "bytes": sum(sizes)} for cube, sizes in freed.items()]
+        print(json.dumps(rows, indent=2))
+        return
+    lines = [
+        f"{cube}: discarded {byte_size(size)} of {what}"
+        for cube, sizes in freed.items()
+        for size, what in zip(sizes, ("unfinished work", "superseded cubes"), strict=True)
+        if size
+    ]
+    nothing = "There is no unfinished work" + " and no superseded cube" * options.superseded
+    print("\n".join(lines) or f"{nothing}.")

@@ -1,0 +1,96 @@
+"""`parasweep init` writes a project folder, and `parasweep run` runs Snakemake on it."""
+
+import hashlib
+import os
+import shlex
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from parasweep._io.files import files_in
+from parasweep._io.text import read_text
+from parasweep.errors import InputError
+from parasweep.pipeline import SNAKEFILE, TEMPLATE
+from parasweep.pipeline.config import MAX_CONFIG_BYTES, read_config
+
+# The rules are included and not copied, so that they stay in step with the package.
+_SNAKEFILE = """\
+from parasweep.pipeline import SNAKEFILE
+
+
+include: SNAKEFILE
+
+
+workflow.default_target = "all"
+
+# Rules of your own go here.
+"""
+_COPIED = {"config": "config", "workflow/profiles": "profiles"}
+
+
+def add_init_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="made if it does not exist")
+
+
+def run_init(options: Namespace) -> None:
+    folder = options.folder.expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, not a folder")
+    files = {folder / "Snakefile": _SNAKEFILE.encode()}
+    for source, target in _COPIED.items():
+        for file in files_in(TEMPLATE / source):
+            files[folder / target / file.relative_to(TEMPLATE / source)] = file.read_bytes()
+
+    for path, content in files.items():
+        if path.exists() and path.read_bytes() != content:
+            raise InputError(f"{path} exists, so nothing was written. Choose another folder")
+    for path, content in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    print(
+        f"Wrote a project. Edit {folder / 'config' / 'config.yaml'} if you wish, then:\n"
+        f"  cd {shlex.quote(str(folder))}\n  parasweep run --cores 2"
+    )
+
+
+_SNAKEFILES = ("Snakefile", "workflow/Snakefile")
+_COPIES = Path(".snakemake", "configs")
+
+
+def run_snakemake(words: list[str]) -> None:
+    from snakemake.cli import get_argument_parser
+
+    options = get_argument_parser().parse_args(words)
+    # Snakemake reads only UTF-8, and answers a mistake in the YAML with a traceback.
+    copies = {str(file): _as_utf8(Path(file)) for file in options.configfile or ()}
+    words = [_with_copy(word, copies) for word in words]
+    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *_defaults(options), *words])
+
+
+def _defaults(options: Namespace) -> list[str]:
+    """Each is one word, so that none takes a target for its value."""
+    defaults = []
+    if not options.snakefile and not any(Path(name).exists() for name in _SNAKEFILES):
+        defaults.append(f"--snakefile={SNAKEFILE}")
+    if not (options.cores or options.jobs or options.profile or options.executor):
+        defaults.append("--cores=all")
+    return defaults
+
+
+def _as_utf8(file: Path) -> Path:
+    read_config(file)
+    text = read_text(file, MAX_CONFIG_BYTES).encode()
+    if file.read_bytes().replace(b"\r\n", b"\n") == text:
+        return file
+    copy = _COPIES / hashlib.sha256(text).hexdigest()[:8] / file.name
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    copy.write_bytes(text)
+    return copy.absolute()
+
+
+def _with_copy(word: str, copies: dict[str, Path]) -> str:
+    option, equals, value = (
+        word.partition("=") if word.startswith("--configfile") else ("", "", word)
+    )
+    copy = copies.get(str(Path(value))) if value else None
+    return f"{option}{equals}{copy}" if copy else word

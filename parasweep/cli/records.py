@@ -1,0 +1,157 @@
+"""`parasweep analyze` and `fit`: the commands that read a record."""
+
+import argparse
+import json
+import re
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, get_args
+
+from parasweep.errors import InputError
+from parasweep.fitting.result import _as_json, fit_beats
+from parasweep.records import read_beats
+from parasweep.records.options import PHYSIONET, Interpolated, Meaning, Units
+from parasweep.records.report import analyze_beats, describe, failure
+
+FILE_HELP = "WFDB annotations, rdann or ann2rr text, a table, or physionet:DATABASE/RECORD"
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading")
+    group.add_argument("--annotator", help="WFDB annotator, where FILE names a record (atr)")
+    group.add_argument("--fs", type=float, metavar="HZ", help="sampling rate; it is never guessed")
+    group.add_argument("--units", choices=get_args(Units), help="unit of a table's times or RR")
+    group.add_argument(
+        "--columns",
+        action="append",
+        metavar="ROLE=COLUMN,...",
+        help="a table's time, sample or rr, and its label, by name or number: rr=2,label=Code",
+    )
+    group.add_argument(
+        "--labels",
+        action="append",
+        metavar="CODE=MEANING,...",
+        help="the file's own codes, as 1=sinus,2=ventricular; meanings: "
+        + ", ".join(get_args(Meaning)),
+    )
+    group.add_argument("--start", metavar="TIME", help="seconds or H:MM:SS into the record")
+    group.add_argument("--stop", metavar="TIME", help="end of the window, given as its start is")
+
+
+def add_interpolated_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--interpolated",
+        choices=get_args(Interpolated),
+        default="count",
+        help="whether the sinus beat after an interpolated PVC counts in NIB (count)",
+    )
+
+
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of `read_beats`."""
+    plain = {name: getattr(args, name) for name in ("annotator", "fs", "units", "start", "stop")}
+    return plain | {name: _pairs(name, getattr(args, name)) for name in ("columns", "labels")}
+
+
+def _pairs(option: str, arguments: list[str] | None) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for item in ",".join(arguments).split(",") if arguments else ():
+        key, equals, value = (part.strip() for part in item.rpartition("="))
+        if not (equals and value):
+            raise InputError(f"--{option} takes NAME=VALUE pairs between commas, not {item!r}")
+        if pairs.setdefault(key, value) != value:
+            raise InputError(f"--{option} gives {key!r} as both {pairs[key]!r} and {value!r}")
+    return pairs
+
+
+def add_analyze_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help=FILE_HELP)
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="write the figures, the Dataset and the summary here; for several files, "
+        "a folder for each and the cohort's table and plot",
+    )
+    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    add_interpolated_option(parser)
+    add_reading_options(parser)
+
+
+def run_analyze(args: argparse.Namespace) -> int:
+    options = reading_options(args)
+    if len(args.files) > 1:
+        return _run_cohort(args, options)
+    summary = analyze_source(args.files[0], None, options, args.interpolated, args.out)
+    print(json.dumps(summary, indent=2, allow_nan=False) if args.json else describe(summary))
+    if not args.json:
+        print(f"Wrote {args.out}" if args.out else "Add --out DIR for the figures and the Dataset.")
+    return 0
+
+
+def analyze_source(
+    source: str, name: str | None, options: dict[str, Any], interpolated: str, folder: Path | None
+) -> dict[str, Any]:
+    """Read and summarise one record, and write its results if there is a folder for them."""
+    beats = read_beats(source, **options)
+    return analyze_beats(replace(beats, name=name or beats.name), interpolated, folder)
+
+
+def _run_cohort(args: argparse.Namespace, options: dict[str, Any]) -> int:
+    summaries = []
+    for name, source in _distinct_names(args.files).items():
+        folder = args.out / name if args.out else None
+        try:
+            summaries.append(analyze_source(source, name, options, args.interpolated, folder))
+        except InputError as error:
+            print(f"parasweep: error: {error}", file=sys.stderr)
+            summaries.append(failure(name, source, error))
+        else:
+            if not args.json:
+                print(describe(summaries[-1]), end="\n\n", flush=True)
+    if args.out:
+        from parasweep.records.report import write_cohort
+
+        write_cohort(summaries, args.out)
+    if args.json:
+        print(json.dumps(summaries, indent=2, allow_nan=False))
+    return 2 if any("error" in summary for summary in summaries) else 0
+
+
+def _distinct_names(sources: list[str]) -> dict[str, str]:
+    """A folder name for each source: its stem, numbered where stems repeat."""
+    named: dict[str, str] = {}
+    taken: set[str] = set()
+    for source in sources:
+        name = stem = re.sub(r"[^\w-]", "_", Path(source.removeprefix(PHYSIONET)).stem) or "record"
+        copy = 1
+        while name.casefold() in taken:
+            copy += 1
+            name = f"{stem}-{copy}"
+        taken.add(name.casefold())
+        named[name] = source
+    return named
+
+
+def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help=FILE_HELP)
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="write the figure, score cubes and summary here"
+    )
+    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    parser.add_argument("--threads", type=int, metavar="N", help="default: one for each core")
+    add_interpolated_option(parser)
+    add_reading_options(parser)
+
+
+def run_fit(args: argparse.Namespace) -> None:
+    beats = read_beats(args.file, **reading_options(args))
+    summary = fit_beats(beats, args.interpolated, args.threads, args.out)
+    if args.json:
+        print(_as_json(summary), end="")
+        return
+    from parasweep.fitting.result import describe
+
+    print(describe(summary))
+    print(f"Wrote {args.out}" if args.out else "Add --out DIR for the figure and the score cubes.")

@@ -1,1 +1,0 @@
-"""Config files: their sections, and how they are read and checked."""

@@ -1,0 +1,1 @@
+"""What every other package speaks of: a model, a PRC, a beat series and the NIB statistics."""

@@ -1,0 +1,139 @@
+"""A series of beats, simulated or recorded, and the sinus rhythm that lies behind it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+
+class Kind(IntEnum):
+    """What an event is. The last two exist only in simulations: no ECG shows them."""
+
+    SINUS = 0
+    VENTRICULAR = 1
+    OTHER = 2
+    CONCEALED = 3
+    """An ectopic discharge that met refractory tissue."""
+    BLOCKED = 4
+    """A sinus discharge that met refractory tissue."""
+
+
+@dataclass(frozen=True, eq=False)
+class BeatSeries:
+    """Events in order of time."""
+
+    time: NDArray[np.float64]
+    """Seconds from the start of the record."""
+    kind: NDArray[np.int8]
+    """A `Kind` for each event."""
+    name: str = ""
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    """Where the series came from and what was left out of it, as JSON values."""
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def expressed(self) -> "BeatSeries":
+        """The beats that an ECG would show."""
+        seen = self.kind < Kind.CONCEALED
+        return BeatSeries(self.time[seen], self.kind[seen], self.name, self.attrs)
+
+
+# The sinus rhythm, with the sinus beats that PVCs blocked put back.
+
+
+Floats = NDArray[np.float64]
+
+MAX_GAP = 3.0
+"""Seconds between two beats beyond which beats are taken to be missing."""
+ROUNDING = 1e-6
+HEARTPRINT_WINDOW = 4
+"""Sinus cycles in the local mean (Schulte-Frohlinde 2002, note 21)."""
+_REFERENCE_CYCLES = 5
+
+
+@dataclass(frozen=True)
+class SinusCycles:
+    """One entry for each sinus cycle, seen or rebuilt, in order of time."""
+
+    start: Floats
+    length: Floats
+    stretch: NDArray[np.int64]
+    """Cycles with the same number follow one another without a break."""
+    whole: NDArray[np.bool_]
+    """Whether a sinus beat was seen at both ends."""
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def local_mean(self, window: int = HEARTPRINT_WINDOW) -> Floats:
+        """The mean of `window` cycles about each, or of fewer beside a break."""
+        index = np.arange(len(self))
+        first = np.maximum(index - window // 2, np.searchsorted(self.stretch, self.stretch))
+        end = np.minimum(
+            index + (window + 1) // 2, np.searchsorted(self.stretch, self.stretch, "right")
+        )
+        return (self.start[end - 1] + self.length[end - 1] - self.start[first]) / (end - first)
+
+    def containing(self, time: Floats) -> NDArray[np.intp]:
+        """The cycle in which each time falls, or −1."""
+        if not len(self):
+            return np.full(len(time), -1)
+        index = np.searchsorted(self.start, time, "right") - 1
+        return np.where(time <= self.start[index] + self.length[index] + ROUNDING, index, -1)
+
+
+def gaps(beats: BeatSeries) -> NDArray[np.bool_]:
+    """Whether each step from one beat to the next is a gap."""
+    return np.diff(beats.time) > MAX_GAP + ROUNDING
+
+
+def count_gaps(beats: BeatSeries) -> dict[str, int | float]:
+    """How many gaps lie between the expressed beats, and how long they last together."""
+    beats = beats.expressed()
+    lengths = np.diff(beats.time)[gaps(beats)]
+    return {"gaps": len(lengths), "gap_time_s": round(float(lengths.sum()), 6)}
+
+
+def stretches(beats: BeatSeries) -> NDArray[np.int64]:
+    """Number expressed beats so that equal numbers have only sinus beats and PVCs between them.
+
+    A gap, a beat marked twice and an "other" beat each break a stretch.
+    """
+    other = beats.kind == Kind.OTHER
+    breaks = gaps(beats) | (np.diff(beats.time) <= 0) | other[1:] | other[:-1]
+    return np.cumsum(np.r_[False, breaks], dtype=np.int64)[: len(beats)]
+
+
+def sinus_cycles(beats: BeatSeries) -> SinusCycles:
+    """Divide each pause that holds PVCs into as many cycles as the rhythm around it implies."""
+    beats = beats.expressed()
+    sinus = np.flatnonzero(beats.kind == Kind.SINUS)
+    stretch = stretches(beats)[sinus]
+    unbroken = stretch[1:] == stretch[:-1]
+    start = beats.time[sinus[:-1]][unbroken]
+    span = np.diff(beats.time[sinus])[unbroken]
+    pvcs = (np.diff(sinus) - 1)[unbroken]
+
+    if (pvcs == 0).any():
+        reference = np.interp(start, start[pvcs == 0], _running_median(span[pvcs == 0]))
+        cycles = np.clip(np.rint(span / reference), 1, pvcs + 1).astype(np.intp)
+    else:
+        cycles = pvcs + 1  # Unbroken bigeminy shows no sinus interval: assume full pauses.
+    length = np.repeat(span / cycles, cycles)
+    position = np.arange(len(length)) - np.repeat(np.cumsum(cycles) - cycles, cycles)
+    return SinusCycles(
+        np.repeat(start, cycles) + position * length,
+        length,
+        np.repeat(stretch[1:][unbroken], cycles),
+        np.repeat(cycles == 1, cycles),
+    )
+
+
+def _running_median(values: Floats) -> Floats:
+    padded = np.pad(values, _REFERENCE_CYCLES // 2, mode="reflect")
+    return np.median(sliding_window_view(padded, _REFERENCE_CYCLES), axis=1)

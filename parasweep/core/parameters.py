@@ -1,0 +1,208 @@
+"""A model's parameters, and the values that users give them: a scalar, a list or a range."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parasweep.errors import InputError, located, unknown
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """An input that is a scalar or an axis. With `choices` it is text, otherwise a number."""
+
+    name: str
+    long_name: str
+    default: float | str | None = None
+    """None makes the parameter required."""
+    units: str = "1"
+    symbol: str = ""
+    """Mathtext for the axis of a figure."""
+    at_least: float | None = None
+    above: float | None = None
+    at_most: float | None = None
+    below: float | None = None
+    integer: bool = False
+    choices: tuple[str, ...] = ()
+
+    def check(self, values: Array) -> None:
+        """Refuse values out of range."""
+        if self.choices:
+            for value in values.tolist():
+                if value not in self.choices:
+                    raise unknown("choice", value, self.choices)
+            return
+        bounds = [
+            (words, bound, holds)
+            for words, bound, holds in (
+                ("at least", self.at_least, np.greater_equal),
+                ("above", self.above, np.greater),
+                ("at most", self.at_most, np.less_equal),
+                ("below", self.below, np.less),
+            )
+            if bound is not None
+        ]
+        for _, bound, holds in bounds:
+            if (outside := values[~holds(values, bound)]).size:
+                allowed = " and ".join(f"{words} {limit:.12g}" for words, limit, _ in bounds)
+                raise InputError(
+                    f"must be {allowed}, not {outside[0]:.12g}{self._hint(outside[0])}"
+                )
+
+    def _hint(self, value: float) -> str:
+        if self.units == "s" and self.at_most is not None and value > self.at_most:
+            return f". Times are in seconds: if that is milliseconds, write {value / 1000:g}"
+        return ""
+
+
+MAX_AXIS_LENGTH = 1_000_000
+_RANGE_KEYS = ("start", "stop", "num", "step")
+_LARGEST_EXACT_INTEGER = 2**53
+
+
+def parse_axis(parameter: Parameter, given: Any) -> tuple[Array, Any]:
+    """The values, 0-d for a scalar and 1-d for an axis, and the same as plain JSON."""
+    if hasattr(given, "tolist") or hasattr(given, "dims"):
+        given = np.asarray(given).tolist()
+    if parameter.choices:
+        values = np.array(_texts(given), object)
+    elif isinstance(given, Mapping):
+        given = _parse_range(given)
+        values = _range_values(**given)
+    elif is_list(given):
+        _check_length(len(given))
+        values = np.array([number(item) for item in given])
+    else:
+        values = np.array(number(given))
+
+    parameter.check(values.reshape(-1))
+    if parameter.integer:
+        values = _whole(values)
+    distinct, counts = np.unique(values, return_counts=True)
+    if (counts > 1).any():
+        raise InputError(f"{distinct[counts > 1].tolist()[0]!r} stands more than once")
+    return values, given if isinstance(given, Mapping) else values.tolist()
+
+
+def is_list(given: Any) -> bool:
+    return isinstance(given, list | tuple | range)
+
+
+def number(given: Any) -> float:
+    """A finite number. Text such as "1e5", which YAML 1.1 leaves unread, is one too."""
+    if isinstance(given, bool) or not isinstance(given, Real | str):
+        raise InputError(f"expected a number, not {'nothing' if given is None else repr(given)}")
+    try:
+        value = float(given)
+    except (ValueError, OverflowError):
+        hint = ". Use a decimal point, and brackets for a list" if "," in str(given) else ""
+        raise InputError(f"expected a number, not {given!r}{hint}") from None
+    if not math.isfinite(value):
+        raise InputError(f"expected a finite number, not {given!r}")
+    if isinstance(given, int) and abs(given) > _LARGEST_EXACT_INTEGER:
+        raise InputError(f"{given} is too large: whole numbers end at 2^53")
+    return value + 0.0  # Turns −0 into 0.
+
+
+def _texts(given: Any) -> str | list[str]:
+    if not is_list(given):
+        return str(given)
+    _check_length(len(given))
+    return [str(item) for item in given]
+
+
+def _check_length(length: float) -> None:
+    if not 1 <= length <= MAX_AXIS_LENGTH:
+        raise InputError(f"an axis takes 1 to {MAX_AXIS_LENGTH:,} values, not {length:,.0f}")
+
+
+def _whole(values: Array) -> Array:
+    if (broken := values[values != np.round(values)]).size:
+        raise InputError(f"expected a whole number, not {broken[0]:.12g}")
+    return values.astype(np.int64)
+
+
+def check_keys(given: Iterable[Any], valid: Iterable[str], kind: str = "key") -> None:
+    names = list(valid)
+    for key in given:
+        if key not in names:
+            raise unknown(kind, key, names)
+
+
+def _parse_range(given: Mapping[str, Any]) -> dict[str, Any]:
+    check_keys(given, _RANGE_KEYS)
+    if not {"start", "stop"} <= set(given) or ("num" in given) == ("step" in given):
+        raise InputError("a range needs start, stop, and either num or step")
+    numbers = {}
+    for key in given:
+        with located(key):
+            numbers[key] = number(given[key])
+    start, stop = numbers["start"], numbers["stop"]
+    if "num" in numbers:
+        _check_length(numbers["num"])
+        with located("num"):
+            count = int(_whole(np.array(numbers["num"])))
+    else:
+        count = _count_steps(start, stop, numbers["step"]) + 1
+    if count == 1 and start != stop:
+        raise InputError("a range includes both ends, so num must be at least 2")
+    return {"start": start, "stop": stop, "num": count}
+
+
+def _count_steps(start: float, stop: float, step: float) -> int:
+    if step == 0 or (stop - start) / step < 0:
+        raise InputError(f"a step of {step:g} does not lead from {start:g} to {stop:g}")
+    steps = (stop - start) / step
+    _check_length(steps + 1)
+    if abs(steps - round(steps)) > 1e-6:
+        raise InputError(
+            f"a range includes both ends, but steps of {step:g} from {start:g} miss {stop:g}. "
+            f"Stop at {start + math.floor(steps) * step:.12g}, or give num"
+        )
+    return round(steps)
+
+
+def _range_values(start: float, stop: float, num: int) -> Array:
+    """Each value is rounded once from the exact decimal, so 0.6 on the axis is the float 0.6."""
+    first, last = Fraction(repr(start)), Fraction(repr(stop))
+    step = (last - first) / max(num - 1, 1)
+    denominator = math.lcm(first.denominator, step.denominator)
+    base, stride = int(first * denominator), int(step * denominator)
+    return np.array([(base + i * stride) / denominator for i in range(num)])
+
+
+_SAFE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}(?<!\.)")
+
+
+def check_names(names: Iterable[Any], kind: str) -> None:
+    """Require names that are safe as file names, also where case is ignored."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if not isinstance(name, str) or not _SAFE_NAME.fullmatch(name):
+            raise InputError(
+                f"the {kind} name {name!r} is not safe as a file name: use up to 64 letters, "
+                "digits, _, - and ., starting with a letter or digit"
+            )
+        if name.casefold() in seen:
+            raise InputError(
+                f"the {kind} names {seen[name.casefold()]!r} and {name!r} are the same, or differ "
+                f"only in case. Give each {kind} its own name"
+            )
+        seen[name.casefold()] = name
+
+
+def required(parameter: Parameter, value: Any) -> Any:
+    if value is None:
+        raise InputError(f"this needs a value ({parameter.long_name})")
+    return value

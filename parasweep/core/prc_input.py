@@ -1,0 +1,169 @@
+"""From the `prc` key as a user gives it, such as a name or a file, to full definitions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parasweep._io.tables import Table, fold, parse_table
+from parasweep._io.text import read_text
+from parasweep.core.parameters import (
+    Array,
+    Parameter,
+    check_keys,
+    check_names,
+    is_list,
+    number,
+    parse_axis,
+    required,
+)
+from parasweep.core.prc import FAMILIES, NAMED_CURVES, build_curve
+from parasweep.errors import InputError, located, unknown
+
+_SOURCES = ("family", "points", "file")
+_DEFAULT_NAME = "custom"
+
+
+@dataclass
+class Curves:
+    """The curves of one sweep."""
+
+    definitions: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By name. A parameter that is an axis stands as its list or range."""
+    axes: dict[Parameter, Array] = field(default_factory=dict)
+
+    def add(self, name: str, given: Any) -> None:
+        if not isinstance(given, Mapping) or sum(key in given for key in _SOURCES) != 1:
+            raise InputError("a curve needs exactly one of family, points and file")
+        self.definitions[name] = self._family(given) if "family" in given else _table(given)
+
+    def _family(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        members = {name: curve for name, curve in NAMED_CURVES.items() if "family" in curve}
+        family = str(given["family"])
+        if family not in FAMILIES and family not in members:
+            raise unknown("family", family, [*FAMILIES, *members])
+        defaults = members.get(family, {"family": family})
+        parameters = FAMILIES[defaults["family"]]
+        check_keys(given, ["family", *(parameter.name for parameter in parameters)])
+
+        definition = {"family": defaults["family"]}
+        for parameter in parameters:
+            name = parameter.name
+            with located(name):
+                value = given.get(name, defaults.get(name, parameter.default))
+                values, definition[name] = parse_axis(parameter, required(parameter, value))
+                if values.ndim and not np.array_equal(
+                    self.axes.setdefault(parameter, values), values
+                ):
+                    raise InputError(
+                        "the curves of a sweep share this axis, so give it one set of values"
+                    )
+        return definition
+
+
+def _table(given: Mapping[str, Any]) -> dict[str, Any]:
+    check_keys(given, _SOURCES)
+    if "file" in given:
+        if not isinstance(given["file"], str | PathLike):
+            raise InputError(f"file: expected a path, not {given['file']!r}")
+        source, points = given["file"], read_prc_points(Path(given["file"]).expanduser())
+    else:
+        source, points = "points", _plain(given["points"])
+    with located(source):
+        if not is_list(points) or not all(
+            is_list(row) and len(row) == 2 for row in map(_plain, points)
+        ):
+            raise InputError("expected a list of [phase, g − 1] pairs")
+        definition = {"points": [[number(value) for value in point] for point in points]}
+        build_curve(definition)
+    return definition
+
+
+def _plain(given: Any) -> Any:
+    return given.tolist() if hasattr(given, "tolist") else given
+
+
+def resolve_curves(given: Any, own: Mapping[str, Any]) -> tuple[Curves, bool]:
+    """The curves that `given` names or defines, and whether they form an axis.
+
+    `own` holds the user's named definitions.
+    """
+    given = np.asarray(given).tolist() if hasattr(given, "dims") else _plain(given)
+    entries = list(given) if is_list(given) else [given]
+    if given is None or not entries:
+        raise InputError(f"name at least one curve, such as {', '.join(NAMED_CURVES)}")
+    named = [_name_and_definition(entry, own) for entry in entries]
+    check_names((name for name, _ in named), "curve")
+    curves = Curves()
+    for name, definition in named:
+        with located(f"curve {name}"):
+            curves.add(name, definition)
+            if name in NAMED_CURVES and curves.definitions[name] != NAMED_CURVES[name]:
+                raise InputError("a published curve has this name. Choose another")
+    return curves, is_list(given)
+
+
+def _name_and_definition(entry: Any, own: Mapping[str, Any]) -> tuple[str, Any]:
+    if isinstance(entry, Mapping):
+        definition = dict(entry)
+        return str(definition.pop("name", _DEFAULT_NAME)), definition
+    known = {**NAMED_CURVES, **own}
+    if str(entry) in known:
+        return str(entry), known[str(entry)]
+    if str(entry).lower().endswith((".csv", ".tsv", ".txt")):
+        raise InputError(f"to read a table, write {{file: {entry}}}")
+    raise unknown("curve", entry, known)
+
+
+# A curve given as a file.
+
+
+MAX_BYTES = 10_000_000
+
+_ROLES = {
+    **dict.fromkeys(("phase", "phi", "φ"), "phase"),
+    **dict.fromkeys(("shift", "g-1", "g(phi)-1", "g(φ)-1", "t/te-1"), "shift"),
+    **dict.fromkeys(("g", "g(phi)", "g(φ)", "t/te"), "g"),
+}
+
+
+def read_prc_points(path: Path) -> list[tuple[float, float]]:
+    """The file's points as (phase, g − 1), in the file's order."""
+    text = read_text(path, MAX_BYTES)
+    with located(path):
+        table = parse_table(text, lambda name: _role(name) is not None)
+        if not table.lines:
+            raise InputError("the table has a header but no points")
+        phase, response, offset = _find_columns(table)
+        xs, ys = (table.numerals(column, whole=False) for column in (phase, response))
+        # In decimal, so that g = 0.924 gives the very same curve as g − 1 = −0.076.
+        return [(float(x), float(Decimal(y) - offset)) for x, y in zip(xs, ys, strict=True)]
+
+
+def _role(name: str) -> str | None:
+    return _ROLES.get(fold(name).replace(" ", "").replace("_", ""))
+
+
+def _find_columns(table: Table) -> tuple[int, int, int]:
+    """The columns of phase and response, and what to subtract from the response."""
+    if table.header is None:
+        filled = table.filled_columns()
+        if len(filled) != 2:
+            raise InputError(
+                f"with no header there must be two columns, phase and g − 1, not {len(filled)}. "
+                "Add a header, and separate with semicolons if the numbers have decimal commas"
+            )
+        return filled[0], filled[1], 0
+    roles = [_role(name) for name in table.header]
+    phases = [index for index, role in enumerate(roles) if role == "phase"]
+    responses = [index for index, role in enumerate(roles) if role in ("shift", "g")]
+    if len(phases) != 1 or len(responses) != 1:
+        raise InputError(
+            "the header must name one column phase (or phi), and one column shift (or g-1) or "
+            f"g (or T/tE), but it has: {', '.join(map(repr, table.header))}"
+        )
+    return phases[0], responses[0], int(roles[responses[0]] == "g")

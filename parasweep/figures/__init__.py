@@ -1,1 +1,0 @@
-"""Data in, matplotlib Figure out."""

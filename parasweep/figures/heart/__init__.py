@@ -1,1 +1,0 @@
-"""Figures of the beat-by-beat models."""

@@ -1,1 +1,0 @@
-"""The maps of a cube: NIB zones, NIB probabilities, Liapunov exponents and entrainment."""

@@ -1,1 +1,0 @@
-"""Figures of one orbit, and of a line of them. Each `draw_` function fills one Axes."""

@@ -1,1 +1,0 @@
-"""Figures of a beat series' statistics: an analysis in, a Figure out."""

@@ -1,0 +1,229 @@
+"""The figure of a fit: the record beside the best model, the scores, the PRC and its zones."""
+
+import numpy as np
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import MaxNLocator
+
+from parasweep.cubes.run import sweep
+from parasweep.errors import InputError
+from parasweep.fitting.estimate import CONSTRAINED, KNOTS, constrained_spans
+from parasweep.fitting.evidence import Evidence
+from parasweep.fitting.scoring import errors_for
+from parasweep.models.heart.mechanisms.parasystole import PHASES
+from parasweep.plotting.plane import plane_of
+from parasweep.plotting.style import (
+    BLUE,
+    GREY,
+    SKY,
+    TWO_COLUMNS,
+    VERMILION,
+    explain_empty,
+    journal_style,
+    occupied_range,
+    titled_figure,
+)
+from parasweep.plotting.zones import draw_zones
+from parasweep.records.figures import MIN_CYCLES, SINUS_LABEL
+from parasweep.records.statistics import Heartprint, centres, heartprint
+
+_VERDICTS = {"none": "no mechanism fits", "ambiguous": "the mechanism is ambiguous"}
+
+
+@journal_style()
+def fit_figure(evidence: Evidence) -> Figure:
+    name, verdict = evidence.runs.record.beats.name[:50] or "Record", evidence.verdict.name
+    title = f"{name}: {_VERDICTS.get(verdict, verdict.replace('_', ' '))}"
+    figure = titled_figure(title, TWO_COLUMNS, 9.6)
+    rows = figure.add_gridspec(4, height_ratios=(3.1, 2.1, 1.7, 2.5))
+    top, scores, curves, bottom = (figure.add_subfigure(rows[i]) for i in range(4))
+    draw_comparison(top, evidence)
+    landscape, held_out = scores.subplots(1, 2, width_ratios=(2.4, 1))
+    draw_landscape(landscape, evidence)
+    draw_held_out(held_out, evidence)
+    prc, noise = curves.subplots(1, 2, width_ratios=(1.6, 1))
+    draw_prc(prc, evidence)
+    draw_noise_curve(noise, evidence)
+    draw_path(bottom.subplots(), evidence)
+    return figure
+
+
+_COLUMNS = {"vv": "V-V interval (s)", "nib": "NIB", "coupling": "Coupling interval (s)"}
+
+
+def draw_comparison(figure: SubFigure, evidence: Evidence) -> None:
+    best = evidence.estimate.best
+    record = heartprint(evidence.runs.record)
+    model = heartprint(evidence.runs.measure(best), float(np.diff(record.ts_edges).mean()))
+    grid = figure.add_gridspec(2, 4, width_ratios=(1.3, 1, 1, 0.9))
+    fraction = figure.add_subplot(grid[:, 3])
+    ts_range = occupied_range(record.ts_edges, record.sinus_cycles, 0.99, margin=0)
+
+    for column, (name, label) in enumerate(_COLUMNS.items()):
+        panels = [getattr(each, name) for each in (record, model)]
+        rates = [
+            _rate(each, panel.joint) for each, panel in zip((record, model), panels, strict=True)
+        ]
+        norm = PowerNorm(0.5, 0, np.percentile(np.r_[rates[0][rates[0] > 0], 1e-9], 99))
+        low, high = occupied_range(panels[0].edges, panels[0].counts, 0.99 if column == 2 else 0.9)
+        limits = {
+            "vv": (0, max(high, 6)),
+            "nib": (-0.5, min(max(high, 10.5), 25.5)),
+            "coupling": (min(low, 0.3), max(high, 0.9)),
+        }[name]
+        for row, each in enumerate((record, model)):
+            axes = figure.add_subplot(grid[row, column], xlim=limits, ylim=ts_range)
+            axes.pcolormesh(
+                panels[row].edges,
+                each.ts_edges,
+                rates[row],
+                cmap="Greys",
+                norm=norm,
+                rasterized=True,
+            )
+            axes.tick_params(labelleft=column == 0, labelbottom=row == 1)
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=name == "nib", steps=[1, 2, 5, 10]))
+            axes.set(xlabel=label if row else "", ylabel="" if column else SINUS_LABEL)
+            if column == 0:
+                model_title = f"b  Model: {best.mechanism.replace('_', ' ')}"
+                axes.set_title(model_title if row else "a  Record", loc="left")
+    _draw_fractions(fraction, record, model)
+    fraction.set(ylim=ts_range)
+
+
+def _rate(heartprint: Heartprint, joint: np.ndarray) -> np.ndarray:
+    frequent = heartprint.sinus_cycles[:, None] >= MIN_CYCLES
+    return np.where(frequent, heartprint.per_cycle(joint), 0.0)
+
+
+def _draw_fractions(axes: Axes, record: Heartprint, model: Heartprint) -> None:
+    for each, label, style, colour in (
+        (record, "record", "o", "k"),
+        (model, "model", "-", VERMILION),
+    ):
+        shown = each.sinus_cycles >= MIN_CYCLES
+        axes.plot(
+            each.ectopic_fraction[shown],
+            centres(each.ts_edges)[shown],
+            style,
+            color=colour,
+            markersize=1.8,
+            label=label,
+        )
+    axes.set(xlabel="PVCs per sinus beat", ylabel=SINUS_LABEL)
+    axes.set_xlim(left=0)
+    axes.set_title("c  Ectopic fraction", loc="left")
+    axes.legend(handlelength=1.2, frameon=True, edgecolor="none")
+
+
+def draw_landscape(axes: Axes, evidence: Evidence) -> None:
+    score = evidence.searches["parasystole"].cubes["parasystole"]["score"]
+    plane = score.max([dim for dim in score.dims if dim not in ("prc", "te")])
+    rows, periods = np.arange(plane.sizes["prc"]), plane["te"].values
+    lowest = float(plane.quantile(0.25))
+    mesh = axes.pcolormesh(
+        periods, rows, plane.values, vmin=lowest, cmap="viridis", rasterized=True
+    )
+    axes.set_yticks(rows, [name.replace("_", ", ") for name in plane["prc"].values], fontsize=6)
+    axes.invert_yaxis()
+    axes.set_xlabel("Ectopic period $t_E$ (s)")
+    axes.set_title("d  Parasystole on the coarse grid", loc="left")
+    bar = axes.figure.colorbar(mesh, ax=axes, extend="min", pad=0.02)
+    bar.set_label("Score (nats per PVC)")
+
+    te = evidence.focus.values["te"]
+    marks = {te / 2: "$t_E/2$", te: "$t_E$", 2 * te: "$2t_E$"}
+    shown = {at: label for at, label in marks.items() if periods[0] <= at <= periods[-1]}
+    axes.secondary_xaxis("top").set_ticks(list(shown), list(shown.values()), fontsize=7)
+    for at in shown:
+        axes.axvline(at, color="white", linewidth=0.6, linestyle="-" if at == te else ":")
+
+
+def draw_held_out(axes: Axes, evidence: Evidence) -> None:
+    forecasts = evidence.scores | {"own heartprint": evidence.reference}
+    for row, (name, scores) in enumerate(forecasts.items()):
+        mean, error = evidence.held_out.mean_and_error(scores)
+        colour = VERMILION if name == evidence.estimate.best.mechanism else BLUE
+        colour = colour if name in evidence.scores else GREY
+        axes.errorbar(
+            mean, row, xerr=errors_for(0.975) * error, fmt="o", color=colour, markersize=3
+        )
+    axes.set_yticks(range(len(forecasts)), [name.replace("_", " ") for name in forecasts])
+    axes.set(xlabel="Score (nats per PVC)", ylim=(len(forecasts) - 0.5, -0.5))
+    axes.grid(axis="y", linewidth=0.3)
+    axes.set_title("e  Held-out blocks", loc="left")
+
+
+def draw_noise_curve(axes: Axes, evidence: Evidence) -> None:
+    noise, correlation = (np.array(each, float) for each in evidence.noise_curve.values())
+    axes.plot(noise, correlation, "o-", color=BLUE, markersize=2.5)
+    axes.axvline(evidence.focus.values["noise"], color=VERMILION, linewidth=0.8, label="fitted")
+    axes.set(xlabel=r"Noise $\sigma$ (s)", ylabel="Correlation")
+    axes.set_title("g  NIB histograms, parasystole", loc="left")
+    axes.legend(handlelength=1.2)
+
+
+_MARGIN = 0.12
+_CELLS = (480, 120)
+_MOST_THETA_TS = 0.98
+
+
+def draw_prc(axes: Axes, evidence: Evidence) -> None:
+    focus = evidence.focus
+    shift = focus.values["coupling"] * np.asarray(focus.shifts())
+    band = 2 * np.interp(PHASES, KNOTS, np.minimum(evidence.prc_errors, CONSTRAINED))
+    constrained = np.zeros(len(PHASES), bool)
+    for low, high in constrained_spans(evidence.prc_errors):
+        constrained |= np.clip(PHASES, low, high) == PHASES
+    axes.axhline(0, color="black", linewidth=0.4)
+    axes.plot(PHASES, shift, ":", color=GREY, label="not constrained")
+    axes.plot(
+        PHASES, np.where(constrained, shift, np.nan), color=BLUE, label="constrained, ± 2 s.e."
+    )
+    axes.fill_between(PHASES, shift - band, shift + band, constrained, color=SKY, alpha=0.4, lw=0)
+    axes.set(xlabel=r"Phase $\phi$", ylabel=r"$g(\phi) - 1$", xlim=(0, 1))
+    axes.set_ylim(min(shift.min(), -0.05) - 0.06, max(shift.max(), 0.05) + 0.06)
+    doubt = "" if evidence.verdict.name == "parasystole" else ", if it were parasystole"
+    axes.set_title(f"f  Fitted PRC ({focus.prc}){doubt}", loc="left")
+    axes.legend(handlelength=1.5)
+
+
+def draw_path(axes: Axes, evidence: Evidence) -> None:
+    """The map has no noise and no delay, so it shows the zones that these blur and shift."""
+    focus, cycles = evidence.focus, evidence.runs.record.local_sinus_interval
+    marked = np.quantile(cycles, [0.01, 0.5, 0.99])
+    ts = np.r_[marked, np.linspace(marked[0], marked[-1], 50)]
+    x, y = focus.values["te"] / ts, focus.refractory(ts) / ts
+    left, bottom = max(x.min() - _MARGIN, 1), min(max(y.min() - _MARGIN, 0), 0.7)
+    try:
+        cube = sweep(
+            prc=focus.definition(),
+            coupling=focus.values["coupling"],
+            te_ts=np.linspace(left, max(x.max() + _MARGIN, left + 0.5), _CELLS[0]),
+            theta_ts=np.linspace(bottom, min(y.max() + _MARGIN, _MOST_THETA_TS), _CELLS[1]),
+            iterations=2000,
+            threads=1,
+        )
+    except InputError:
+        explain_empty(axes, "the circle map cannot follow so long a delay as this PRC's")
+    else:
+        marks = list(zip(x[:3], y[:3], strict=True))
+        draw_zones(axes, plane_of(cube), marks=marks)
+        axes.set_title("", loc="right")
+        halo = [patheffects.withStroke(linewidth=3, foreground="white")]
+        axes.plot(x[3:], y[3:], color="black", linewidth=3, alpha=0.3)  # Labels stay legible.
+        axes.plot(x[:3], y[:3], "o", color="black", markersize=4, markeredgecolor="white")
+        for interval, mark in zip(marked, marks, strict=True):
+            axes.annotate(
+                f"{60 / interval:.0f}/min",
+                mark,
+                xytext=(0, 9),
+                textcoords="offset points",
+                ha="center",
+                fontweight="bold",
+                path_effects=halo,
+                zorder=10,
+            )
+    axes.set_title("h  The record's path over the NIB zones of that PRC", loc="left")

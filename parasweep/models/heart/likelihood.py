@@ -1,0 +1,139 @@
+"""What the kernels score. An episode runs from one PVC to the next, over the sinus beats seen.
+
+A PVC shows the state of every mechanism: the focus has just fired, or the loop has just been
+passed. So a record's likelihood is the product of its episodes' own.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from parasweep._compile.jit import compiled, inlined
+from parasweep.core.parameters import Array
+
+COUPLET = 0.7
+"""Seconds. A PVC that follows another sooner, with no beat between, is scored by no mechanism."""
+
+
+class Episodes(NamedTuple):
+    sinus: Array
+    """The times of all the record's conducted sinus beats."""
+    preceding: Array
+    """The sinus interval that each of them ends."""
+    timing: float
+    """The standard deviation with which an interval is measured."""
+
+    # One entry for each episode.
+    opened: Array
+    ended: Array
+    closed: Array
+    """Whether a PVC ends it. Otherwise it is cut off just before a sinus beat."""
+    first: Array
+    """The index of its first sinus beat. There is always one before that."""
+    nib: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.opened)
+
+    def take(self, chosen: Array) -> "Episodes":
+        return Episodes(*self[:3], *(column[chosen] for column in self[3:]))
+
+    def cut(self, beats: int) -> "Episodes":
+        """Cut off the episodes that hold more sinus beats. A score stays proper, and costs less."""
+        long, nib = self.nib > beats, np.minimum(self.nib, beats)
+        ended = np.where(long, self.sinus.take(self.first + nib, mode="clip"), self.ended)
+        return self._replace(ended=ended, closed=self.closed & ~long, nib=nib)
+
+    def last_gap(self) -> Array:
+        """The time from the last beat to the end: the coupling interval, if a PVC ends it."""
+        last = np.where(self.nib > 0, self.sinus[self.first + self.nib - 1], self.opened)
+        gap: Array = self.ended - last
+        return gap
+
+    def couplings(self) -> tuple[Array, Array]:
+        """The coupling and sinus intervals of the closing PVCs that follow a sinus beat."""
+        coupled = self.take(self.closed & (self.nib > 0))
+        return coupled.last_gap(), self.preceding[coupled.first + coupled.nib - 1]
+
+
+class Refractory(NamedTuple):
+    theta: float
+    slope: float
+    spread: float
+
+
+@inlined
+def gap_after(episodes: Episodes, episode: int, beat: int) -> float:
+    """The time from a sinus beat to the next one, or to the end of the episode."""
+    is_last = beat + 1 == episodes.first[episode] + episodes.nib[episode]
+    end: float = episodes.ended[episode] if is_last else episodes.sinus[beat + 1]
+    return end - episodes.sinus[beat]
+
+
+@inlined
+def recovery(episodes: Episodes, rule: Refractory, beat: int) -> tuple[float, float]:
+    """The mean and the variance of a sinus beat's refractory period."""
+    mean = rule.theta + rule.slope * episodes.preceding[beat]
+    return mean, (rule.spread * mean) ** 2 / 3
+
+
+@inlined
+def measured_recovery(episodes: Episodes, rule: Refractory, beat: int) -> tuple[float, float]:
+    """Blurred so far that its edge cannot cut a peak finer than the record is timed."""
+    mean, variance = recovery(episodes, rule, beat)
+    return mean, variance + (2 * episodes.timing) ** 2
+
+
+@inlined
+def recovered_for(episodes: Episodes, rule: Refractory, episode: int) -> float:
+    """The time from the end of the last refractory period to the episode's, in its deviations."""
+    if episodes.nib[episode] == 0:
+        return math.inf
+    beat = episodes.first[episode] + episodes.nib[episode] - 1
+    mean, variance = measured_recovery(episodes, rule, beat)
+    return (gap_after(episodes, episode, beat) - mean) / math.sqrt(variance)
+
+
+@inlined
+def normal_below(z: float) -> float:
+    if abs(z) > 7:
+        return 1.0 if z > 0 else 0.0
+    return 0.5 * math.erfc(-z / math.sqrt(2))
+
+
+@inlined
+def normal_density(z: float) -> float:
+    return math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+
+
+_NEGLIGIBLE = 1e-12
+
+
+@compiled
+def _seen(
+    episodes: Episodes, rule: Refractory, episode: int, beat: int, delay: float, noise: float
+) -> float:
+    """The chance that a discharge, `delay` ± `noise` after a beat, is a PVC before the next."""
+    width = math.hypot(noise, episodes.timing)
+    late = normal_below((delay - gap_after(episodes, episode, beat)) / width)
+    return max(_recovered(episodes, rule, beat, delay, noise) - late, 0.0)
+
+
+@compiled
+def _closing(
+    episodes: Episodes, rule: Refractory, episode: int, beat: int, delay: float, noise: float
+) -> float:
+    """The density of that discharge being the closing PVC."""
+    width = math.hypot(noise, episodes.timing)
+    miss, real = gap_after(episodes, episode, beat) - delay, noise / width
+    recovered = _recovered(episodes, rule, beat, delay + real**2 * miss, real * episodes.timing)
+    return recovered * normal_density(miss / width) / width
+
+
+@compiled
+def _recovered(episodes: Episodes, rule: Refractory, beat: int, time: float, noise: float) -> float:
+    """By the discharge's true time, `time` ± `noise`: an error of timing conceals nothing."""
+    period, variance = recovery(episodes, rule, beat)
+    return normal_below((time - period) / math.sqrt(noise**2 + variance + _NEGLIGIBLE))

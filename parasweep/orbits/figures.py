@@ -1,0 +1,275 @@
+"""The figures of one orbit, and of a line of them. Each `draw_` function fills one Axes."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import groupby
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+
+from parasweep.core.beats import Kind
+from parasweep.core.parameters import Array, Parameter
+from parasweep.core.prc import Curve, sample_phases
+from parasweep.models.circle.equation import Cell
+from parasweep.models.circle.summary import REGIMES
+from parasweep.orbits import Orbit, Scan
+from parasweep.orbits.orbit import exponent, ratio
+from parasweep.orbits.trajectory import Track, map_graph
+from parasweep.plotting.style import BLUE, TWO_COLUMNS, VERMILION, axes_or_new, journal_style
+
+_NARROWEST_LABELLED = 0.09
+_SAME_DOT = 1e-4
+
+
+def draw_curve(ax: Axes, curve: Curve, coupling: float = 1.0) -> Axes:
+    """g(φ), broken where it jumps."""
+    phases = sample_phases(curve)
+    gaps = np.searchsorted(phases, curve.jumps)
+    g = 1 + coupling * curve.shift(phases)
+    ax.axhline(1, color="0.7", linewidth=0.5)
+    ax.plot(np.insert(phases, gaps, np.nan), np.insert(g, gaps, np.nan), color="black")
+    ax.set(xlim=(0, 1), xlabel=r"$\phi$", ylabel="$T/t_E$")
+    return ax
+
+
+def draw_prc(ax: Axes | None, curve: Curve, cell: Cell, track: Track) -> Axes:
+    """The curve, and where on it the conducted sinus beats fall."""
+    ax = draw_curve(axes_or_new(ax), curve, cell.coupling)
+    ax.axvspan(0, cell.b, color=VERMILION, alpha=0.1, linewidth=0)
+    conducted = track.phases[~track.blocked]
+    _phase_dots(
+        ax, conducted, 1 + cell.coupling * curve.shift(conducted), BLUE, _phase_dot_size(track)
+    )
+    return ax
+
+
+def draw_cobweb(ax: Axes | None, curve: Curve, cell: Cell, track: Track, steps: int) -> Axes:
+    """Eq. 1 with a dot for each step of `track`, and lines along the first `steps`."""
+    ax = axes_or_new(ax)
+    ax.axvspan(0, cell.b, color=VERMILION, alpha=0.1, linewidth=0)
+    ax.plot([0, 1], [0, 1], color="0.6", linewidth=0.5)
+    ax.plot(*map_graph(curve, cell), color="black", linewidth=0.8)
+
+    corners = np.repeat(track.phases[: _until_closed(track.phases, steps) + 1], 2)
+    ax.plot(corners[:-1], corners[1:], color="0.3", linewidth=0.5, linestyle=(0, (4, 2)))
+    now, following, blocked = track.phases[:-1], track.phases[1:], track.blocked[:-1]
+    for chosen, color in ((~blocked, BLUE), (blocked, VERMILION)):
+        _phase_dots(ax, now[chosen], following[chosen], color, _phase_dot_size(track))
+
+    _label_contexts(ax, cell)
+    ax.set(xlim=(0, 1), ylim=(0, 1), xlabel=r"$\phi_i$", ylabel=r"$\phi_{i+1}$", aspect="equal")
+    return ax
+
+
+def _until_closed(phases: Array, steps: int) -> int:
+    """Going round a cycle twice would fill in the dashes."""
+    returns = np.flatnonzero(np.abs(phases[1 : steps + 1] - phases[0]) < _SAME_DOT)
+    return int(returns[0]) + 1 if len(returns) else steps
+
+
+def _label_contexts(ax: Axes, cell: Cell) -> None:
+    """The paper's names for a sinus beat after an ectopic beat, a concealed one, or neither."""
+    edges = np.array([0, cell.b, cell.tau, 1])
+    wide = np.diff(edges) >= _NARROWEST_LABELLED
+    top = ax.secondary_xaxis("top")
+    top.set_ticks(edges[1:-1], ["", ""])
+    top.xaxis.remove_overlapping_locs = False
+    middles = (edges[:-1] + edges[1:]) / 2
+    top.set_ticks(middles[wide], np.array(["E (S)", "(E) S", "S"])[wide], minor=True)
+    top.tick_params(which="minor", length=0)
+
+
+def _phase_dot_size(track: Track) -> float:
+    return 3.5 if len(np.unique(np.round(track.phases / _SAME_DOT))) <= 60 else 2.0
+
+
+def _phase_dots(ax: Axes, x: Array, y: Array, color: str, size: float) -> None:
+    # A dot on the frame is drawn whole, and must not move the frame.
+    ax.plot(x, y, "o", color=color, ms=size, mew=0, zorder=3, clip_on=False, in_layout=False)
+
+
+_SINUS_HEIGHT = 0.45
+_ARROWS = -0.2
+_MOST_LABELS = 60
+
+
+def draw_ecg(ax: Axes | None, time: Array, kind: Array, theta_ts: float | None) -> Axes:
+    """Times are in t_S, and end on a sinus beat. `theta_ts` asks for what no ECG shows too."""
+    ax = axes_or_new(ax, aspect=0.2)
+    sinus, ectopic = time[kind == Kind.SINUS], time[kind == Kind.VENTRICULAR]
+    ax.vlines(sinus, 0, _SINUS_HEIGHT, color="black", linewidth=0.8)
+    ax.vlines(ectopic, 0, 1, color=VERMILION, linewidth=1.2)
+    if len(ectopic) <= _MOST_LABELS:
+        nibs = np.diff(np.searchsorted(sinus, ectopic, side="right"))
+        for middle, nib in zip((ectopic[:-1] + ectopic[1:]) / 2, nibs, strict=True):
+            ax.text(middle, 1.02, str(nib), ha="center", va="bottom", size="small")
+    ax.set(xlim=(np.ceil(time[0]) - 1.2, time[-1] + 0.5), ylim=(0, 1.4), xlabel="Time ($t_S$)")
+    ax.set_yticks([_SINUS_HEIGHT / 2, 0.75, 1.15], ["S", "E", "NIB"])
+    ax.tick_params(axis="y", length=0)
+    ax.spines[["left", "right", "top"]].set_visible(False)
+    if theta_ts is not None:
+        _draw_hidden(ax, time, kind, theta_ts)
+    return ax
+
+
+def _draw_hidden(ax: Axes, time: Array, kind: Array, theta_ts: float) -> None:
+    """Add refractory times, blocked sinus beats and an arrow for every discharge of the focus."""
+    refractory = [(start, theta_ts) for start in time[kind < Kind.CONCEALED]]
+    ax.broken_barh(refractory, (0, _SINUS_HEIGHT), color="0.85", lw=0, zorder=0, label="Refractory")
+    blocked, dashes = time[kind == Kind.BLOCKED], (0, (2, 2))
+    ax.vlines(blocked, 0, _SINUS_HEIGHT, "black", lw=0.8, ls=dashes, label="Blocked sinus beat")
+    for which, face, label in (
+        (Kind.VENTRICULAR, VERMILION, "Expressed discharge"),
+        (Kind.CONCEALED, "white", "Concealed discharge"),
+    ):
+        at = time[kind == which]
+        level = np.full(len(at), _ARROWS)
+        ax.plot(at, level, "^", mfc=face, mec=VERMILION, mew=0.8, ms=4.5, label=label)
+    ax.axhline(0, color="black", linewidth=0.6)
+    ax.set_ylim(bottom=2 * _ARROWS)
+    ax.set_yticks([_ARROWS, *ax.get_yticks()], ["Focus", "S", "E", "NIB"])
+
+
+def draw_transitions(ax: Axes | None, transitions: xr.DataArray, shown: Sequence[int]) -> Axes:
+    """The rows and columns of the NIB values in `shown`. One that never occurs stays blank."""
+    ax = axes_or_new(ax)
+    ax.set(xlabel="Next NIB", ylabel="NIB")
+    ticks = range(len(shown))
+    ax.set_xticks(ticks, map(str, shown))
+    ax.set_yticks(ticks, map(str, shown))
+    if not shown:
+        words = "No interval between\nectopic beats"
+        ax.text(0.5, 0.5, words, ha="center", va="center", transform=ax.transAxes)
+        return ax
+    probability = transitions.reindex(nib=shown, next_nib=shown).fillna(0).values
+    ax.imshow(probability, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    size = "medium" if len(shown) <= 6 else "x-small"
+    for (row, column), value in np.ndenumerate(probability):
+        if value > 0:
+            text = f"{value:.2f}" if value >= 0.005 else "<.01"
+            color = "white" if value > 0.55 else "black"
+            ax.text(column, row, text, ha="center", va="center", size=size, color=color)
+    return ax
+
+
+# Along one axis: the bifurcation diagram and the devil's staircase.
+
+
+_NARROWEST_STEP = 0.005
+"""As a share of the cells. Narrower steps get no label."""
+_LABEL_ROOM = np.array([0.05, 0.09])
+
+
+def draw_bifurcation(ax: Axes | None, cube: xr.Dataset, axis: Parameter) -> Axes:
+    ax = axes_or_new(ax)
+    phases, blocked = cube["phase"].values, cube["blocked"].values
+    x = np.broadcast_to(cube[axis.name].values[:, None], phases.shape)
+    size = _cell_dot_size(len(phases))
+    _cell_dots(ax, x[~blocked], phases[~blocked], "black", size, "Conducted")
+    _cell_dots(ax, x[blocked], phases[blocked], VERMILION, size, "Blocked by an ectopic beat")
+    ax.set(ylim=(0, 1), ylabel=r"$\phi$")
+    return _finish(ax, axis)
+
+
+def draw_staircase(ax: Axes | None, cube: xr.Dataset, axis: Parameter) -> Axes:
+    ax = axes_or_new(ax)
+    cube = cube.sortby(axis.name)
+    x, rotation = cube[axis.name].values, cube["rotation"].values
+    entrained = cube["regime"].values == REGIMES.index("entrained")
+    size = 1 + _cell_dot_size(len(x))
+    _cell_dots(ax, x[~entrained], rotation[~entrained], "0.6", size, "Not entrained")
+    _cell_dots(ax, x[entrained], rotation[entrained], BLUE, size, "Entrained")
+
+    labelled: list[Array] = []
+    extent = np.array([np.ptp(x), np.ptp(rotation) or 1])
+    for cells, middle, step in sorted(
+        _steps(cube.isel({axis.name: entrained}), axis.name), reverse=True
+    ):
+        place = np.array([middle, float(step)])
+        is_free = all((np.abs(place - other) > _LABEL_ROOM * extent).any() for other in labelled)
+        if cells > max(_NARROWEST_STEP * len(x), 1) and is_free:
+            labelled.append(place)
+            ax.annotate(
+                f"{step.denominator}:{step.numerator}",
+                tuple(place),
+                xytext=(0, 4),
+                textcoords="offset points",
+                ha="center",
+                size="small",
+                path_effects=[withStroke(linewidth=1.5, foreground="white")],
+            )
+    ax.margins(y=0.14)
+    ax.set_ylabel("Discharges per sinus beat")
+    return _finish(ax, axis)
+
+
+def _steps(entrained: xr.Dataset, name: str) -> Iterator[tuple[int, float, Fraction]]:
+    """The length, middle and M/N of each run of one rotation. 8:4 is on the step of 2:1."""
+    x = entrained[name].values
+    cycles = entrained["cycle_ectopic"].values.tolist(), entrained["cycle_sinus"].values.tolist()
+    ratios = list(map(Fraction, *cycles))
+    for step, run in groupby(range(len(x)), ratios.__getitem__):
+        places = x[list(run)]
+        yield len(places), float(np.median(places)), step
+
+
+def _cell_dots(ax: Axes, x: Array, y: Array, color: str, size: float, label: str) -> None:
+    ax.plot(x, y, "o", color=color, ms=size, mew=0, label=label, rasterized=len(x) > 5000)
+
+
+def _cell_dot_size(cells: int) -> float:
+    return float(np.clip(300 / cells, 0.5, 2.5))
+
+
+def _finish(ax: Axes, axis: Parameter) -> Axes:
+    ax.margins(x=0)
+    ax.set_xlabel(axis.symbol or axis.long_name)
+    return ax
+
+
+# Whole figures.
+
+
+@journal_style()
+def overview(orbit: Orbit, figure: Figure) -> Figure:
+    figure.set_size_inches(TWO_COLUMNS, 4.3)
+    figure.set_layout_engine("constrained")
+    panels = figure.subplot_mosaic("pct;eee", height_ratios=(2.3, 1))
+    orbit.plot_prc(panels["p"])
+    orbit.plot_cobweb(panels["c"]).set_aspect("auto")
+    orbit.plot_transitions(panels["t"]).set_title("Transition probability", size=8)
+    orbit.plot_ecg(panels["e"], hidden=True)
+    figure.legend(loc="outside lower center", ncols=4)
+    dynamics = f"{orbit.regime}, {ratio(orbit)}, λ = {exponent(orbit).replace('-', '−')}"
+    figure.suptitle(f"{_setting(orbit)}: {dynamics}", size=9)
+    return figure
+
+
+@journal_style()
+def scan_figure(orbit: Orbit, scan: Scan) -> Figure:
+    """The bifurcation diagram above the staircase, with a line through the orbit's own cell."""
+    figure = Figure(figsize=(TWO_COLUMNS, 5))
+    upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    scan.plot_bifurcation(upper).set_xlabel("")
+    scan.plot_staircase(lower)
+    axis = scan.cube["phase"].dims[0]
+    here = (orbit.config["prc"] | orbit.config)[axis]
+    if scan.cube[axis].min() <= here <= scan.cube[axis].max():
+        for ax in (upper, lower):
+            ax.axvline(here, color="0.4", linewidth=0.5, linestyle=":")
+    for handle in figure.legend(loc="outside lower center", ncols=4).get_lines():
+        handle.set_markersize(4)
+    figure.suptitle(f"Through {_setting(orbit)}", size=9)
+    return figure
+
+
+def _setting(orbit: Orbit) -> str:
+    config = orbit.config
+    coupling = "" if config["coupling"] == 1 else f" × {config['coupling']:g}"
+    return (
+        f"PRC {config['prc']['name']}{coupling}, $t_E/t_S$ = {config['te_ts']:g}, "
+        rf"$\theta/t_S$ = {config['theta_ts']:g}"
+    )

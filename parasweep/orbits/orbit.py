@@ -1,0 +1,385 @@
+"""`parasweep.orbit`: one cell of the circle map in full, and a line of cells through it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from parasweep.core.beats import BeatSeries, Kind
+from parasweep.core.model import Variable
+from parasweep.core.nib import Rules, commonest, judge_rules, nib_sequence, transition_matrix
+from parasweep.core.parameters import Array, Parameter, check_keys, number
+from parasweep.core.prc import FAMILIES
+from parasweep.cubes.schema import coordinates, cube_attrs, variable_attrs, variable_dims
+from parasweep.cubes.spec import Spec, resolve_sweep
+from parasweep.errors import InputError, located
+from parasweep.models.circle.model import MAP
+from parasweep.orbits.trajectory import (
+    check_counts,
+    check_steps,
+    constants,
+    evaluate_one,
+    events,
+    follow,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+SINUS_PERIOD = Parameter(
+    "ts", "sinus period, which only scales the beats' times", 1.0, "s", above=0, at_most=100
+)
+
+
+def orbit(model: str = "map", *, ts: float = 1.0, **keys: Any) -> Orbit:
+    """Follow one cell of the circle map.
+
+    The keys are those of a sweep, with one value each. `ts` is the sinus period in seconds, and
+    only scales the times of the beats.
+
+        orbit(prc="B", te_ts=1 / 0.544, theta_ts=0.4)
+    """
+    if model != "map":
+        raise InputError(
+            f"model: orbit follows the model map, not {model!r}. "
+            "For one cell of a beat-by-beat model, use simulate"
+        )
+    with located("ts"):
+        ts = number(ts)
+        SINUS_PERIOD.check(np.array([ts]))
+    return Orbit(resolve_sweep(keys), ts)
+
+
+class Orbit:
+    """One cell. What has the name of a cube's variable has its value, with labels as names.
+
+    `phases`, `blocked`, `nib` and `beats` are the steps that follow the transient. The
+    statistics are those of the cycle if the orbit reaches one, and else of those steps.
+    """
+
+    def __init__(self, spec: Spec, ts: float) -> None:
+        cells, curve = spec.single_cell()
+        assert curve is not None
+        check_steps(cells["transient"], cells["iterations"])
+        values = evaluate_one(cells, curve, spec.settings)
+        labels = {each.name: each.labels for each in spec.variables}
+
+        self.config: dict[str, Any] = spec.config
+        """Every key, resolved: `orbit(**config)` and `sweep(**config)` give this cell again."""
+        self.ts = ts
+        self._curve, self._cell = curve, constants(values)
+        self._track, self._turn = follow(values, curve)
+
+        self.regime: str = labels["regime"][values["regime"]]
+        self.rhythm: str = labels["rhythm"][values["rhythm"]]
+        self.cycle_sinus = int(values["cycle_sinus"])
+        self.cycle_ectopic = int(values["cycle_ectopic"])
+        self.rotation = float(values["rotation"])
+        self.ectopic_fraction = float(values["ectopic_fraction"])
+        self.lyapunov = float(values["lyapunov"])
+        self.lyapunov_stderr = float(values["lyapunov_stderr"])
+        self.obeys_rules = bool(values["obeys_rules"])
+
+        self.phases: Array = self._track.phases
+        """The phase of each sinus beat in the ectopic cycle."""
+        self.blocked: Array = self._track.blocked
+        """Whether each follows an ectopic beat: φ < b."""
+        self.cycle: Array = self._turn.phases
+        """The N phases of the cycle, in order; empty with no cycle."""
+        self.nib: Array = nib_sequence(self.blocked)
+        """The number of conducted sinus beats between each ectopic beat and the next."""
+
+    @cached_property
+    def _typical_nib(self) -> Array:
+        return nib_sequence(self._turn.blocked, cyclic=True) if self.cycle_sinus else self.nib
+
+    @cached_property
+    def nib_prob(self) -> dict[int, float]:
+        """The probability of each NIB that occurs, in rising order and with no cap."""
+        values, counts = np.unique(self._typical_nib, return_counts=True)
+        return dict(zip(values.tolist(), (counts / counts.sum()).tolist(), strict=True))
+
+    @cached_property
+    def transitions(self) -> xr.DataArray:
+        """The probability that `next_nib` follows `nib`."""
+        return transition_matrix(self._typical_nib, cyclic=self.cycle_sinus > 0)
+
+    @cached_property
+    def rules(self) -> Rules:
+        """The four rules of pure parasystole."""
+        return judge_rules(self.transitions)
+
+    @cached_property
+    def beats(self) -> BeatSeries:
+        """With the concealed and blocked ones. The first sinus beat falls at `ts`."""
+        time, kind = events(self._track, self._cell.tau)
+        return BeatSeries(time * self.ts, kind, "map", {"orbit": self.config | {"ts": self.ts}})
+
+    def along(self, name: str, values: Any, keep: int = 200) -> Scan:
+        """Make an axis of one parameter, which may be the PRC's, and hold the others.
+
+        `values` is a list, an array or a range such as `{"start": 1, "stop": 4, "num": 601}`.
+        The last `keep` phases of each cell are kept.
+        """
+        return scan_through(self.config, name, values, keep)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, as plain JSON values."""
+        return as_json(self)
+
+    def __repr__(self) -> str:
+        return account(self)
+
+    # The plots import their modules late, so that only they pay for matplotlib.
+
+    def plot(self) -> Figure:
+        """The PRC, the cobweb, the transition matrix and the ECG strip in one figure."""
+        from parasweep.orbits.figures import overview
+        from parasweep.plotting.style import open_figure
+
+        return overview(self, open_figure())
+
+    def plot_cobweb(self, ax: Axes | None = None, steps: int = 30, points: int = 500) -> Axes:
+        """Eq. 1, with lines along the first `steps` and a dot at each of the first `points`."""
+        from parasweep.orbits.figures import draw_cobweb
+
+        check_counts(steps=steps, points=points)
+        track = self._track.part(0, max(steps, points) + 1)
+        return draw_cobweb(ax, self._curve, self._cell, track, steps)
+
+    def plot_prc(self, ax: Axes | None = None, points: int = 500) -> Axes:
+        """g(φ) at this coupling, with a dot for each conducted beat of the first `points`."""
+        from parasweep.orbits.figures import draw_prc
+
+        check_counts(points=points)
+        return draw_prc(ax, self._curve, self._cell, self._track.part(0, points))
+
+    def plot_ecg(
+        self, ax: Axes | None = None, beats: int = 60, start: int = 0, hidden: bool = False
+    ) -> Axes:
+        """A simplified ECG of `beats` sinus periods, from period `start`.
+
+        `hidden` adds the refractory times and the beats that no ECG shows.
+        """
+        from parasweep.orbits.figures import draw_ecg
+
+        check_counts(beats=beats, start=start)
+        track = self._track.part(start, beats)
+        if not len(track.phases):
+            raise InputError(
+                f"start {start} and beats {beats} take in none of the {len(self.phases):,} beats"
+            )
+        time, kind = events(track, self._cell.tau)
+        return draw_ecg(ax, start + time, kind, self.config["theta_ts"] if hidden else None)
+
+    def plot_transitions(self, ax: Axes | None = None) -> Axes:
+        """The transition matrix, of the eight commonest NIB values at most."""
+        from parasweep.orbits.figures import draw_transitions
+
+        return draw_transitions(ax, self.transitions, commonest(self.nib_prob, 8))
+
+
+# An orbit in words, and as JSON.
+
+
+_RULES = (
+    "at most three values",
+    "exactly one is odd",
+    "the two smaller add up to the largest less 1",
+    "only one can follow itself",
+)
+_VERDICTS = {True: "holds", False: "broken", None: "does not apply"}
+_SCALARS = (
+    *("regime", "rhythm", "cycle_sinus", "cycle_ectopic", "rotation", "ectopic_fraction"),
+    *("lyapunov", "lyapunov_stderr", "obeys_rules"),
+)
+_SHOWN = 8
+
+
+def ratio(orbit: Orbit) -> str:
+    """N:M, unreduced."""
+    return f"{orbit.cycle_sinus}:{orbit.cycle_ectopic}" if orbit.cycle_sinus else "no cycle"
+
+
+def exponent(orbit: Orbit) -> str:
+    """λ, to the first digit of its standard error where it has one."""
+    if not orbit.lyapunov_stderr > 0:
+        return f"{orbit.lyapunov:.3g}"
+    decimals = int(np.clip(-math.floor(math.log10(orbit.lyapunov_stderr)), 1, 9))
+    return f"{orbit.lyapunov:.{decimals}f} ± {orbit.lyapunov_stderr:.{decimals}f}"
+
+
+def account(orbit: Orbit) -> str:
+    config = orbit.config
+    keys = ("te_ts", "theta_ts", "coupling", "initial_phase")
+    place = [f"prc {config['prc']['name']}", *(f"{key} {config[key]:.8g}" for key in keys)]
+    rows = {
+        "Cell": [", ".join(place)],
+        "Regime": [f"{orbit.regime}, {ratio(orbit)}"],
+        "Rhythm": [orbit.rhythm.replace("_", " ")],
+        "Liapunov": [f"{exponent(orbit)} nats per sinus beat"],
+        "Discharges": [
+            f"{orbit.rotation:.6g} per sinus beat, of which {orbit.ectopic_fraction:.6g} expressed"
+        ],
+        "Phases": [_listed((f"{phase:.4f}" for phase in orbit.phases[: _SHOWN + 1]), _SHOWN)],
+        "NIB sequence": [_listed(map(str, orbit.nib[:21]), 20)],
+    }
+    if orbit.nib_prob:
+        rows["NIB"] = [_distribution(orbit.nib_prob)]
+        rows["Transitions"] = [
+            f"{nib} → {_distribution(_successors(orbit, nib))}"
+            for nib in commonest(orbit.nib_prob, _SHOWN)
+        ]
+        rows["Pure rules"] = [
+            f"{number}. {rule}: {_VERDICTS[holds]}"
+            for number, (rule, holds) in enumerate(zip(_RULES, orbit.rules, strict=True), start=1)
+        ]
+    if _arrives_late(orbit):
+        rows["Note"] = [
+            "The sequence begins before the orbit has reached its cycle, and the",
+            "statistics are the cycle's. A longer transient skips the approach.",
+        ]
+    return "\n".join(
+        f"{'' if i else title:<14}{line}"
+        for title, lines in rows.items()
+        for i, line in enumerate(lines)
+    )
+
+
+def _arrives_late(orbit: Orbit) -> bool:
+    period = orbit.cycle_sinus
+    return period > 0 and not np.array_equal(orbit.blocked[period:], orbit.blocked[:-period])
+
+
+def _listed(items: Iterable[str], most: int) -> str:
+    words = list(items)
+    return " ".join(words[:most] + ["…"] * (len(words) > most)) or "none"
+
+
+def _distribution(probability: dict[int, float]) -> str:
+    shown = ", ".join(f"{nib} ({probability[nib]:.3g})" for nib in commonest(probability, _SHOWN))
+    rarer = len(probability) - _SHOWN
+    return f"{shown} and {rarer} rarer" if rarer > 0 else shown or "none"
+
+
+def _successors(orbit: Orbit, nib: int) -> dict[int, float]:
+    row = orbit.transitions.sel(nib=nib).values.tolist()
+    return {after: p for after, p in zip(orbit.nib_prob, row, strict=True) if p > 0}
+
+
+def as_json(orbit: Orbit) -> dict[str, Any]:
+    kinds = np.array([kind.name.lower() for kind in sorted(Kind)])
+    return {
+        "config": orbit.config,
+        "ts": orbit.ts,
+        **{name: _finite(getattr(orbit, name)) for name in _SCALARS},
+        "rules": orbit.rules._asdict(),
+        "nib_prob": {str(nib): p for nib, p in orbit.nib_prob.items()},
+        "transitions": {
+            str(nib): {str(after): p for after, p in _successors(orbit, nib).items()}
+            for nib in orbit.nib_prob
+        },
+        "cycle": orbit.cycle.tolist(),
+        "nib": orbit.nib.tolist(),
+        "phases": orbit.phases.tolist(),
+        "beats": {"time": orbit.beats.time.tolist(), "kind": kinds[orbit.beats.kind].tolist()},
+    }
+
+
+def _finite(value: Any) -> Any:
+    """JSON has neither NaN nor −inf, which is the exponent of a cycle with a flat step."""
+    if not isinstance(value, float) or math.isfinite(value):
+        return value
+    return None if math.isnan(value) else str(value)
+
+
+# A line of cells with their last phases: what a bifurcation diagram and a staircase show.
+
+
+MOST_CELLS = 20_000
+MOST_PHASES = 10**7
+_PHASE = Variable("phase", "phase of a sinus beat in the ectopic cycle")
+_BLOCKED = Variable("blocked", "the sinus beat follows an ectopic beat", "bool")
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """What `Orbit.along` returns."""
+
+    cube: xr.Dataset
+    """The sweep along the axis, with `phase` and `blocked` for the last beats of each cell."""
+    _axis: Parameter
+
+    def plot_bifurcation(self, ax: Axes | None = None) -> Axes:
+        """The phases that each cell visits, with those of blocked beats in another colour."""
+        from parasweep.orbits.figures import draw_bifurcation
+
+        return draw_bifurcation(ax, self.cube, self._axis)
+
+    def plot_staircase(self, ax: Axes | None = None) -> Axes:
+        """The rotation number, with the widest steps labelled N:M."""
+        from parasweep.orbits.figures import draw_staircase
+
+        return draw_staircase(ax, self.cube, self._axis)
+
+
+def scan_through(config: Mapping[str, Any], name: str, values: Any, keep: int) -> Scan:
+    spec = resolve_sweep(_with_axis(config, name, values))
+    _check(spec, name, keep)
+    keep = min(keep, int(spec.axes["iterations"].min()))
+
+    results = MAP.allocate(spec.cells, spec.settings)
+    phases, blocked = np.empty((spec.cells, keep)), np.empty((spec.cells, keep), bool)
+    # Cell by cell, so that a curve which changes along the axis is tabulated only once.
+    for i in range(spec.cells):
+        cells = {key: axis[[i if key == name else 0]] for key, axis in spec.axes.items()}
+        curve = spec.curve_at((i,) * len(spec.curve_dims))
+        assert curve is not None
+        found = evaluate_one(cells, curve, spec.settings)
+        track, _ = follow(found, curve)
+        phases[i], blocked[i] = track.phases[-keep:], track.blocked[-keep:]
+        for key, column in results.items():
+            column[i] = found[key]
+
+    variables = {
+        each.name: (variable_dims(spec, each), results[each.name], variable_attrs(each))
+        for each in spec.variables
+    }
+    for each, data in ((_PHASE, phases), (_BLOCKED, blocked)):
+        variables[each.name] = ((name, "beat"), data, variable_attrs(each))
+    return Scan(xr.Dataset(variables, coordinates(spec), cube_attrs(spec)), spec.parameters[name])
+
+
+def _with_axis(config: Mapping[str, Any], name: str, values: Any) -> dict[str, Any]:
+    curve = config["prc"]
+    of_curve = [each.name for each in FAMILIES.get(curve.get("family"), ())]
+    check_keys([name], [*(each.name for each in MAP.parameters), *of_curve], "axis")
+    if name not in of_curve:
+        return {**config, name: values}
+    # A published curve with a parameter changed may not keep its name.
+    return {**config, "prc": {**curve, "name": "varied", name: values}}
+
+
+def _check(spec: Spec, name: str, keep: int) -> None:
+    if not spec.dims:
+        raise InputError(f"{name}: an axis needs a list or a range, not one value")
+    if spec.cells > MOST_CELLS:
+        raise InputError(
+            f"{name}: a scan takes up to {MOST_CELLS:,} values, not {spec.cells:,}. "
+            "For a finer staircase, use sweep and its variable rotation"
+        )
+    if not isinstance(keep, Integral) or not 1 <= keep <= MOST_PHASES // spec.cells:
+        raise InputError(
+            f"keep: expected a whole number from 1 to {MOST_PHASES // spec.cells:,} for "
+            f"{spec.cells:,} cells, not {keep!r}"
+        )
+    check_steps(spec.axes["transient"], spec.axes["iterations"])

@@ -1,0 +1,295 @@
+"""Draws each kind of map of a cube, on an Axes or into a file. The zones are in `zones`."""
+
+import gc
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import dask
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import AsinhNorm, ListedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
+
+from parasweep.core.parameters import Array
+from parasweep.cubes.spec import parse_sweep
+from parasweep.cubes.variables import label_codes, variable
+from parasweep.errors import unknown
+from parasweep.plotting import frame
+from parasweep.plotting.labels import letter
+from parasweep.plotting.plane import Plane, Read, plane_of
+from parasweep.plotting.style import (
+    BLUE,
+    ORANGE,
+    TWO_COLUMNS,
+    VERMILION,
+    freeze_layout,
+    journal_style,
+    save,
+)
+from parasweep.plotting.view import (
+    KINDS,
+    NOTE,
+    FigureSettings,
+    View,
+    choose_view,
+    jobs_of,
+    kinds_of,
+    stem_of,
+)
+from parasweep.plotting.zones import draw_zones
+from parasweep.queries.summaries import describe_cell
+
+LARGEST_SHOWN = 12
+_ROW_HEIGHT = 0.9  # Of a probability of 1, with rows 1 apart.
+_REST_COLOUR = "#8A8A8A"
+
+
+@journal_style()
+def draw_nib(ax: Axes, line: Plane, legend: bool = True) -> None:
+    nib = variable(line.cube, "nib_prob")["nib"].to_numpy()
+    is_shown = nib <= LARGEST_SHOWN
+    shown = nib[is_shown].tolist()
+    rhythm = line.sample(lambda read: read("rhythm"))
+    silent, missing = rhythm == label_codes(line.cube, "rhythm")["silence"], ~(rhythm >= 0)
+    rows = line.sample(lambda read: read("nib_prob")[..., is_shown])[0].T
+    rows = np.vstack([rows, np.where(silent, 0, 1 - rows.sum(0)).round(9)])
+
+    frame.frame(ax, line, "NIB probability", "NIB (each row runs from 0 to 1)")
+    top = len(rows) + 0.1
+    rest = f">{shown[-1]}" if shown and shown == list(range(len(shown))) else "other"
+    ax.set_ylim(-0.15, top)
+    ax.set_yticks(range(len(rows)), [*map(str, shown), rest])
+    frame.hatch(ax, (*line.x.limits, *ax.get_ylim()), silent, frame.STIPPLE)
+    frame.mark_missing(ax, line, missing)
+    colours = [*(ORANGE if value % 2 else BLUE for value in shown), _REST_COLOUR]
+    for base, (row, colour) in enumerate(zip(np.nan_to_num(rows), colours, strict=True)):
+        frame.add_layer(ax, _histogram(line.x.edges, base, _ROW_HEIGHT * row, colour))
+    baselines = [[(edge, base) for edge in line.x.limits] for base in range(len(rows))]
+    frame.add_layer(ax, LineCollection(baselines, color="#777777", linewidth=0.3))
+
+    if legend:
+        handles = [frame.swatch("even NIB", BLUE), frame.swatch("odd NIB", ORANGE)]
+        handles.append(frame.swatch("silence", "white", frame.STIPPLE))
+        frame.legend_below(ax, handles + [frame.missing_swatch()] * bool(missing.any()))
+
+
+def _histogram(edges: Array, base: float, heights: Array, colour: str) -> PathPatch:
+    """One bar for each run of equal heights, which keeps a PDF small."""
+    starts = np.flatnonzero(np.diff(heights, prepend=np.nan))
+    x = np.append(edges[starts], edges[-1]).repeat(2)
+    y = base + np.pad(heights[starts].repeat(2), 1)
+    return PathPatch(Outline(np.column_stack([x, y])), facecolor=colour, linewidth=0, snap=False)
+
+
+# The Liapunov exponent.
+
+
+# One scale for all maps, so that they compare. Weak chaos, at 0.02, and a strong lock, at −3, both
+# have to show, so it is linear near 0 and logarithmic beyond.
+_LOWEST, _HIGHEST, _LINEAR = -4.0, 0.6, 0.02
+_EXPONENT_TICKS = (-3, -1, -0.3, -0.1, -0.03, 0, 0.03, 0.1, 0.3)
+_EXPONENT_LABEL = "λ (nats per sinus beat)"
+_SHADES = 1024
+
+
+@journal_style()
+def draw_lyapunov(ax: Axes, plane: Plane, legend: bool = True) -> None:
+    frame.frame(ax, plane, "Liapunov exponent", _EXPONENT_LABEL)
+    exponents = plane.sample(_exponents)
+    missing = np.isnan(exponents)
+    if plane.y:
+        scale = _colour_scale()
+        frame.paint(ax, plane, scale.to_rgba(exponents, bytes=True))
+        if legend:
+            frame.colour_bar(ax, scale, _EXPONENT_LABEL, _EXPONENT_TICKS, extend="both")
+    else:
+        _draw_line(ax, plane, exponents[0])
+    frame.mark_missing(ax, plane, missing)
+    if legend and missing.any():
+        frame.legend_below(ax, [frame.missing_swatch()])
+    if not exponents.any():
+        frame.remark(ax, "λ = 0 in every cell")
+    frame.settle(ax)
+
+
+def _exponents(read: Read) -> Array:
+    """A zero slope gives −inf, which is drawn as off the scale and not as missing."""
+    return np.maximum(read("lyapunov"), 10 * _LOWEST).astype(np.float32)
+
+
+def _colour_scale() -> ScalarMappable:
+    norm = AsinhNorm(_LINEAR, _LOWEST, _HIGHEST)
+    places = np.interp(np.linspace(0, 1, _SHADES), [0, norm(0.0), 1], [0, 0.5, 1])
+    return ScalarMappable(norm, ListedColormap(colormaps["RdBu_r"](places)))
+
+
+def _draw_line(ax: Axes, line: Plane, exponents: Array) -> None:
+    ax.set_yscale("asinh", linear_width=_LINEAR)
+    ax.set_ylim(_LOWEST, _HIGHEST)
+    ax.set_yticks(_EXPONENT_TICKS, map(frame.tick_text, _EXPONENT_TICKS))
+    ax.set_yticks([], minor=True)
+    edges = line.x.in_data(line.x.edges)
+    ax.stairs(np.minimum(exponents, 0), edges, fill=True, color=BLUE, linewidth=0)
+    ax.stairs(np.maximum(exponents, 0), edges, fill=True, color=VERMILION, linewidth=0)
+    ax.axhline(0, color=frame.INK, linewidth=0.4)
+
+
+# The tongues of N:M entrainment.
+
+
+UNLOCKED = {
+    "quasiperiodic": "#FFFFFF",
+    "chaotic": "#FBE0C8",
+    "commensurate": "#D0D0D0",
+    "unresolved": "#969696",
+}
+# Regions are numbered: the regimes above, missing cells, and then the tongues.
+_NO_DATA, _FIRST_TONGUE = len(UNLOCKED), len(UNLOCKED) + 1
+_LONGEST_PERIOD = 64
+_PERIOD_TICKS = (1, 2, 3, 5, 10, 20, 50)
+_MAIN = 4e-4  # The share of the map that a tongue needs for a leader line.
+_MOST_LEADERS = 30
+
+
+@journal_style()
+def draw_entrainment(ax: Axes, plane: Plane, legend: bool = True) -> None:
+    codes = label_codes(plane.cube, "regime")
+    keys = plane.sample(lambda read: _read_keys(read, codes))
+    distinct = np.union1d(np.arange(_FIRST_TONGUE), keys)
+    regions = np.searchsorted(distinct, keys).astype(np.int32)
+    del keys
+    sinus, ectopic = np.divmod(distinct, 2**32)
+    shares = np.bincount(regions.reshape(-1), minlength=len(distinct)) / regions.size
+
+    shades = ListedColormap(colormaps["YlGnBu_r"](np.linspace(0.1, 0.66, 256)))
+    scale = ScalarMappable(LogNorm(1, _LONGEST_PERIOD), shades)
+    fills = scale.to_rgba(sinus.clip(1), bytes=True)
+    fills[:_FIRST_TONGUE] = frame.as_bytes([*UNLOCKED.values(), frame.MISSING_COLOUR])
+
+    frame.frame(ax, plane, "N:M entrainment")
+    frame.paint(ax, plane, fills[regions])
+    frame.mark_missing(ax, plane, regions == _NO_DATA)
+    if legend:
+        handles = [frame.swatch(*entry) for i, entry in enumerate(UNLOCKED.items()) if shares[i]]
+        frame.legend_below(ax, handles + [frame.missing_swatch()] * bool(shares[_NO_DATA]))
+    if not sinus.any():
+        frame.remark(ax, "no entrained cell")
+    elif legend:
+        frame.colour_bar(ax, scale, "N, sinus beats in a cycle", _PERIOD_TICKS, extend="max")
+    frame.settle(ax)
+
+    largest = _FIRST_TONGUE + np.argsort(-shares[_FIRST_TONGUE:])[:_MOST_LEADERS]
+    main = largest[shares[largest] >= _MAIN]
+    blank = np.ones(len(distinct), bool)
+    blank[[_NO_DATA, *main]] = False
+
+    def name_of(region: int) -> str:
+        return f"{sinus[region]}:{ectopic[region]}" if sinus[region] else ""
+
+    letter(ax, plane, regions, name_of, fills, main=main.tolist(), blank=blank)
+
+
+def _read_keys(read: Read, codes: dict[str, int]) -> Array:
+    """N and M as one integer where a cell is entrained, and elsewhere its region's number."""
+    regime = read("regime")
+    sinus, ectopic = (
+        np.nan_to_num(read(name)).astype(np.int64) for name in ("cycle_sinus", "cycle_ectopic")
+    )
+    keys = np.where(regime == codes["entrained"], sinus * 2**32 + ectopic, _NO_DATA)
+    for region, name in enumerate(UNLOCKED):
+        keys[regime == codes[name]] = region
+    return keys
+
+
+# Any kind of map.
+
+
+DRAW: dict[str, Callable[..., None]] = {
+    "zones": draw_zones,
+    "nib": draw_nib,
+    "lyapunov": draw_lyapunov,
+    "entrainment": draw_entrainment,
+}
+# In inches, by the number of axes.
+SIZES = {1: (TWO_COLUMNS, 2.4), 2: (TWO_COLUMNS, 4.4)}
+
+
+def plot(kind: str, cube: xr.Dataset, ax: Axes | None, x: str | None, legend: bool) -> Axes:
+    variable(cube, KINDS[kind])
+    plane = plane_of(cube, [x] if x else [], most_axes=1 if kind == "nib" else 2)
+    if ax is None:
+        import matplotlib.pyplot as plt  # Only now, since it chooses a backend.
+
+        with journal_style():
+            _, ax = plt.subplots(figsize=SIZES[2 if plane.y or kind == "nib" else 1])
+    DRAW[kind](ax, plane, legend)
+    return ax
+
+
+_PANEL_HEIGHT, _MARGINS = 2.3, 1.3  # In inches.
+_PANELS_IN_COLUMN = 3
+
+
+@journal_style()
+def draw_figures(cube: xr.Dataset, settings: FigureSettings, job: str, folder: Path) -> None:
+    """Write the files that `plan_figures` lists for `job`, from a whole cube."""
+    spec = parse_sweep(json.loads(cube.attrs["config"]), {})
+    if job not in jobs_of(spec):
+        raise unknown("curve", job, jobs_of(spec))
+    view = choose_view(spec, settings)
+    if "prc" in spec.dims:
+        cube = cube.sel(prc=job)
+    folder.mkdir(parents=True, exist_ok=True)
+    for kind in kinds_of(spec, view):
+        stem = folder / stem_of(spec, kind, job)
+        if kind == NOTE:
+            account = describe_cell(cube.isel(view.held), {})
+            note = f"There is no axis to draw a map along. The one cell:\n\n{account}\n"
+            Path(f"{stem}.txt").write_text(note, encoding="utf-8")
+            continue
+        # One core reads one tile at a time. Naming the scheduler would import `distributed`.
+        with _own_garbage_only(), dask.config.set(scheduler=dask.get):
+            save(_nib_figure(cube, view) if kind == "nib" else _map_figure(kind, cube, view), stem)
+
+
+@contextmanager
+def _own_garbage_only() -> Iterator[None]:
+    """Free each figure before the next, and spare the collector the objects of all the imports."""
+    gc.freeze()
+    try:
+        yield
+        gc.collect()
+    finally:
+        gc.unfreeze()
+
+
+def _map_figure(kind: str, cube: xr.Dataset, view: View) -> Figure:
+    figure = _new_figure(SIZES[len(view.axes)])
+    DRAW[kind](figure.subplots(), plane_of(cube.isel(view.held), view.axes))
+    return freeze_layout(figure)
+
+
+def _nib_figure(cube: xr.Dataset, view: View) -> Figure:
+    count = len(view.lines)
+    columns = -(-count // _PANELS_IN_COLUMN)
+    rows = -(-count // columns)
+    figure = _new_figure((TWO_COLUMNS, _MARGINS + rows * _PANEL_HEIGHT))
+    for place, line in enumerate(view.lines, 1):
+        ax = figure.add_subplot(rows, columns, place)
+        draw_nib(ax, plane_of(cube.isel(line), view.axes[:1]), legend=place == count)
+    frame.settle(ax)
+    return freeze_layout(figure)
+
+
+def _new_figure(size: tuple[float, float]) -> Figure:
+    """At the resolution of the PNG, so that text is measured once for layout and drawing."""
+    return Figure(size, dpi=mpl.rcParams["savefig.dpi"])

@@ -1,0 +1,156 @@
+"""One axis of a map: which cell each of its pixels shows."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from parasweep.core.parameters import Array
+from parasweep.cubes.variables import axes_of, variable
+from parasweep.errors import InputError
+from parasweep.plotting.view import horizontal_first
+
+_MOST_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Pixels of equal width. There is one for each cell, unless the cells are too many or uneven.
+
+    Positions are the values themselves, their logarithms, or 0, 1, 2… along a short list.
+    """
+
+    name: str
+    kind: Literal["linear", "log", "listed"]
+    values: Array
+    """Of the cells, in the order in which they are drawn."""
+    limits: tuple[float, float]
+    """The outer edges of the first and last pixel, as positions."""
+    cells: Array
+    """For each pixel, the index into the cube's dimension."""
+
+    @property
+    def edges(self) -> Array:
+        return np.linspace(*self.limits, len(self.cells) + 1)
+
+    def in_data(self, positions: Any) -> Array:
+        """From positions to the data coordinates of an Axes."""
+        return np.power(10.0, positions) if self.kind == "log" else np.asarray(positions)
+
+
+def make_scale(name: str, values: Array, most_pixels: int) -> Scale:
+    is_text = values.dtype.kind not in "fiu"
+    order = np.arange(len(values)) if is_text else np.argsort(values)
+    values = values[order]
+    kind: Literal["linear", "log", "listed"]
+    if is_text or len(values) == 1 or (len(values) <= _MOST_LISTED and not _is_even(values)):
+        kind, positions = "listed", np.arange(len(values), dtype=float)
+    elif values[0] > 0 and _unevenness(values) > 3 * _unevenness(np.log10(values)):
+        kind, positions = "log", np.log10(values)
+    else:
+        kind, positions = "linear", values.astype(float)
+
+    steps = np.diff(positions) if len(values) > 1 else np.ones(1)
+    low, high = positions[0] - steps[0] / 2, positions[-1] + steps[-1] / 2
+    pixels = min(len(values), most_pixels) if _is_even(positions) else most_pixels
+    centres = low + (np.arange(pixels) + 0.5) * (high - low) / pixels
+    nearest = np.searchsorted((positions[:-1] + positions[1:]) / 2, centres)
+    return Scale(name, kind, values, (low, high), order[nearest])
+
+
+def _unevenness(rising: Array) -> float:
+    steps = np.diff(rising)
+    return float(steps.max() / steps.min()) if steps.size else 1.0
+
+
+def _is_even(rising: Array) -> bool:
+    return _unevenness(rising) < 1 + 1e-4
+
+
+# A two-column figure at 300 dpi has about this many pixels inside its frame.
+MOST_PIXELS = (1920, 960)
+_TILE_VALUES = 2**22  # Of nib_prob. It bounds the memory of a read, whatever the cube's size.
+
+Read = Callable[[str], Array]
+"""Gives a variable's values in one tile, with rows and columns as the first two axes.
+
+They may be the cube's own memory, so they are not to be changed.
+"""
+
+
+@dataclass(frozen=True)
+class Plane:
+    cube: xr.Dataset
+    x: Scale
+    y: Scale | None
+    """None for a line, which is read as a plane of one row."""
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """Left, right, bottom and top, as positions."""
+        return (*self.x.limits, *(self.y.limits if self.y else (0.0, 1.0)))
+
+    def sample(self, reduce: Callable[[Read], Array]) -> Array:
+        """An image, bottom row first, of what `reduce` makes of the cell nearest each pixel."""
+        scales = [self.y, self.x] if self.y else [self.x]
+        image = None
+        for tile in itertools.product(*(self._tiles(scale) for scale in scales)):
+            pixels = [pixels for pixels, _ in tile]
+            cells = {scale.name: cells for scale, (_, cells) in zip(scales, tile, strict=True)}
+            part = reduce(self._reader(cells))
+            if image is None:
+                rows = len(self.y.cells) if self.y else 1
+                image = np.empty((rows, len(self.x.cells), *part.shape[2:]), part.dtype)
+            image[np.ix_(*pixels) if self.y else np.ix_(np.arange(1), *pixels)] = part
+        assert image is not None
+        return image
+
+    def _tiles(self, scale: Scale) -> Iterator[tuple[Array, Array]]:
+        """Pixels with their cells, in groups that keep to whole chunks."""
+        chunks = next(iter(self.cube.data_vars.values())).chunksizes.get(scale.name, (1,))
+        widest = math.isqrt(_TILE_VALUES // max(self.cube.sizes.get("nib", 0), 64))
+        side = max(chunks) * max(widest // max(chunks), 1)
+        tiles = scale.cells // side
+        for tile in np.unique(tiles):
+            pixels = np.flatnonzero(tiles == tile)
+            yield pixels, scale.cells[pixels]
+
+    def _reader(self, cells: dict[str, Array]) -> Read:
+        box = {name: slice(each.min(), each.max() + 1) for name, each in cells.items()}
+        within = np.ix_(*(each - each.min() for each in cells.values()))
+        is_whole_box = all((np.diff(each) == 1).all() for each in cells.values())
+
+        def read(name: str) -> Array:
+            tile = variable(self.cube, name).variable.to_base_variable().isel(box)
+            values = tile.transpose(*cells, ...).to_numpy()
+            values = values if is_whole_box else values[within]
+            return values if self.y else values[np.newaxis]
+
+        return read
+
+
+def plane_of(cube: xr.Dataset, axes: Sequence[str] = (), most_axes: int = 2) -> Plane:
+    """The plane that is left of `cube`. `axes` names the horizontal one, and then the vertical."""
+    sizes = axes_of(cube)
+    swept = {name: size for name, size in sizes.items() if size != 1}
+    if not 1 <= len(swept) <= most_axes or 0 in swept.values():
+        has = ", ".join(f"{name} ({size})" for name, size in swept.items()) or "a single cell"
+        raise InputError(
+            f"this plot takes {'one axis' if most_axes == 1 else 'one or two axes'}, and the cube "
+            f"has {has}. Choose with .sel()"
+        )
+    for name in axes:
+        if name not in swept:
+            raise InputError(f"{name!r} is not an axis here. The axes: {', '.join(swept)}")
+    names = list(dict.fromkeys([*axes, *horizontal_first(swept)]))
+    x, *y = (
+        make_scale(name, cube[name].to_numpy(), most)
+        for name, most in zip(names, MOST_PIXELS, strict=False)
+    )
+    return Plane(
+        cube.squeeze([name for name in sizes if name not in swept]), x, y[0] if y else None
+    )

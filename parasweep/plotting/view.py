@@ -1,0 +1,189 @@
+"""Which part of a sweep its maps show, and the files that they will be.
+
+All this is known before the cube exists, and needs no matplotlib.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from parasweep.core.parameters import number
+from parasweep.cubes.spec import Spec
+from parasweep.errors import InputError, located, unknown
+
+DEFAULT_THETA_TS = 0.6
+MOST_PANELS = 6
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _not_yes_or_no(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"expected a number, not {value!r}")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_yes_or_no)]
+Refractory = Annotated[Number, Field(ge=0, lt=1)]
+
+
+class FigureSettings(BaseModel):
+    """Changing these redraws the figures, and recomputes no cube."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    theta_ts: Annotated[list[Refractory], BeforeValidator(_as_list)] = Field(
+        [DEFAULT_THETA_TS],
+        min_length=1,
+        max_length=MOST_PANELS,
+        description="θ/t_S of each panel of the NIB plot. The nearest on the axis is taken.",
+    )
+    axes: Annotated[list[str], BeforeValidator(_as_list)] = Field(
+        [],
+        max_length=2,
+        description="The maps' horizontal and vertical axis. By default, the two longest.",
+    )
+    at: dict[str, Number | str] = Field(
+        {},
+        description="Values at which other axes are held. By default, the parameter's own "
+        "default if the axis spans it, and otherwise the middle of the axis.",
+    )
+
+
+# The papers plot against the heart rate.
+HORIZONTAL = ("te_ts", "ts")
+
+Selection = dict[str, int]
+"""An index along each dimension that is held."""
+
+
+@dataclass(frozen=True)
+class View:
+    axes: tuple[str, ...]
+    """Horizontal, then vertical. Fewer than two if the sweep has no more."""
+    held: Selection
+    lines: list[Selection]
+    """The panels of the NIB plot, each of which leaves only the horizontal axis."""
+
+
+def choose_view(spec: Spec, settings: FigureSettings) -> View:
+    sizes = {name: len(spec.values[name]) for name in spec.dims if name != "prc"}
+    with located("at"):
+        given = {name: _given_index(spec, name, value) for name, value in settings.at.items()}
+    with located("axes"):
+        axes = _choose_axes(sizes, settings)
+    refractory = []
+    if "theta_ts" in sizes and "theta_ts" not in (*axes[:1], *given):
+        with located("theta_ts"):
+            refractory = _refractory_indices(spec, settings.theta_ts)
+
+    chosen = {"theta_ts": refractory[0], **given} if refractory else given
+    held = {name: chosen.get(name, _usual_index(spec, name)) for name in sizes}
+    lines = [{name: index for name, index in held.items() if name not in axes[:1]}]
+    if refractory:
+        lines = [lines[0] | {"theta_ts": index} for index in refractory]
+    elif len(axes) == 2 and axes[1] not in given:
+        order = _in_order(spec, axes[1])
+        ends_and_middle = dict.fromkeys([order[0], order[len(order) // 2], order[-1]])
+        lines = [lines[0] | {axes[1]: index} for index in ends_and_middle]
+    return View(axes, {name: held[name] for name in held if name not in axes}, lines)
+
+
+def horizontal_first(sizes: dict[str, int]) -> tuple[str, ...]:
+    return tuple(sorted(sizes, key=lambda name: (name not in HORIZONTAL, -sizes[name])))
+
+
+def _choose_axes(sizes: dict[str, int], settings: FigureSettings) -> tuple[str, ...]:
+    swept = [name for name, size in sizes.items() if size > 1]
+    for name in settings.axes:
+        if name not in swept:
+            raise unknown("axis", name, swept)
+    if len(set(settings.axes)) < len(settings.axes):
+        raise InputError("name two different axes")
+    if settings.axes:
+        return tuple(settings.axes)
+    # Of axes that are equally long, a model lists the more interesting last.
+    free = [name for name in reversed(swept) if name not in settings.at]
+    longest = sorted(free, key=lambda name: (name == "seed", -sizes[name]))[:2]
+    return horizontal_first({name: sizes[name] for name in swept if name in longest})
+
+
+def _given_index(spec: Spec, name: str, value: float | str) -> int:
+    valid = [each for each in spec.dims if each != "prc"]
+    if name not in valid:
+        raise unknown("axis", name, valid)
+    with located(name):
+        if not spec.parameters[name].choices:
+            return _index_within(spec, name, number(value))
+        choices: list[str] = spec.values[name].tolist()
+        if value not in choices:
+            raise unknown("choice", value, choices)
+        return choices.index(str(value))
+
+
+def _refractory_indices(spec: Spec, wanted: list[float]) -> list[int]:
+    if wanted == [DEFAULT_THETA_TS]:  # The default has to suit every sweep.
+        return [_nearest(spec, "theta_ts", DEFAULT_THETA_TS)]
+    return list(dict.fromkeys(_index_within(spec, "theta_ts", value) for value in wanted))
+
+
+def _usual_index(spec: Spec, name: str) -> int:
+    values, default = spec.values[name], spec.parameters[name].default
+    if isinstance(default, str):
+        return int(np.argmax(values == default))
+    if default is not None and values.min() <= default <= values.max():
+        return _nearest(spec, name, default)
+    return _in_order(spec, name)[len(values) // 2]
+
+
+def _index_within(spec: Spec, name: str, value: float) -> int:
+    low, high = spec.values[name].min(), spec.values[name].max()
+    if not low <= value <= high:
+        raise InputError(f"{value:g} is off the sweep's axis, which runs from {low:g} to {high:g}")
+    return _nearest(spec, name, value)
+
+
+def _nearest(spec: Spec, name: str, value: float) -> int:
+    return int(np.abs(spec.values[name] - value).argmin())
+
+
+def _in_order(spec: Spec, name: str) -> list[int]:
+    order: list[int] = np.argsort(spec.values[name]).tolist()
+    return order
+
+
+WHOLE_SWEEP = "all"
+NOTE = "note"
+# Each kind of figure, with the variable that a model must have for it.
+KINDS = {"zones": "nib_top", "nib": "nib_prob", "lyapunov": "lyapunov", "entrainment": "regime"}
+
+
+def plan_figures(spec: Spec, settings: FigureSettings) -> dict[str, list[str]]:
+    """The file names that each job writes. A job is a curve, or "all" with no axis of curves."""
+    kinds = kinds_of(spec, choose_view(spec, settings))
+    return {
+        job: [
+            f"{stem_of(spec, kind, job)}.{suffix}"
+            for kind in kinds
+            for suffix in (("txt",) if kind == NOTE else ("png", "pdf"))
+        ]
+        for job in jobs_of(spec)
+    }
+
+
+def jobs_of(spec: Spec) -> list[str]:
+    return list(spec.values["prc"]) if "prc" in spec.dims else [WHOLE_SWEEP]
+
+
+def kinds_of(spec: Spec, view: View) -> list[str]:
+    variables = {variable.name for variable in spec.variables}
+    kinds = [kind for kind, needed in KINDS.items() if needed in variables]
+    return kinds if kinds and view.axes else [NOTE]
+
+
+def stem_of(spec: Spec, kind: str, job: str) -> str:
+    return f"{kind}_{job}" if "prc" in spec.dims else kind

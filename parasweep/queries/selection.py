@@ -1,0 +1,162 @@
+"""Chooses cells of a cube by their parameters or their results. Errors say what the cube has."""
+
+import operator
+import re
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from parasweep.core.parameters import Array
+from parasweep.cubes.variables import label_codes, variable
+from parasweep.errors import InputError, located, unknown
+
+_MOST_LISTED = 8
+
+
+def select(cube: xr.Dataset, point: Mapping[str, Any]) -> xr.Dataset:
+    """As `Dataset.sel`, with values, lists and slices. A fixed parameter may be named too."""
+    indices = {}
+    for name, wanted in point.items():
+        if name not in cube.coords:
+            raise unknown("parameter", name, map(str, cube.coords))
+        with located(name):
+            found = _indices(cube[name].to_numpy().reshape(-1), wanted)
+        if name in cube.dims:
+            indices[name] = found
+    return cube.isel(indices)
+
+
+def _indices(values: Array, wanted: Any) -> int | slice | list[int]:
+    if isinstance(wanted, slice):
+        return _between(values, wanted)
+    wanted = np.asarray(wanted).tolist()
+    if isinstance(wanted, list):
+        return [_index(values, each) for each in wanted]
+    return _index(values, wanted)
+
+
+def _index(values: Array, wanted: Any) -> int:
+    if values.dtype.kind not in "fiu":
+        if wanted not in values.tolist():
+            raise unknown("value", wanted, values.tolist())
+        return int(values.tolist().index(wanted))
+    distances = np.abs(values - _number(values, wanted))
+    nearest = int(distances.argmin())
+    # 0.1 + 0.2 means 0.3, but a whole number such as a seed means itself.
+    if distances[nearest] > (1e-14 * abs(float(wanted)) if values.dtype.kind == "f" else 0):
+        hint = f" The nearest is {values[nearest]}." if len(values) > _MOST_LISTED else ""
+        raise InputError(f"the cube has no {wanted}.{hint} {_what_there_is(values)}")
+    return nearest
+
+
+def _number(values: Array, wanted: Any) -> float:
+    wanted = np.asarray(wanted).tolist()
+    if not isinstance(wanted, Real) or not np.isfinite(float(wanted)):
+        raise InputError(f"expected a number, not {wanted!r}. {_what_there_is(values)}")
+    return float(wanted)
+
+
+def _between(values: Array, ends: slice) -> slice | list[int]:
+    """Both ends are included, in whatever order the axis runs."""
+    if values.dtype.kind not in "fiu":
+        first, last = (
+            None if end is None else _index(values, end) for end in (ends.start, ends.stop)
+        )
+        return slice(first, None if last is None else last + 1, ends.step)
+    low, high = sorted(
+        unbounded if end is None else _number(values, end)
+        for end, unbounded in ((ends.start, -np.inf), (ends.stop, np.inf))
+    )
+    inside: list[int] = np.flatnonzero((values >= low) & (values <= high)).tolist()
+    if not inside:
+        raise InputError(f"the cube has nothing from {low:g} to {high:g}. {_what_there_is(values)}")
+    if inside[-1] - inside[0] + 1 == len(inside):
+        return slice(inside[0], inside[-1] + 1, ends.step)
+    return inside[:: ends.step]
+
+
+def _what_there_is(values: Array) -> str:
+    if len(values) <= _MOST_LISTED:
+        return f"It has {', '.join(map(str, values.tolist()))}"
+    return f"It has {len(values):,} values from {values.min()} to {values.max()}"
+
+
+# Which cells have a label, an N:M cycle or some NIB values. A missing cell has none of them.
+
+
+Names = str | Iterable[str]
+Cycle = str | tuple[int, int]
+Nibs = int | Iterable[int]
+
+
+def matching(
+    cube: xr.Dataset,
+    rhythm: Names | None = None,
+    regime: Names | None = None,
+    cycle: Cycle | None = None,
+    nib: Nibs | None = None,
+    exact: bool = False,
+) -> xr.DataArray:
+    masks = [
+        has_label(cube, name, labels)
+        for name, labels in (("rhythm", rhythm), ("regime", regime))
+        if labels is not None
+    ]
+    if cycle is not None:
+        masks.append(has_cycle(cube, cycle))
+    if nib is not None:
+        masks.append(has_nibs(cube, nib, exact))
+    if not masks:
+        raise InputError("give at least one of rhythm, regime, cycle and nib")
+    mask: xr.DataArray = reduce(operator.and_, masks)
+    return mask.rename("matches").drop_attrs(deep=False)
+
+
+def has_label(cube: xr.Dataset, name: str, labels: Names) -> xr.DataArray:
+    codes = label_codes(cube, name)
+    wanted = []
+    for label in _listed(labels):
+        if (spelt := str(label).replace(" ", "_")) not in codes:
+            raise unknown(name, label, codes)
+        wanted.append(codes[spelt])
+    return cube[name].isin(wanted)
+
+
+def has_cycle(cube: xr.Dataset, cycle: Cycle) -> xr.DataArray:
+    text = cycle if isinstance(cycle, str) else ":".join(map(str, _listed(cycle)))
+    match = re.fullmatch(r"\s*([1-9][0-9]*)\s*:\s*([0-9]+)\s*", text)
+    if not match:
+        raise InputError(f'cycle: expected N:M, such as "2:1" or (2, 1), not {cycle!r}')
+    sinus, ectopic = map(int, match.groups())
+    return (variable(cube, "cycle_sinus") == sinus) & (variable(cube, "cycle_ectopic") == ectopic)
+
+
+def has_nibs(cube: xr.Dataset, nibs: Nibs, exact: bool) -> xr.DataArray:
+    """Where all the values occur, and with `exact`, no other."""
+    values = _listed(nibs)
+    if not values or not all(isinstance(each, Integral) and int(each) >= 0 for each in values):
+        raise InputError(f"nib: expected whole numbers from 0, such as [1, 4, 6], not {nibs!r}")
+    values = sorted(set(values))
+    if exact and len(values) <= cube.sizes.get("rank", 0):
+        # The commonest values are then all of them. They are uncapped, and far less to read.
+        occur = variable(cube, "nib_top").isin(values).sum("rank") == len(values)
+    else:
+        probability = variable(cube, "nib_prob")
+        has = probability["nib"].to_numpy()
+        if lacking := [each for each in values if each not in has]:
+            raise InputError(
+                f"nib: the cube has probabilities of NIB {has.min()} to {has.max()}, not of "
+                f"{lacking[0]}. Sweep with a larger nib_max, or ask for up to three values with "
+                "exact=True"
+            )
+        occur = (probability.sel(nib=values) > 0).all("nib")
+    return occur & (variable(cube, "nib_distinct") == len(values)) if exact else occur
+
+
+def _listed(given: Any) -> list[Any]:
+    given = given.values.tolist() if isinstance(given, xr.DataArray) else given
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

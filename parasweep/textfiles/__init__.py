@@ -1,1 +1,0 @@
-"""Users' text files and tables, read as people save them."""

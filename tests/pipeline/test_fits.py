@@ -1,0 +1,114 @@
+"""One whole fit, by a real Snakemake run in which another record is refused."""
+
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import parasweep
+from parasweep.cli import main
+from parasweep.fitting.estimate import CONSTRAINED, KNOTS, prc_errors
+from parasweep.fitting.result import describe
+from parasweep.fitting.scoring import Part
+from parasweep.fitting.space import Candidate
+from parasweep.simulation import write_wfdb
+from tests.fitting.test_verdict import parts
+from tests.pipeline.support import Project, jobs_in
+
+CLOCK = {"ts": 0.8, "ts_amplitude": 0.08, "ts_period": 400, "ts_jitter": 0.02}
+TRUTH = {"prc": "B", "te": 2.173, "theta": 0.337, "noise": 0.027, "conduction": 0.11}
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("project")
+    records = {
+        "good": {"path": "it's {day} 1/day.atr", "fit": True},
+        "short": {"path": "short.atr", "fit": True},
+        "unasked": "short.atr",
+    }
+    project = Project(folder, records=records)
+    (folder / records["good"]["path"]).parent.mkdir()
+    for name, beats in (("good", 4000), ("short", 100)):
+        simulated = parasweep.simulate(**TRUTH, **CLOCK, beats=beats)
+        write_wfdb(simulated, folder / records[name]["path"], 128)
+    return folder / "results" / "fits", project.run("results/fits/verdicts.txt")
+
+
+@pytest.fixture(scope="module")
+def summary(run):
+    return json.loads((run[0] / "good" / "fit.json").read_text())
+
+
+def test_a_refused_record_stops_no_other(run):
+    fits, output = run
+    assert jobs_in(output)["fit_record"] == 2
+    good, short = (fits / "verdicts.txt").read_text().splitlines()
+    assert good.startswith("good: parasystole")
+    assert short.startswith("short: not fitted") and "too few PVCs" in short
+    assert short in output
+
+
+def test_the_truth_is_recovered(summary):
+    best = summary["best"]
+    assert summary["verdict"] == best["model"] == "parasystole"
+    assert best["prc"] == "B"
+    assert best["te"] == pytest.approx(TRUTH["te"], rel=0.02)
+    for name in ("te", "theta", "noise", "conduction"):
+        low, high = summary["ranges"][name]
+        assert low <= TRUTH[name] <= high
+        assert low <= best[name] <= high < low + 0.25
+
+
+def test_the_best_model_run_free_looks_like_the_record(summary):
+    ours, *rivals = summary["models"].values()
+    assert ours["ectopic_fraction"] == pytest.approx(summary["record"]["ectopic_fraction"], rel=0.1)
+    assert all(ours["nib_correlation"] > rival["nib_correlation"] for rival in rivals)
+    assert all(ours["fraction_score"] > rival["fraction_score"] for rival in rivals)
+    noise, correlation = summary["noise_curve"].values()
+    assert noise[np.argmax(correlation)] < 0.08
+    assert correlation[-1] < max(correlation) - 0.05
+
+
+def test_half_and_twice_the_period_are_shown_and_ruled_out(summary):
+    for ratio in (0.5, 2):
+        assert any(abs(m["ratio"] / ratio - 1) < 0.03 and m["ruled_out"] for m in summary["modes"])
+
+
+def test_only_phases_that_sinus_beats_meet_are_constrained(summary):
+    assert any(low < 0.7 < high for low, high in summary["constrained_phases"])
+
+    keys = {"te": 1.9, "theta": 0.3, "noise": 0.02, "conduction": 0.0, "coupling": 1.0}
+    *_, whole = parts(parasweep.simulate(prc="pure", beats=5000, **CLOCK, **keys))
+    # In these episodes the one sinus beat ends the pause, so it comes after 0.7 s.
+    chosen = whole.episodes.nib == 1
+    bigeminy = Part(whole.episodes.take(chosen), whole.block[chosen], whole.background)
+    focus = Candidate("parasystole", keys | {"theta_slope": 0.0, "theta_spread": 0.0}, "pure")
+    early = (KNOTS > 0.18) & (KNOTS < 0.32)  # Clear of θ, at phase 0.16, and of the pause.
+    assert (prc_errors(focus, whole.scorer("parasystole"))[early] < CONSTRAINED).all()
+    assert (prc_errors(focus, bigeminy.scorer("parasystole"))[early] > 4 * CONSTRAINED).all()
+
+
+def test_the_scores_are_cubes(run, summary):
+    for name in [*summary["models"], "parasystole_fine"]:
+        path = run[0] / "good" / "scores" / f"{name}.zarr"
+        cube = parasweep.open_cube(path)
+        assert cube["score"].equals(xr.open_zarr(path)["score"])
+        assert cube["score"].attrs["units"] == "nat"
+    profile = cube["score"].sel(prc="B").max(["coupling", "conduction"]).load()
+    assert float(profile.idxmax("te")) == pytest.approx(TRUTH["te"], rel=0.03)
+
+
+def test_the_figure_and_the_words(run, summary):
+    figures = run[0] / "good" / "figures"
+    assert (figures / "fit.png").read_bytes().startswith(b"\x89PNG")
+    assert (figures / "fit.pdf").read_bytes().startswith(b"%PDF")
+    assert f"te {summary['best']['te']:.3f} s" in " ".join(describe(summary).split())
+
+
+def test_the_command_refuses_in_one_line(run, capsys):
+    assert main(["fit", str(run[0].parents[1] / "short.atr"), "--json"]) == 2
+    out, error = capsys.readouterr()
+    assert not out
+    assert error.count("\n") == 1 and "short.atr: too few PVCs" in error

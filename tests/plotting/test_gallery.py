@@ -1,0 +1,123 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import parasweep
+from parasweep import InputError
+from parasweep._io.settings import validate
+from parasweep.cubes.spec import parse_sweep
+from parasweep.plotting import maps
+from parasweep.plotting.view import KINDS, NOTE, FigureSettings, choose_view, plan_figures
+from tests.queries.cubes import PLANE, atlas, span
+
+DEFAULTS = FigureSettings()
+SHORT = {"prc": "B", "iterations": 200}
+
+
+def plan_of(cube, settings=DEFAULTS):
+    return plan_figures(parse_sweep(json.loads(cube.attrs["config"]), {}), settings)
+
+
+def test_a_job_writes_what_was_planned(tmp_path):
+    plan = plan_of(atlas())
+    maps.draw_figures(atlas(), DEFAULTS, "B", tmp_path)
+    assert list(plan) == ["pure", "B"]
+    assert {path.name for path in tmp_path.iterdir()} == set(plan["B"])
+    assert set(plan["B"]) == {f"{kind}_B.{suffix}" for kind in KINDS for suffix in ("png", "pdf")}
+    assert b"/Type3" not in (tmp_path / "zones_B.pdf").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("keys", "kinds"),
+    [
+        ({**SHORT, "te_ts": 2.1, "theta_ts": [0.4]}, [NOTE]),
+        ({**SHORT, "te_ts": 2.1, "theta_ts": [0.3, 0.1], "nib_max": 0}, KINDS),
+        (
+            {
+                "prc": {"family": "B", "S": [0.3, 0.5, 0.4]},
+                "initial_phase": [0.5, 0.2],
+                "te_ts": [1.9, 2.2, 3],
+                "theta_ts": [0.1, 0.2],
+                "iterations": 1,
+            },
+            KINDS,
+        ),
+        ({"model": "random", "blocking": ["always", "refractory"], "beats": 99}, ["zones", "nib"]),
+    ],
+)
+def test_other_sweeps_get_figures_or_a_note(tmp_path, monkeypatch, keys, kinds):
+    def save_quickly(figure, stem):
+        figure.savefig(f"{stem}.png", dpi=30)
+        Path(f"{stem}.pdf").touch()
+
+    monkeypatch.setattr(maps, "save", save_quickly)
+    cube = parasweep.sweep(**keys)
+    maps.draw_figures(cube, DEFAULTS, "all", tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == set(plan_of(cube)["all"])
+    assert {path.stem for path in tmp_path.iterdir()} == set(kinds)
+    if kinds == [NOTE]:
+        assert "silence" in (tmp_path / "note.txt").read_text(encoding="utf-8")
+
+
+def view_of(keys, **settings):
+    """The axes, the held values, and those of each panel of the NIB plot."""
+    spec = parse_sweep(keys, {})
+    view = choose_view(spec, validate(FigureSettings, settings))
+    held, *lines = (
+        {name: spec.values[name][index] for name, index in each.items()}
+        for each in (view.held, *view.lines)
+    )
+    return view.axes, held, lines
+
+
+def test_the_longest_axes_are_drawn_and_the_others_held_at_their_defaults():
+    keys = {"prc": "B", **PLANE, "coupling": [0.5, 1, 0], "initial_phase": [0.7, 0.3, 0.5]}
+    held = {"coupling": 1, "initial_phase": 0.5}
+    assert view_of(keys) == (("te_ts", "theta_ts"), held, [held | {"theta_ts": 0.6}])
+    assert view_of(keys, axes=["te_ts", "coupling"], at={"initial_phase": 0.3}, theta_ts=0.21)[
+        :2
+    ] == (
+        ("te_ts", "coupling"),
+        {"initial_phase": 0.3, "theta_ts": 0.2},
+    )
+
+
+def test_the_nib_plot_takes_the_nearest_lines():
+    zoom = {"prc": "B", "te_ts": span(2, 3, 9), "theta_ts": span(0.1, 0.4, 4)}
+    assert view_of(zoom)[2] == [{"theta_ts": 0.4}]
+    assert view_of(zoom, theta_ts=[0.12, 0.1, "3e-1"])[2] == [{"theta_ts": 0.1}, {"theta_ts": 0.3}]
+    heart = {"model": "parasystole", "prc": "A", "te": 2, "noise": span(0, 0.1, 11), "ts": [0.6, 1]}
+    assert view_of(heart) == (("ts", "noise"), {}, [{"noise": each} for each in (0, 0.05, 0.1)])
+
+
+@pytest.mark.parametrize(
+    ("settings", "says"),
+    [
+        ({"theta_ts": 0.95}, r"theta_ts: 0\.95 is off .* 0\.1 to 0\.9"),
+        ({"theta_ts": 60}, "less than 1"),
+        ({"theta_ts": False}, "expected a number"),
+        ({"theta_ts": []}, "at least 1"),
+        ({"theta": 0.5}, "Did you mean 'theta_ts'"),
+        ({"axes": ["te_ts", "noise"]}, "axes: unknown axis 'noise'.*te_ts, theta_ts"),
+        ({"axes": ["te_ts", "te_ts"]}, "two different"),
+        ({"at": {"coupling": 1}}, "at: unknown axis"),
+        ({"at": {"te_ts": 9}}, "at: te_ts: 9 is off"),
+        ({"at": {"te_ts": "fast"}}, "expected a number"),
+    ],
+)
+def test_settings_that_cannot_fit_are_refused(settings, says):
+    with pytest.raises(InputError, match=says):
+        plan_of(atlas(), validate(FigureSettings, settings))
+
+
+def test_every_kind_has_a_caption():
+    report = Path(__file__).parents[2] / "workflow" / "report"
+    assert {path.stem for path in report.glob("map_*.rst")} == {f"map_{k}" for k in (*KINDS, NOTE)}
+
+
+def test_planning_needs_no_matplotlib():
+    code = "import sys, parasweep.plotting.view; assert 'matplotlib' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)
