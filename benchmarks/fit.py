@@ -1,4 +1,4 @@
-"""How well the fit recovers synthetic records that played no part in choosing its defaults.
+"""How well the fit recovers synthetic records that played no sample in choosing its defaults.
 
 With weak to moderate coupling, t_E must be within 2 % for at least 90 % of the records, and at
 most 5 % of the rivals' records may be called parasystole. Seeds below FIRST_SEED are for

@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from parasweep._compile.jit import inlined
-from parasweep._compile.simd import WIDTH, Vector, load, store, where
+from parasweep._compile.simd import MASK, WIDTH, load, store, where
 from parasweep.core.parameters import Array
 
 
@@ -48,82 +48,81 @@ def lowest_bits(count: int) -> np.uint64:
 
 
 LANES = 64
-LaneSet = Any
+LaneMask = Any
 """In annotations: a uint64 whose bit i stands for lane i."""
 NONE = np.uint64(0)
 
-_MASK = Vector(types.boolean)
-
 
 @intrinsic
-def _set_of(typing: Any, mask: Any, start: Any) -> Any:
+def _as_bits(typing: Any, mask: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bits = builder.bitcast(values[0], ir.IntType(WIDTH))
         return builder.shl(builder.zext(bits, ir.IntType(LANES)), values[1])
 
-    return types.uint64(_MASK, types.int64), generate
+    return types.uint64(MASK, types.int64), generate
 
 
 @intrinsic
-def mask_of(typing: Any, lanes: Any, start: Any) -> Any:
-    """Which lanes of the vector that begins at lane `start` are in the set."""
+def as_vector(typing: Any, lanes: Any, start: Any) -> Any:
+    """The part of a mask that covers the vector which begins at lane `start`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bits = builder.trunc(builder.lshr(*values), ir.IntType(WIDTH))
         return builder.bitcast(bits, ir.VectorType(ir.IntType(1), WIDTH))
 
-    return _MASK(types.uint64, types.int64), generate
-
-
-@intrinsic
-def _lowest(typing: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.cttz(values[0], cgutils.true_bit)
-
-    return types.uint64(types.uint64), generate
+    return MASK(types.uint64, types.int64), generate
 
 
 @inlined
-def only(lane: int) -> LaneSet:
+def only(lane: int) -> LaneMask:
     return np.uint64(1) << np.uint64(lane)
 
 
 @inlined
-def pop(lanes: LaneSet) -> tuple[int, LaneSet]:
-    """The first lane of a set that is not empty, and the rest."""
-    return _lowest(lanes), lanes & (lanes - np.uint64(1))
+def pop(lanes: LaneMask) -> tuple[Any, LaneMask]:
+    """The first lane of a mask that is not empty, and the rest."""
+    return np.uint64(lowest_one(lanes)), lanes & (lanes - np.uint64(1))
 
 
 @inlined
-def below(a: Array, b: Array, size: int) -> LaneSet:
+def below(a: Array, b: Array, size: int) -> LaneMask:
     """The lanes in which a < b."""
     lanes = NONE
     for i in range(0, size, WIDTH):
-        lanes |= _set_of(load(a, i) < load(b, i), i)
+        lanes |= _as_bits(load(a, i) < load(b, i), i)
     return lanes
 
 
 @inlined
-def below_value(a: Array, value: float, size: int) -> LaneSet:
+def below_value(a: Array, value: float, size: int) -> LaneMask:
     lanes = NONE
     for i in range(0, size, WIDTH):
-        lanes |= _set_of(load(a, i) < value, i)
+        lanes |= _as_bits(load(a, i) < value, i)
     return lanes
 
 
 @inlined
-def assign(target: Array, lanes: LaneSet, source: Array, size: int) -> None:
+def assign(target: Array, lanes: LaneMask, source: Array, size: int) -> None:
     for i in range(0, size, WIDTH):
-        store(target, i, where(mask_of(lanes, i), load(source, i), load(target, i)))
+        store(target, i, where(as_vector(lanes, i), load(source, i), load(target, i)))
 
 
 @inlined
-def assign_value(target: Array, lanes: LaneSet, value: float, size: int) -> None:
+def assign_value(target: Array, lanes: LaneMask, value: float, size: int) -> None:
     for i in range(0, size, WIDTH):
-        store(target, i, where(mask_of(lanes, i), value, load(target, i)))
+        store(target, i, where(as_vector(lanes, i), value, load(target, i)))
 
 
 @inlined
-def increment(target: Array, lanes: LaneSet, size: int) -> None:
+def increment(target: Array, lanes: LaneMask, size: int) -> None:
     for i in range(0, size, WIDTH):
-        store(target, i, load(target, i) + where(mask_of(lanes, i), 1.0, 0.0))
+        store(target, i, load(target, i) + where(as_vector(lanes, i), 1.0, 0.0))
+
+
+@inlined
+def lanes_other_than(values: Array, value: float, size: int) -> LaneMask:
+    lanes = NONE
+    for i in range(size):
+        if values[i] != value:
+            lanes |= only(i)
+    return lanes

@@ -52,7 +52,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, WIDTH))
 
 
-_MASK = Vector(types.boolean)
+MASK = Vector(types.boolean)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
@@ -109,7 +109,7 @@ _define(operator.add, ir.IRBuilder.fadd)
 _define(operator.sub, ir.IRBuilder.fsub)
 _define(operator.mul, ir.IRBuilder.fmul)
 _define(operator.or_, ir.IRBuilder.or_)
-_define(operator.lt, lambda builder, a, b: builder.fcmp_ordered("<", a, b), _MASK)
+_define(operator.lt, lambda builder, a, b: builder.fcmp_ordered("<", a, b), MASK)
 
 
 @intrinsic
@@ -136,7 +136,7 @@ def least_positive(typing: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
-    chosen = Vector(types.unliteral(a)) if mask == _MASK and not isinstance(a, Vector) else a
+    chosen = Vector(types.unliteral(a)) if mask == MASK and not isinstance(a, Vector) else a
     return _lanewise(ir.IRBuilder.select, mask, a, b, result=types.unliteral(chosen))
 
 

@@ -139,11 +139,13 @@ def _write(found: Orbit, scans: dict[str, Scan], folder: Path) -> None:
         save(scan_figure(found, scan), folder / f"along_{name}")
 
 
-_PARAMETERS = dict.fromkeys(each.name for model in HEART_MODELS for each in model.parameters[::-1])
+_PARAMETERS = dict.fromkeys(
+    each.name for model in HEART_MODELS.values() for each in model.parameters[::-1]
+)
 
 
 def add_simulate_arguments(parser: argparse.ArgumentParser) -> None:
-    names = ", ".join(model.name for model in HEART_MODELS)
+    names = ", ".join(HEART_MODELS)
     parser.add_argument("--model", default="parasystole", help=f"{names} (default parasystole)")
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="default: CSV on standard output"
@@ -167,7 +169,7 @@ def add_simulate_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _help(name: str) -> str:
     users: dict[Parameter, list[str]] = {}
-    for model in HEART_MODELS:
+    for model in HEART_MODELS.values():
         for parameter in model.parameters:
             if parameter.name == name:
                 users.setdefault(parameter, []).append(model.name)

@@ -16,7 +16,7 @@ from parasweep._io.files import explaining_disk_errors
 from parasweep.core.parameters import Array
 from parasweep.cubes import schema
 from parasweep.cubes.build import Build
-from parasweep.cubes.layout import Layout, plan_layout
+from parasweep.cubes.layout import plan_layout
 from parasweep.cubes.reader import open_cube
 from parasweep.cubes.spec import Box, Spec, box_shape, resolve_sweep
 from parasweep.cubes.status import check_disk
@@ -25,7 +25,7 @@ from parasweep.cubes.tasks import Progress, active_client, byte_size, run_tasks
 from parasweep.errors import InputError, tell
 
 if TYPE_CHECKING:
-    from distributed import Client
+    pass
 
 
 def sweep(
@@ -68,19 +68,18 @@ def sweep(
         if count is not None and (not isinstance(count, Integral) or count < 1):
             raise InputError(f"{name}: expected a whole number of at least 1, not {count!r}")
     spec = resolve_sweep({"model": model, **keys})
-    client = active_client() if threads is None else None
     if store is None:
-        return _sweep_in_memory(spec, plan_layout(spec, block_cells), threads, client)
+        return sweep_in_memory(spec, threads, block_cells)
 
     location = Location.at(store)
     nearby = [location.cube.parent]
     with explaining_disk_errors(location.cube.parent), location.claimed():
         build = Build(location, spec, nearby=nearby, block_cells=block_cells, refresh=refresh)
-        _sweep_to_disk(build, threads, client)
+        _sweep_to_disk(build, threads)
         return open_cube(store)
 
 
-def _sweep_to_disk(build: Build, threads: int | None, client: Client | None) -> None:
+def _sweep_to_disk(build: Build, threads: int | None) -> None:
     def say(line: str | None) -> None:
         if line:
             tell(f"{build.location.cube.name}: {line}")
@@ -96,13 +95,13 @@ def _sweep_to_disk(build: Build, threads: int | None, client: Client | None) -> 
     if reused := build.spec.cells - sum(build.missing.values()):
         say(f"{reused:,} of {build.spec.cells:,} cells are reused.")
     progress = Progress("sweep", build.layout.shard_count, done=len(build.done))
-    build.compute(list(build.missing), threads, client, lambda cells: progress.advance())
+    build.compute(
+        list(build.missing), threads, active_client(threads), lambda cells: progress.advance()
+    )
     say(build.publish(threads))
 
 
-def _sweep_in_memory(
-    spec: Spec, layout: Layout, threads: int | None, client: Client | None
-) -> xr.Dataset:
+def sweep_in_memory(spec: Spec, threads: int | None, block_cells: int | None = None) -> xr.Dataset:
     size, available = spec.cells * spec.bytes_per_cell, psutil.virtual_memory().available
     if size > available:
         raise InputError(
@@ -118,7 +117,8 @@ def _sweep_in_memory(
             arrays[name][box] = values
         progress.advance(math.prod(box_shape(box)))
 
-    run_tasks(partial(_evaluate, spec), list(layout.blocks()), keep, threads, client)
+    blocks = list(plan_layout(spec, block_cells).blocks())
+    run_tasks(partial(_evaluate, spec), blocks, keep, threads, active_client(threads))
     variables = {
         v.name: (schema.variable_dims(spec, v), arrays[v.name], schema.variable_attrs(v))
         for v in spec.variables

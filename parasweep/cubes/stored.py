@@ -35,7 +35,7 @@ from parasweep.cubes.manifest import (
 from parasweep.cubes.shards import ShardError, ShardReader, compress, identity_of
 from parasweep.cubes.spec import Spec, box_shape, parse_sweep
 from parasweep.errors import InputError
-from parasweep.models.registry import MODELS
+from parasweep.models.registry import BUILT_IN
 
 SWEEP_FILE = "sweep.yaml"
 """The config that the workflow writes beside a cube."""
@@ -265,7 +265,7 @@ def _configs_from_coordinates(store: Path) -> Iterator[dict[str, Any]]:
         ways[name] = [plain := values.tolist()]
         if values.ndim and values.dtype.kind in "if":
             ways[name].append({"start": plain[0], "stop": plain[-1], "num": len(plain)})
-    for model, settings in itertools.product(MODELS, ({}, {"interpolated": "skip"})):
+    for model, settings in itertools.product(BUILT_IN, ({}, {"interpolated": "skip"})):
         for chosen in itertools.product(*ways.values()):
             yield {"model": model, **dict(zip(ways, chosen, strict=True)), **settings}
 

@@ -28,9 +28,9 @@ _SECONDS_BETWEEN_LINES = 5
 _SECONDS_BETWEEN_REMINDERS = 30
 
 
-def active_client() -> Client | None:
-    """The user's Dask client, if there is one. Nobody has one without importing `distributed`."""
-    if "distributed" not in sys.modules:
+def active_client(threads: int | None) -> Client | None:
+    """The user's Dask client, unless they asked for threads or have none."""
+    if threads or "distributed" not in sys.modules:
         return None
     try:
         client: Client = sys.modules["distributed"].get_client()

@@ -10,7 +10,7 @@ from parasweep.core.beats import BeatSeries
 from parasweep.core.parameters import Array
 from parasweep.core.prc import NAMED_CURVES
 from parasweep.fitting.estimate import Estimate, prc_errors
-from parasweep.fitting.scoring import Part
+from parasweep.fitting.scoring import Sample
 from parasweep.fitting.search import Search
 from parasweep.fitting.space import Candidate
 from parasweep.fitting.verdict import Verdict, beats
@@ -63,10 +63,10 @@ class FreeRuns:
         ours, theirs = self._recorded_histograms[rows], self._nib_histograms(beats)[rows]
         return float(np.corrcoef(ours.ravel(), theirs.ravel())[0, 1]) if theirs.any() else None
 
-    def fraction_score(self, run: Ectopy, training: Part, held_out: Part) -> float:
+    def fraction_score(self, run: Ectopy, training: Sample, held_out: Sample) -> float:
         """The log score of the run's ectopic fraction, given the sinus interval.
 
-        It is in nats per held-out sinus beat, above that of the training part's overall fraction.
+        It is in nats per held-out sinus beat, above that of the training sample's overall fraction.
         """
         bins, has_pvc = _cycles(self.record)
         run_bins, run_has_pvc = _cycles(run)
@@ -79,9 +79,9 @@ class FreeRuns:
         ratio = np.where(has_pvc, forecast / constant, (1 - forecast) / (1 - constant))
         return float(np.log(ratio[self._within(held_out)]).mean())
 
-    def _within(self, part: Part) -> Array:
-        """Whether each sinus cycle starts inside one of the part's episodes."""
-        start, episodes = self.record.cycles.start, part.episodes
+    def _within(self, sample: Sample) -> Array:
+        """Whether each sinus cycle starts inside one of the sample's episodes."""
+        start, episodes = self.record.cycles.start, sample.episodes
         episode = np.searchsorted(episodes.opened, start) - 1
         inside: Array = (episode >= 0) & (start <= episodes.ended[episode])
         return inside
@@ -103,8 +103,8 @@ _NOISES = np.array([0, 0.01, 0.02, 0.03, 0.04, 0.05, 0.06, 0.08, 0.1, 0.125, 0.1
 @dataclass(frozen=True, eq=False)
 class Evidence:
     runs: FreeRuns
-    training: Part
-    held_out: Part
+    training: Sample
+    held_out: Sample
     searches: dict[str, Search]
     scores: dict[str, Array]
     """Of each held-out episode, under each mechanism as it was fitted in training."""

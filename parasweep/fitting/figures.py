@@ -12,7 +12,7 @@ from parasweep.errors import InputError
 from parasweep.fitting.estimate import CONSTRAINED, KNOTS, constrained_spans
 from parasweep.fitting.evidence import Evidence
 from parasweep.fitting.scoring import errors_for
-from parasweep.models.heart.mechanisms.parasystole import PHASES
+from parasweep.models.heart.likelihood import PHASES
 from parasweep.plotting.plane import plane_of
 from parasweep.plotting.style import (
     BLUE,

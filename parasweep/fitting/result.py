@@ -16,10 +16,10 @@ from parasweep.core.beats import BeatSeries
 from parasweep.errors import InputError, located
 from parasweep.fitting.estimate import constrained_spans, estimate
 from parasweep.fitting.evidence import Evidence, FreeRuns, ectopic_fraction
-from parasweep.fitting.scoring import PARAMETERS, episodes_of, split
+from parasweep.fitting.scoring import episodes_of, split
 from parasweep.fitting.search import search
-from parasweep.fitting.space import FREE
 from parasweep.fitting.verdict import judge, reference_scores
+from parasweep.models.heart.mechanisms import MECHANISMS
 from parasweep.records.intervals import measure_ectopy
 from parasweep.records.report import warning
 
@@ -52,8 +52,8 @@ def fit(
     ectopy = measure_ectopy(beats, interpolated)
     with located(place):
         training, held_out, whole = split(episodes_of(ectopy))
-    searches = {mechanism: search(mechanism, training, threads) for mechanism in FREE}
-    chosen = max(searches, key=lambda mechanism: searches[mechanism].merit)
+    searches = {mechanism: search(mechanism, training, threads) for mechanism in MECHANISMS}
+    chosen = max(searches, key=lambda mechanism: searches[mechanism].penalised_score)
     scores = {name: found.best.scores(held_out.scorer(name)) for name, found in searches.items()}
     reference = reference_scores(training, held_out)
     evidence = Evidence(
@@ -153,7 +153,9 @@ def describe(summary: Mapping[str, Any]) -> str:
 
 def _best(summary: Mapping[str, Any]) -> list[str]:
     best = summary["best"]
-    units = {each.name: each.units for each in PARAMETERS[best["model"]]} | {"refractory": "s"}
+    units = {each.name: each.units for each in MECHANISMS[best["model"]].scored} | {
+        "refractory": "s"
+    }
     caveat = "; they hold only if it is the true one" * (summary["verdict"] != best["model"])
     lines = [f"Best model: {best['model']}, with 95 % ranges{caveat}"]
     for name, (low, high) in summary["ranges"].items():

@@ -5,22 +5,19 @@ and half judge them. A score is a log likelihood above that of a baseline with n
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
 from parasweep.core.beats import Kind, stretches
 from parasweep.core.model import Columns, Model, Settings, Variable
-from parasweep.core.parameters import Array, Parameter
+from parasweep.core.parameters import Array
 from parasweep.core.prc import Curve
 from parasweep.errors import InputError
-from parasweep.models.heart.likelihood import COUPLET, Episodes
-from parasweep.models.heart.mechanism import FIXED_COUPLING, PARASYSTOLE, RANDOM, REENTRY
-from parasweep.models.heart.mechanisms.fixed_coupling import fixed_coupling
-from parasweep.models.heart.mechanisms.parasystole import PHASES, parasystole
-from parasweep.models.heart.mechanisms.random import random
-from parasweep.models.heart.mechanisms.reentry import reentry
+from parasweep.models.heart.likelihood import COUPLET, PHASES, Episodes
+from parasweep.models.heart.mechanisms import MECHANISMS
 from parasweep.models.heart.model import MOST_RECORDED
 from parasweep.records.intervals import Ectopy
 
@@ -114,12 +111,14 @@ def nib_class(nib: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Background:
+class Baseline:
+    """The forecast that scores are measured from: PVCs at random, at a rate set by NIB."""
+
     rates: Array
     """PVCs per second, in each class of the sinus beats since the last one."""
 
     @classmethod
-    def of(cls, episodes: Episodes) -> "Background":
+    def of(cls, episodes: Episodes) -> "Baseline":
         exposure = _exposure(episodes).sum(axis=0)
         pvcs = np.bincount(nib_class(episodes.nib[episodes.closed]), minlength=len(exposure))
         # One more PVC in one more pass through each class keeps every rate above 0.
@@ -141,37 +140,16 @@ def _exposure(episodes: Episodes) -> Array:
     return np.diff(entered, axis=1)
 
 
-STRAY = 0.02
-"""The share of episodes that every forecast leaves to the background, so none can veto a model."""
+OUTLIERS = 0.02
+"""The share of episodes that every forecast leaves to the baseline, so none can veto a model."""
 
 _SECONDS_PER_BEAT = 1e-7
 _MOST_AT_ONCE = 1 << 20
 
 
-def _pick(among: tuple[Parameter, ...], *names: str) -> tuple[Parameter, ...]:
-    by_name = {parameter.name: parameter for parameter in among}
-    return tuple(by_name[name] for name in ("theta_spread", "theta_slope", "theta", *names))
-
-
-# In the order in which the kernels read them.
-PARAMETERS = {
-    "parasystole": _pick(PARASYSTOLE, "coupling", "conduction", "noise", "te"),
-    "random": _pick(RANDOM, "rate"),
-    "fixed_coupling": _pick(
-        FIXED_COUPLING, "noise", "coupling_slope", "coupling_interval", "probability"
-    ),
-    "reentry": _pick(REENTRY, "noise", "travel_decay", "travel_extra", "travel", "loop_theta"),
-}
-_RIVALS = {
-    "random": random,
-    "fixed_coupling": fixed_coupling,
-    "reentry": reentry,
-}
-
-
-def log_score(likelihood: Array, background: Array) -> Array:
-    """Nats by which a forecast, with its share of strays, beats the background."""
-    return np.log(STRAY + (1 - STRAY) * likelihood / background)
+def log_score(likelihood: Array, baseline: Array) -> Array:
+    """Nats by which a forecast, with its share of outliers, beats the baseline."""
+    return np.log(OUTLIERS + (1 - OUTLIERS) * likelihood / baseline)
 
 
 @lru_cache(maxsize=64)
@@ -179,11 +157,18 @@ def sampled(curve: Curve) -> Array:
     return curve.shift(PHASES)
 
 
+@cache
+def _record_of(mechanism: str) -> np.dtype[Any]:
+    return np.dtype([(each.name, float) for each in MECHANISMS[mechanism].scored], align=True)
+
+
 @dataclass(frozen=True, eq=False)
 class Scorer(Model[Settings]):
+    """A mechanism held against a record, as a model whose one variable is the score."""
+
     mechanism: str
     episodes: Episodes
-    background: Array
+    baseline: Array
     """Each episode's likelihood under a forecast that knows no mechanism."""
     slots: int = 1
     """The detail in which parasystole's concealed discharges are followed."""
@@ -191,23 +176,22 @@ class Scorer(Model[Settings]):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", f"{self.mechanism}_score")
-        object.__setattr__(self, "parameters", PARAMETERS[self.mechanism])
-        object.__setattr__(self, "takes_prc", self.mechanism not in _RIVALS)
+        object.__setattr__(self, "parameters", MECHANISMS[self.mechanism].scored)
+        object.__setattr__(self, "takes_prc", MECHANISMS[self.mechanism].takes_prc)
 
     def variables(self, settings: Settings) -> tuple[Variable, ...]:
-        return (Variable("score", "log score per PVC, above the background", units="nat"),)
+        return (Variable("score", "log score per PVC, above the baseline", units="nat"),)
 
     def likelihood(self, cells: Array, shifts: Array | None) -> Array:
         """By cell and episode. `cells` has a column for each parameter; `shifts` is `sampled`."""
         out = np.empty((len(cells), self.episodes.size))
-        if shifts is None:
-            _RIVALS[self.mechanism](self.episodes, cells, out)
-        else:
-            parasystole(self.episodes, shifts, self.slots, cells, out)
+        records = np.ascontiguousarray(cells).view(_record_of(self.mechanism)).ravel()
+        of_curve = () if shifts is None else (shifts, self.slots)
+        MECHANISMS[self.mechanism].likelihood(self.episodes, records, out, *of_curve)
         return out
 
     def scores(self, cells: Array, shifts: Array | None) -> Array:
-        return log_score(self.likelihood(cells, shifts), self.background)
+        return log_score(self.likelihood(cells, shifts), self.baseline)
 
     def evaluate(self, cells: Columns, curve: Curve | None, settings: Settings) -> dict[str, Array]:
         table = np.column_stack([cells[parameter.name] for parameter in self.parameters])
@@ -223,25 +207,27 @@ class Scorer(Model[Settings]):
 
 
 BLOCKS = 20
-"""In each part. They alternate in time, so that both parts see day and night."""
+"""In each half of the record. They alternate in time, so that both halves see day and night."""
 MOST_EPISODES = 24_000
 
 
 @dataclass(frozen=True)
-class Part:
+class Sample:
+    """Some of a record's episodes: those for training, those held out, or all."""
+
     episodes: Episodes
     block: Array
     """For each episode, from 0 to BLOCKS − 1."""
-    background: Background
+    baseline: Baseline
 
     def scorer(self, mechanism: str, slots: int = 4) -> Scorer:
-        return Scorer(mechanism, self.episodes, self.background.likelihood(self.episodes), slots)
+        return Scorer(mechanism, self.episodes, self.baseline.likelihood(self.episodes), slots)
 
-    def thinned(self, size: int, beats: int | None = None, timing: float = 0.0) -> "Part":
+    def thinned(self, size: int, beats: int | None = None, timing: float = 0.0) -> "Sample":
         """At most `size` episodes of at most `beats` sinus beats, timed no finer than `timing`."""
         chosen = _sample(self.episodes, size)
         episodes = self.episodes.take(chosen)._replace(timing=max(timing, self.episodes.timing))
-        return Part(episodes.cut(beats) if beats else episodes, self.block[chosen], self.background)
+        return Sample(episodes.cut(beats) if beats else episodes, self.block[chosen], self.baseline)
 
     def mean_and_error(self, scores: Array) -> tuple[float, float]:
         """The standard error is by blocks, since neighbouring episodes are alike."""
@@ -255,16 +241,16 @@ def errors_for(confidence: float) -> float:
     return float(stdtrit(BLOCKS - 1, confidence))
 
 
-def split(episodes: Episodes) -> tuple[Part, Part, Part]:
-    """The training part, the held-out part, and both together."""
+def split(episodes: Episodes) -> tuple[Sample, Sample, Sample]:
+    """The training episodes, the held-out ones, and both together."""
     episodes = episodes.take(_sample(episodes, MOST_EPISODES))
     block, is_held_out = np.divmod(2 * BLOCKS * np.arange(episodes.size) // episodes.size, 2)
     training, held_out = is_held_out == 0, is_held_out == 1
-    background = Background.of(episodes.take(training))
+    baseline = Baseline.of(episodes.take(training))
     return (
-        Part(episodes.take(training), block[training], background),
-        Part(episodes.take(held_out), block[held_out], background),
-        Part(episodes, block, background),
+        Sample(episodes.take(training), block[training], baseline),
+        Sample(episodes.take(held_out), block[held_out], baseline),
+        Sample(episodes, block, baseline),
     )
 
 

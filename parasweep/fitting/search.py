@@ -10,22 +10,22 @@ from scipy.signal import find_peaks
 
 from parasweep.core.parameters import Array
 from parasweep.core.prc import NAMED_CURVES
-from parasweep.cubes.run import sweep
-from parasweep.fitting.optimiser import climb_all, merit, ranked, simplify
-from parasweep.fitting.scoring import PARAMETERS, Part, Scorer
+from parasweep.cubes.run import sweep_in_memory
+from parasweep.cubes.spec import resolve_sweep
+from parasweep.fitting.optimiser import maximise_all, penalised_score, ranked, simplify
+from parasweep.fitting.scoring import Sample, Scorer
 from parasweep.fitting.space import (
-    FREE,
-    LONGEST_TE,
     SAME_MODE,
     SHAPES,
-    SHORTEST_TE,
     Candidate,
     in_family,
     member,
 )
 from parasweep.models.heart.likelihood import Episodes
+from parasweep.models.heart.mechanism import Mechanism
+from parasweep.models.heart.mechanisms import MECHANISMS
 
-# Episodes, their most sinus beats, and the blur in time that widens the hills.
+# Episodes, their most sinus beats, and the blur in time that widens the peaks.
 _GRID = (160, 8, 0.02)
 _ROUGH = (400, 12, 0.008)
 _FINAL = (1500, 32, 0.0)
@@ -33,7 +33,7 @@ _MEAN_NIB = 6
 """A record with longer episodes gets fewer of them at each stage, for the same cost."""
 _ROUGH_STEPS, _FINAL_STEPS = 10, 20
 _WITHIN_REACH = 0.15
-"""Nats per episode. A climb that ends further behind the leader is not taken up again."""
+"""Nats per episode. An optimum that lies further behind the leader is not taken up again."""
 _MOST_MODES = 3
 _STRETCHES = (0.82, 0.88, 0.94, 1.07)
 
@@ -41,8 +41,8 @@ _STRETCHES = (0.82, 0.88, 0.94, 1.07)
 @dataclass(frozen=True)
 class Search:
     best: Candidate
-    """With the parameters that the record does not ask for held at their plain values."""
-    merit: float
+    """With the parameters that the record does not ask for held where they do nothing."""
+    penalised_score: float
     finalists: list[Candidate]
     """With all parameters free."""
     cubes: dict[str, xr.Dataset]
@@ -50,72 +50,82 @@ class Search:
     """For parasystole, the best at other periods, then at half and twice the period."""
 
 
-def search(mechanism: str, training: Part, threads: int | None) -> Search:
+def search(mechanism: str, training: Sample, threads: int | None) -> Search:
+    declared = MECHANISMS[mechanism]
     on_grid, rough = (_stage(training, *stage).scorer(mechanism, 1) for stage in (_GRID, _ROUGH))
     final = _stage(training, *_FINAL).scorer(mechanism)
 
     def explore(starts: Iterable[Candidate], known: Sequence[Candidate] = ()) -> list[Candidate]:
         distinct = {(start.prc, *start.values.values()): start for start in starts}
-        found = climb_all(list(distinct.values()), rough, _ROUGH_STEPS, threads)
-        return _unlike(ranked([*known, *found], rough))
+        found = maximise_all(list(distinct.values()), rough, _ROUGH_STEPS, threads)
+        return _distinct(ranked([*known, *found], rough))
 
-    coarse = score_cube(on_grid, coarse_grid(mechanism, training.episodes), threads)
+    coarse = score_cube(on_grid, coarse_grid(declared, training.episodes), threads)
     cubes = {mechanism: coarse}
-    tops = explore(
-        best_at_peaks(mechanism, coarse["score"], FREE[mechanism][0].name, 6)
+    optima = explore(
+        best_at_peaks(mechanism, coarse["score"], declared.free[0].name, 6)
         + best_at_each(mechanism, coarse["score"])
     )
-    if mechanism == "reentry":
-        # A loop that lets every sinus beat in is fixed coupling, which is fitted by that name.
-        ts = np.median(training.episodes.preceding)
-        tops = [top for top in tops if top.values["loop_theta"] > ts] or tops
-    if mechanism == "parasystole":
-        fine = cubes["parasystole_fine"] = score_cube(on_grid, fine_grid(tops[0]), threads)
+    ts = float(np.median(training.episodes.preceding))
+    optima = [each for each in optima if declared.is_distinct(each.values, ts)] or optima
+    if declared.takes_prc:  # Its period, te, has to be searched together with the curve.
+        fine = cubes[f"{mechanism}_fine"] = score_cube(on_grid, fine_grid(optima[0]), threads)
         starts = best_at_each(mechanism, fine["score"])
-        tops = explore(starts + _harmonics(coarse["score"], tops[0]), tops)
-        tops = explore(_recast([*tops[:2], *_other_modes(tops[0], tops)[:2]]), tops)
-        # What one family has found may show the others the way.
-        leader = max(tops, key=lambda top: top.score)
-        along_ridge = [in_family(leader, name, by) for name in SHAPES for by in _STRETCHES]
-        tops = explore(_recast([leader]) + along_ridge, tops)
-    finalists = _unlike(climb_all(_contenders(tops), final, _FINAL_STEPS, threads))
+        optima = explore(starts + _harmonics(coarse["score"], optima[0]), optima)
+        optima = explore(
+            _in_other_families([*optima[:2], *_other_modes(optima[0], optima)[:2]]), optima
+        )
+        # A longer period with a stronger advance scores much alike, so try each family at several.
+        leader = max(optima, key=lambda optimum: optimum.score)
+        stretched = [in_family(leader, name, by) for name in SHAPES for by in _STRETCHES]
+        optima = explore(_in_other_families([leader]) + stretched, optima)
+    finalists = _distinct(maximise_all(_best_of_each_family(optima), final, _FINAL_STEPS, threads))
     best = simplify(finalists[0], final)
     modes = []
     if best.prc:
         pinned = [replace(c, held=frozenset(["te"])) for c in _harmonics(coarse["score"], best)]
-        modes = _other_modes(best, finalists + tops) + climb_all(
+        modes = _other_modes(best, finalists + optima) + maximise_all(
             pinned, rough, _ROUGH_STEPS, threads
         )
-    return Search(best, merit(best, final), finalists, cubes, modes)
+    return Search(best, penalised_score(best, final), finalists, cubes, modes)
 
 
-def _stage(training: Part, size: int, beats: int, blur: float) -> Part:
+def _stage(training: Sample, size: int, beats: int, blur: float) -> Sample:
     longer = np.minimum(training.episodes.nib, beats).mean() / _MEAN_NIB
     return training.thinned(round(size / max(longer, 1)), beats, blur)
 
 
-def _recast(tops: Sequence[Candidate]) -> list[Candidate]:
-    return [in_family(top, family) for top in tops for family in SHAPES if family != top.prc]
+def _in_other_families(optima: Sequence[Candidate]) -> list[Candidate]:
+    return [
+        in_family(optimum, family)
+        for optimum in optima
+        for family in SHAPES
+        if family != optimum.prc
+    ]
 
 
-def _contenders(tops: Sequence[Candidate]) -> list[Candidate]:
+def _best_of_each_family(optima: Sequence[Candidate]) -> list[Candidate]:
     """The best two of each family and three of the rest, if they are within reach."""
-    near = [top for top in tops if top.score > max(t.score for t in tops) - _WITHIN_REACH]
+    near = [
+        optimum
+        for optimum in optima
+        if optimum.score > max(t.score for t in optima) - _WITHIN_REACH
+    ]
     shaped = [each for name in SHAPES for each in [t for t in near if t.prc == name][:2]]
-    return [top for top in near if top.prc not in SHAPES][:3] + shaped
+    return [optimum for optimum in near if optimum.prc not in SHAPES][:3] + shaped
 
 
-def _unlike(tops: Sequence[Candidate]) -> list[Candidate]:
-    """Of climbs that ended in one place, the first."""
+def _distinct(optima: Sequence[Candidate]) -> list[Candidate]:
+    """Of optima that lie in one place, the first."""
     kept: list[Candidate] = []
-    for top in tops:
+    for optimum in optima:
         if not any(
-            top.prc == other.prc
-            and abs(top.position()[0] - other.position()[0]) < 0.005
-            and abs(top.score - other.score) < 0.02
+            optimum.prc == other.prc
+            and abs(optimum.position()[0] - other.position()[0]) < 0.005
+            and abs(optimum.score - other.score) < 0.02
             for other in kept
         ):
-            kept.append(top)
+            kept.append(optimum)
     return kept
 
 
@@ -125,26 +135,23 @@ def _harmonics(score: xr.DataArray, leader: Candidate) -> list[Candidate]:
     return [
         best_cell(leader.mechanism, score.sel(te=te, method="nearest")).changed(te=te)
         for te in periods
-        if SHORTEST_TE <= te <= LONGEST_TE
+        if leader.free[0].low <= te <= leader.free[0].high
     ]
 
 
-def _other_modes(best: Candidate, tops: Sequence[Candidate]) -> list[Candidate]:
+def _other_modes(best: Candidate, optima: Sequence[Candidate]) -> list[Candidate]:
     """The first few whose periods differ from the best's and from each other's."""
     modes = [best]
-    for top in tops:
-        distances = np.abs(np.log([top.values["te"] / mode.values["te"] for mode in modes]))
+    for optimum in optima:
+        distances = np.abs(np.log([optimum.values["te"] / mode.values["te"] for mode in modes]))
         if distances.min() > SAME_MODE:
-            modes.append(top)
+            modes.append(optimum)
     return modes[1 : 1 + _MOST_MODES]
 
 
 # The grids, swept like any other, and the cells from which the optimiser starts.
 
 
-# Steps no wider than the least noise on the grid, so that no hill hides between two cells.
-_COARSE_TE = np.r_[np.arange(SHORTEST_TE, 2.99, 0.04), np.arange(3, LONGEST_TE + 0.01, 0.05)]
-_COARSE_NOISE = (0.05, 0.15)
 _THETA_SPREAD = 0.05
 
 # Members of the biphasic family, for the shapes that the named curves leave out.
@@ -160,42 +167,16 @@ _CURVES = [
 ]
 
 
-def coarse_grid(mechanism: str, episodes: Episodes) -> dict[str, Any]:
-    """The record's coupling intervals place the axes of the refractory period and the delays."""
+def coarse_grid(mechanism: Mechanism, episodes: Episodes) -> dict[str, Any]:
+    """The mechanism's own axes, with a refractory period placed by the coupling intervals."""
     coupling, ts = episodes.couplings()
     theta, slope = _lower_edge(coupling, ts)
-    refractory: dict[str, Any] = {
-        "theta": theta,
-        "theta_slope": slope,
-        "theta_spread": _THETA_SPREAD,
-    }
-    if mechanism == "parasystole":
-        return refractory | {
-            "prc": _CURVES,
-            "coupling": [0.5, 1.0],
-            "conduction": _axis(np.linspace(0, 0.6, 5)),
-            "noise": _COARSE_NOISE,
-            "te": _axis(_COARSE_TE),
-        }
-    refractory["theta"] = _axis(np.maximum(theta - np.array([0.1, 0]), 0))
-    if mechanism == "random":
-        return refractory | {"rate": _axis(np.geomspace(0.002, 8, 37))}
-    noise = [0.01, 0.03, 0.09]
-    if mechanism == "fixed_coupling":
-        follows = min(max(np.cov(coupling, ts)[0, 1] / (ts.var() + 1e-6), 0), 0.5)
-        return refractory | {
-            "noise": noise,
-            "coupling_slope": round(follows, 4),
-            "coupling_interval": _delays(coupling - follows * ts),
-            "probability": _axis(np.geomspace(0.005, 1, 14)),
-        }
-    return refractory | {
-        "noise": noise,
-        "travel_decay": 1.0,
-        "travel_extra": [0.0, 0.4],
-        "travel": _delays(coupling),
-        "loop_theta": _axis(np.geomspace(0.4, 12, 90)),
-    }
+    grid = mechanism.grid(coupling, ts) | {"theta_slope": slope, "theta_spread": _THETA_SPREAD}
+    if mechanism.takes_prc:  # The curves make the grid large enough.
+        grid |= {"theta": theta, "prc": _CURVES}
+    else:
+        grid["theta"] = np.maximum(theta - np.array([0.1, 0]), 0)
+    return {k: _axis(v) if isinstance(v, np.ndarray) else v for k, v in grid.items()}
 
 
 def fine_grid(leader: Candidate) -> dict[str, Any]:
@@ -209,7 +190,7 @@ def fine_grid(leader: Candidate) -> dict[str, Any]:
         "coupling": [0.35, 0.7, 1.0],
         "conduction": _axis(np.linspace(0, 0.6, 7)),
         "noise": round(max(values["noise"], 0.012 * values["te"]), 4),
-        "te": _axis(te[(te >= SHORTEST_TE) & (te <= LONGEST_TE)]),
+        "te": _axis(te[(te >= leader.free[0].low) & (te <= leader.free[0].high)]),
     }
 
 
@@ -225,20 +206,16 @@ def _lower_edge(coupling: Array, ts: Array) -> tuple[float, float]:
     return round(max(intercepts[best], 0), 4), round(slopes[best], 4)
 
 
-def _delays(coupling: Array) -> Array:
-    """They reach below all that is seen, since most discharges may be concealed."""
-    seen = np.quantile(coupling, [0.02, 0.25, 0.5, 0.75])
-    return _axis(np.maximum(np.r_[seen[0] - np.array([0.1, 0.05, 0.02]), seen], 0))
-
-
 def score_cube(scorer: Scorer, grid: Mapping[str, Any], threads: int | None) -> xr.Dataset:
-    cube = sweep(scorer, threads=threads, **grid)  # type: ignore[arg-type]
+    cube = sweep_in_memory(resolve_sweep({"model": scorer, **grid}), threads)
     return cube.assign_attrs(episodes=scorer.episodes.size)
 
 
 def best_cell(mechanism: str, score: xr.DataArray) -> Candidate:
     cell = score[np.unravel_index(np.argmax(score.values), score.shape)]
-    values = {parameter.name: float(cell[parameter.name]) for parameter in PARAMETERS[mechanism]}
+    values = {
+        parameter.name: float(cell[parameter.name]) for parameter in MECHANISMS[mechanism].scored
+    }
     prc = str(cell["prc"].item()) if "prc" in cell.coords else None
     if prc == "pure":  # Neither does anything.
         values |= {"coupling": 1.0, "conduction": 0.0}
@@ -250,10 +227,10 @@ def best_cell(mechanism: str, score: xr.DataArray) -> Candidate:
 
 
 def best_at_each(mechanism: str, score: xr.DataArray) -> list[Candidate]:
-    """The best cell at each value of the axes along which a climb seldom gets far."""
+    """The best cell at each value of the axes along which the optimiser seldom gets far."""
     return [
         best_cell(mechanism, score.isel({dim: i}))
-        for dim in ("prc", "conduction", "theta", "travel_extra", "noise")
+        for dim in ("prc", "theta", *MECHANISMS[mechanism].restart_along)
         for i in range(score.sizes.get(dim, 0))
     ]
 

@@ -12,52 +12,13 @@ from scipy.optimize import least_squares
 from parasweep.core.parameters import Array
 from parasweep.core.prc import NAMED_CURVES, build_curve, named_curve
 from parasweep.fitting.scoring import Scorer, sampled
+from parasweep.models.heart.likelihood import PHASES
 from parasweep.models.heart.mechanism import Free
-from parasweep.models.heart.mechanisms.parasystole import PHASES
+from parasweep.models.heart.mechanisms import MECHANISMS
 
-SHORTEST_TE, LONGEST_TE = 0.8, 5.0
 SAME_MODE = 0.12
 """Periods whose logarithms differ by less belong to one mode."""
 
-
-_REFRACTORY = (Free("theta", 0, 1.2), Free("theta_slope", 0, 0.8), Free("theta_spread", 0, 0.25))
-_NOISE = Free("noise", 0, 0.25, floor=0.004)
-# Each mechanism's first parameter is its main one.
-FREE = {
-    "parasystole": (
-        Free("te", SHORTEST_TE, LONGEST_TE, floor=0),
-        _NOISE,
-        Free("conduction", 0, 0.8),
-        *_REFRACTORY,
-    ),
-    "random": (Free("rate", 1e-4, 20, floor=0), *_REFRACTORY),
-    "fixed_coupling": (
-        Free("probability", 1e-4, 1, floor=0),
-        Free("coupling_interval", 0, 1.5),
-        Free("coupling_slope", 0, 1),
-        _NOISE,
-        *_REFRACTORY,
-    ),
-    "reentry": (
-        Free("loop_theta", 0.2, 12, floor=0),
-        Free("travel", 0, 1.5),
-        Free("travel_extra", 0, 3, floor=0.01),
-        Free("travel_decay", 0.2, 10, floor=0),
-        _NOISE,
-        *_REFRACTORY,
-    ),
-}
-
-# Values at which a parameter does nothing, or a published curve is itself.
-PLAIN = {
-    "theta_spread": 0.0,
-    "theta_slope": 0.0,
-    "conduction": 0.0,
-    "coupling": 1.0,
-    "coupling_slope": 0.0,
-    "travel_extra": 0.0,
-}
-INTERCEPTS = {"theta_slope": "theta", "coupling_slope": "coupling_interval"}
 
 CORNERS = [tenth / 10 for tenth in range(1, 10)]
 
@@ -98,7 +59,7 @@ class Candidate:
     def free(self) -> tuple[Free, ...]:
         of_curve = _curve_parameters(self.prc) if self.prc else ()
         held = self.held | {"conduction"} if self.prc == "pure" else self.held
-        return tuple(p for p in (*FREE[self.mechanism], *of_curve) if p.name not in held)
+        return tuple(p for p in (*MECHANISMS[self.mechanism].free, *of_curve) if p.name not in held)
 
     def position(self) -> Array:
         return np.array([p.to_unit(self.values[p.name]) for p in self.free])
@@ -112,7 +73,9 @@ class Candidate:
 
     def keys(self) -> dict[str, Any]:
         """As `simulate` takes them."""
-        keys: dict[str, Any] = {p.name: self.values[p.name] for p in FREE[self.mechanism]}
+        keys: dict[str, Any] = {
+            p.name: self.values[p.name] for p in MECHANISMS[self.mechanism].free
+        }
         if self.prc:
             keys |= {"prc": self.definition(), "coupling": self.values["coupling"]}
         return keys
@@ -148,7 +111,7 @@ def _curve_parameters(prc: str) -> tuple[Free, ...]:
     if prc == "pure":
         return ()
     steepest = np.max(-sampled(named_curve(prc))[:-1] / (1 - PHASES[:-1]))
-    return (Free("coupling", 0, min(3.0, max(1.0, math.floor(99 / steepest) / 100))),)
+    return (Free("coupling", 0, min(3.0, max(1.0, math.floor(99 / steepest) / 100)), off=1.0),)
 
 
 def member(family: str, shape: tuple[float, ...]) -> dict[str, Any]:
@@ -192,7 +155,7 @@ def in_family(candidate: Candidate, family: str, stretch: float = 1.0) -> Candid
         "polyline": np.interp(CORNERS, PHASES, target),
     }
     shape = SHAPES[family]
-    values = {p.name: candidate.values[p.name] for p in FREE[candidate.mechanism]}
+    values = {p.name: candidate.values[p.name] for p in MECHANISMS[candidate.mechanism].free}
     values["te"] *= stretch
     values["theta_spread"] = max(values["theta_spread"], 0.02)  # At 0 its gradient vanishes.
 

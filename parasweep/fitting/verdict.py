@@ -7,14 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from parasweep.core.parameters import Array
-from parasweep.fitting.scoring import NIB_EDGES, Part, errors_for, log_score, nib_class
+from parasweep.fitting.scoring import NIB_EDGES, Sample, errors_for, log_score, nib_class
 from parasweep.models.heart.likelihood import Episodes
+from parasweep.models.heart.mechanism import LEAST_LEAD
+from parasweep.models.heart.mechanisms import MECHANISMS
 
 CONFIDENCE = 0.99
-LEAST_LEAD = 0.02
-"""Nats per PVC. A long record makes even the errors of the search significant."""
-PARASYSTOLE_LEAD = 0.1
-"""With its PRC it can mimic fixed coupling, and bend to trifles such as the sampling grid."""
 MOST_SHORTFALL = 0.1
 """Nats per PVC by which a mechanism may trail the record's own heartprint, and still fit."""
 
@@ -26,13 +24,13 @@ class Verdict:
     reason: str
 
 
-def beats(ours: Array, theirs: Array, held_out: Part, margin: float = LEAST_LEAD) -> bool:
+def beats(ours: Array, theirs: Array, held_out: Sample, margin: float = LEAST_LEAD) -> bool:
     """Whether the lead is above `margin` with CONFIDENCE."""
     lead, error = held_out.mean_and_error(ours - theirs)
     return lead - errors_for(CONFIDENCE) * error > margin
 
 
-def judge(chosen: str, scores: Mapping[str, Array], reference: Array, held_out: Part) -> Verdict:
+def judge(chosen: str, scores: Mapping[str, Array], reference: Array, held_out: Sample) -> Verdict:
     """`chosen` is the mechanism that did best in training."""
     failed = [name for name in scores if beats(reference, scores[name], held_out, MOST_SHORTFALL)]
     if len(failed) == len(scores):
@@ -44,7 +42,7 @@ def judge(chosen: str, scores: Mapping[str, Array], reference: Array, held_out: 
             "nats per PVC",
         )
     rivals = [name for name in scores if name != chosen]
-    margin = PARASYSTOLE_LEAD if chosen == "parasystole" else LEAST_LEAD
+    margin = MECHANISMS[chosen].least_lead
     close = [name for name in rivals if not beats(scores[chosen], scores[name], held_out, margin)]
     if close or chosen in failed:
         return Verdict(
@@ -73,7 +71,7 @@ _MOST_KNOWN, _MOST_FOR_WIDTHS = 3000, 1200
 _AT_ONCE = 500
 
 
-def reference_scores(training: Part, held_out: Part) -> Array:
+def reference_scores(training: Sample, held_out: Sample) -> Array:
     """For each held-out episode. Half of the training blocks choose the widths for the others."""
     few = training.thinned(_MOST_FOR_WIDTHS)
     known, trial = (few.episodes.take(few.block % 2 == half) for half in (0, 1))
@@ -81,7 +79,7 @@ def reference_scores(training: Part, held_out: Part) -> Array:
     def scores(known: Episodes, wanted: Episodes, widths: tuple[float, float]) -> Array:
         chunks = np.array_split(np.arange(wanted.size), 1 + wanted.size // _AT_ONCE)
         likelihood = [_likelihood(known, wanted.take(chunk), *widths) for chunk in chunks]
-        return log_score(np.concatenate(likelihood), training.background.likelihood(wanted))
+        return log_score(np.concatenate(likelihood), training.baseline.likelihood(wanted))
 
     widths = max(
         itertools.product(_NEIGHBOURHOODS, _SMOOTHINGS),

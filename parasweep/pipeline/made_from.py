@@ -102,6 +102,8 @@ def _parsed(module: str) -> tuple[str, list[str]] | None:
             imports += [f"{node.module}", *(f"{node.module}.{each.name}" for each in node.names)]
         elif isinstance(node, ast.Import):
             imports += [each.name for each in node.names]
+        elif isinstance(node, ast.Name) and node.id == "__path__":  # It imports all that it holds.
+            imports += [f"{module}.{each.stem}" for each in path.glob("[!_]*.py")]
         elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
             node.body = [statement for statement in node.body if not _is_docstring(statement)]
     return ast.unparse(tree), imports

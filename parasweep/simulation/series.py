@@ -10,11 +10,11 @@ from parasweep.cubes.spec import resolve_sweep
 from parasweep.errors import InputError, located
 from parasweep.models.heart.events import advance, start
 from parasweep.models.heart.model import HeartModel, HeartSettings
-from parasweep.models.heart.state import Rig, Ward, rig_for
+from parasweep.models.heart.state import Hearts, Workspace, new_workspace
 from parasweep.models.registry import model_named
 
 MOST_EVENTS = 50_000_000
-_BATCH = 1 << 16
+_EVENTS_AT_ONCE = 1 << 16
 
 
 def simulate(model: str = "parasystole", **keys: Any) -> BeatSeries:
@@ -37,9 +37,11 @@ def simulate(model: str = "parasystole", **keys: Any) -> BeatSeries:
     assert isinstance(spec.settings, HeartSettings)
     recorded = spec.settings.sinus_intervals
 
-    [(_, ward)] = heart.wards(cells, len(recorded))
-    _check_size(ward["beats"] * heart.events_per_beat(spec.axes, spec.settings))
-    time, kind = _all_events(ward, rig_for(curve, recorded, all_events=True, batch=_BATCH))
+    [(_, hearts)] = heart.batches(cells, len(recorded))
+    _check_size(hearts["beats"] * heart.events_per_beat(spec.axes, spec.settings))
+    time, kind = _all_events(
+        hearts, new_workspace(curve, recorded, all_events=True, events=_EVENTS_AT_ONCE)
+    )
     return BeatSeries(time, kind, heart.name, {"simulation": spec.config})
 
 
@@ -60,12 +62,12 @@ def _check_size(events: float) -> None:
         )
 
 
-def _all_events(ward: Ward, rig: Rig) -> tuple[Array, Array]:
+def _all_events(hearts: Hearts, workspace: Workspace) -> tuple[Array, Array]:
     times, kinds, total = [], [], 0
-    start(ward, rig)
-    while count := advance(ward, rig):
+    start(hearts, workspace)
+    while count := advance(hearts, workspace):
         total += count
         _check_size(total)  # Runs of couplets can outgrow the estimate.
-        times.append(rig.events["time"][:count].copy())
-        kinds.append(rig.events["kind"][:count].astype(np.int8))
+        times.append(workspace.events["time"][:count].copy())
+        kinds.append(workspace.events["kind"][:count].astype(np.int8))
     return np.concatenate(times), np.concatenate(kinds)

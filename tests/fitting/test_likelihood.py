@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import norm
 
 from parasweep.core.prc import named_curve
-from parasweep.fitting.scoring import Background, Scorer
+from parasweep.fitting.scoring import Baseline, Scorer
 from parasweep.fitting.space import Candidate
 from parasweep.models.heart.likelihood import COUPLET, Episodes
 
@@ -114,7 +114,7 @@ def test_parasystole_never_makes_probability(seed):
 
 
 def test_the_background_sums_to_one():
-    likelihood = Background(np.linspace(0.1, 1, 43)).likelihood(all_outcomes())
+    likelihood = Baseline(np.linspace(0.1, 1, 43)).likelihood(all_outcomes())
     assert likelihood[:-1].sum() * STEP + likelihood[-1] == pytest.approx(1, abs=1e-3)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import parasweep
 from parasweep.fitting.estimate import estimate
-from parasweep.fitting.scoring import BLOCKS, Part, episodes_of, split
+from parasweep.fitting.scoring import BLOCKS, Sample, episodes_of, split
 from parasweep.fitting.search import search
 from parasweep.fitting.space import Candidate
 from parasweep.fitting.verdict import LEAST_LEAD, MOST_SHORTFALL, beats, judge, reference_scores
@@ -33,7 +33,7 @@ def rival_scores(training, held_out):
 def test_a_rival_is_recognised_and_its_parameters_are_found(model):
     training, held_out, whole = parts(parasweep.simulate(model, **CLOCK, **RIVALS[model]))
     found, scores = rival_scores(training, held_out)
-    assert max(found, key=lambda name: found[name].merit) == model
+    assert max(found, key=lambda name: found[name].penalised_score) == model
     assert judge(model, scores, reference_scores(training, held_out), held_out).name == model
     result = estimate(found[model], whole, 1)
     for name, truth in RIVALS[model].items():
@@ -53,7 +53,7 @@ def test_threads_change_no_bit():
     assert search("reentry", training, 1).best == search("reentry", training, 3).best
 
 
-HELD_OUT = Part(None, np.repeat(np.arange(BLOCKS), 50), None)
+HELD_OUT = Sample(None, np.repeat(np.arange(BLOCKS), 50), None)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_a_triggered_focus_is_no_sharper_than_fixed_coupling(interval):
     made = parasweep.simulate("fixed_coupling", **CLOCK, **keys | {"probability": 0.5}).expressed()
     *_, whole = parts(parasweep.BeatSeries(np.round(made.time * 128) / 128, made.kind))
     chosen = whole.episodes.nib == 1
-    bigeminy = Part(whole.episodes.take(chosen), whole.block[chosen], whole.background)
+    bigeminy = Sample(whole.episodes.take(chosen), whole.block[chosen], whole.baseline)
 
     refractory = {"theta": 0.4, "theta_slope": 0.0, "theta_spread": 0.0}
     fixed = Candidate("fixed_coupling", refractory | keys)

@@ -15,7 +15,7 @@ import pytest
 import parasweep
 from parasweep._compile.jit import cpu_name
 from parasweep.core.prc import NAMED_CURVES
-from parasweep.models.registry import MODELS, model_named
+from parasweep.models.registry import BUILT_IN, model_named
 
 RECORDS = Path(__file__).with_name("revisions.json")
 ADVICE = (
@@ -88,26 +88,26 @@ def record_of(model):
     return records[str(revision)]
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", BUILT_IN)
 def test_results_are_those_of_the_revision(model):
     assert sums_of(model) == pytest.approx(record_of(model)["sums"], rel=1e-9, abs=1e-9), ADVICE
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", BUILT_IN)
 def test_so_are_their_last_bits(model):
     if not (bits := record_of(model)["bits"].get(this_machine())):
         pytest.skip("no bits are recorded for this CPU and these libraries")
     assert bits_of(model) == bits, ADVICE
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", BUILT_IN)
 def test_each_revision_says_what_it_changed(model):
     assert sorted(model_named(model).changes) == list(range(2, model_named(model).revision + 1))
 
 
 if __name__ == "__main__":
     records = json.loads(RECORDS.read_text())
-    for name in MODELS:
+    for name in BUILT_IN:
         revisions = records.setdefault(name, {})
         record = revisions.setdefault(str(model_named(name).revision), {"sums": sums_of(name)})
         record.setdefault("bits", {}).setdefault(this_machine(), bits_of(name))

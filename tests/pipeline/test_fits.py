@@ -10,7 +10,7 @@ import parasweep
 from parasweep.cli import main
 from parasweep.fitting.estimate import CONSTRAINED, KNOTS, prc_errors
 from parasweep.fitting.result import describe
-from parasweep.fitting.scoring import Part
+from parasweep.fitting.scoring import Sample
 from parasweep.fitting.space import Candidate
 from parasweep.simulation import write_wfdb
 from tests.fitting.test_verdict import parts
@@ -83,7 +83,7 @@ def test_only_phases_that_sinus_beats_meet_are_constrained(summary):
     *_, whole = parts(parasweep.simulate(prc="pure", beats=5000, **CLOCK, **keys))
     # In these episodes the one sinus beat ends the pause, so it comes after 0.7 s.
     chosen = whole.episodes.nib == 1
-    bigeminy = Part(whole.episodes.take(chosen), whole.block[chosen], whole.background)
+    bigeminy = Sample(whole.episodes.take(chosen), whole.block[chosen], whole.baseline)
     focus = Candidate("parasystole", keys | {"theta_slope": 0.0, "theta_spread": 0.0}, "pure")
     early = (KNOTS > 0.18) & (KNOTS < 0.32)  # Clear of θ, at phase 0.16, and of the pause.
     assert (prc_errors(focus, whole.scorer("parasystole"))[early] < CONSTRAINED).all()

@@ -40,7 +40,7 @@ def test_a_mistake_is_named(run, keys, message):
         run(**FOCUS | keys)
 
 
-@pytest.mark.parametrize("model", HEART_MODELS, ids=lambda model: model.name)
+@pytest.mark.parametrize("model", HEART_MODELS.values(), ids=lambda model: model.name)
 @pytest.mark.parametrize("value", [-2, 1e17, np.nan, np.inf])
 def test_every_parameter_has_a_range(model, value):
     valid = FOCUS if model.takes_prc else {"model": model.name}

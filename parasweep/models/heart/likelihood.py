@@ -1,11 +1,12 @@
-"""What the kernels score. An episode runs from one PVC to the next, over the sinus beats seen.
+"""What the likelihoods of all mechanisms are made of: a record's episodes, and refractoriness.
 
-A PVC shows the state of every mechanism: the focus has just fired, or the loop has just been
-passed. So a record's likelihood is the product of its episodes' own.
+An episode runs from one PVC to the next, over the sinus beats seen. A PVC shows the state of every
+mechanism: the focus has just fired, or the loop has just been passed. So a record's likelihood is
+the product of its episodes' own.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,16 @@ from parasweep.core.parameters import Array
 
 COUPLET = 0.7
 """Seconds. A PVC that follows another sooner, with no beat between, is scored by no mechanism."""
+
+NEGLIGIBLE = 1e-12
+
+Cell = Any
+"""In annotations: a record with the value of each scored parameter."""
+
+
+PIECES = 256
+PHASES = np.arange(PIECES + 1) / PIECES
+"""Where a likelihood wants g(φ) − 1. It draws straight lines between."""
 
 
 class Episodes(NamedTuple):
@@ -58,12 +69,6 @@ class Episodes(NamedTuple):
         return coupled.last_gap(), self.preceding[coupled.first + coupled.nib - 1]
 
 
-class Refractory(NamedTuple):
-    theta: float
-    slope: float
-    spread: float
-
-
 @inlined
 def gap_after(episodes: Episodes, episode: int, beat: int) -> float:
     """The time from a sinus beat to the next one, or to the end of the episode."""
@@ -73,26 +78,26 @@ def gap_after(episodes: Episodes, episode: int, beat: int) -> float:
 
 
 @inlined
-def recovery(episodes: Episodes, rule: Refractory, beat: int) -> tuple[float, float]:
+def recovery(episodes: Episodes, cell: Cell, beat: int) -> tuple[float, float]:
     """The mean and the variance of a sinus beat's refractory period."""
-    mean = rule.theta + rule.slope * episodes.preceding[beat]
-    return mean, (rule.spread * mean) ** 2 / 3
+    mean = cell.theta + cell.theta_slope * episodes.preceding[beat]
+    return mean, (cell.theta_spread * mean) ** 2 / 3
 
 
 @inlined
-def measured_recovery(episodes: Episodes, rule: Refractory, beat: int) -> tuple[float, float]:
+def measured_recovery(episodes: Episodes, cell: Cell, beat: int) -> tuple[float, float]:
     """Blurred so far that its edge cannot cut a peak finer than the record is timed."""
-    mean, variance = recovery(episodes, rule, beat)
+    mean, variance = recovery(episodes, cell, beat)
     return mean, variance + (2 * episodes.timing) ** 2
 
 
 @inlined
-def recovered_for(episodes: Episodes, rule: Refractory, episode: int) -> float:
+def recovered_for(episodes: Episodes, cell: Cell, episode: int) -> float:
     """The time from the end of the last refractory period to the episode's, in its deviations."""
     if episodes.nib[episode] == 0:
         return math.inf
     beat = episodes.first[episode] + episodes.nib[episode] - 1
-    mean, variance = measured_recovery(episodes, rule, beat)
+    mean, variance = measured_recovery(episodes, cell, beat)
     return (gap_after(episodes, episode, beat) - mean) / math.sqrt(variance)
 
 
@@ -108,32 +113,25 @@ def normal_density(z: float) -> float:
     return math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
 
 
-_NEGLIGIBLE = 1e-12
-
-
 @compiled
-def _seen(
-    episodes: Episodes, rule: Refractory, episode: int, beat: int, delay: float, noise: float
-) -> float:
-    """The chance that a discharge, `delay` ± `noise` after a beat, is a PVC before the next."""
-    width = math.hypot(noise, episodes.timing)
+def chance_seen(episodes: Episodes, cell: Cell, episode: int, beat: int, delay: float) -> float:
+    """The chance that a discharge, `delay` ± noise after a beat, is a PVC before the next."""
+    width = math.hypot(cell.noise, episodes.timing)
     late = normal_below((delay - gap_after(episodes, episode, beat)) / width)
-    return max(_recovered(episodes, rule, beat, delay, noise) - late, 0.0)
+    return max(_recovered(episodes, cell, beat, delay, cell.noise) - late, 0.0)
 
 
 @compiled
-def _closing(
-    episodes: Episodes, rule: Refractory, episode: int, beat: int, delay: float, noise: float
-) -> float:
+def closing_density(episodes: Episodes, cell: Cell, episode: int, beat: int, delay: float) -> float:
     """The density of that discharge being the closing PVC."""
-    width = math.hypot(noise, episodes.timing)
-    miss, real = gap_after(episodes, episode, beat) - delay, noise / width
-    recovered = _recovered(episodes, rule, beat, delay + real**2 * miss, real * episodes.timing)
+    width = math.hypot(cell.noise, episodes.timing)
+    miss, real = gap_after(episodes, episode, beat) - delay, cell.noise / width
+    recovered = _recovered(episodes, cell, beat, delay + real**2 * miss, real * episodes.timing)
     return recovered * normal_density(miss / width) / width
 
 
 @compiled
-def _recovered(episodes: Episodes, rule: Refractory, beat: int, time: float, noise: float) -> float:
+def _recovered(episodes: Episodes, cell: Cell, beat: int, time: float, noise: float) -> float:
     """By the discharge's true time, `time` ± `noise`: an error of timing conceals nothing."""
-    period, variance = recovery(episodes, rule, beat)
-    return normal_below((time - period) / math.sqrt(noise**2 + variance + _NEGLIGIBLE))
+    period, variance = recovery(episodes, cell, beat)
+    return normal_below((time - period) / math.sqrt(noise**2 + variance + NEGLIGIBLE))

@@ -1,20 +1,32 @@
-"""The parameters of the beat-by-beat models. Times are in seconds."""
+"""What an ectopic mechanism declares, and the parameters that all of them share.
+
+A mechanism is one module in `mechanisms/`. Times are in seconds.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pkgutil import resolve_name
+from typing import Any
 
-from parasweep.core.parameters import Parameter
+import numpy as np
+
+from parasweep._compile.bitmasks import LaneMask
+from parasweep.core.model import Columns
+from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc import COUPLING
+from parasweep.core.prc_lookup import Table
+from parasweep.models.heart.state import Hearts
 
 MOST_BEATS = 10**9
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.05, 10.0
-LONGEST_CONDUCTION = 10.0
 
 BLOCKING = ("always", "refractory")
 THETA_FOLLOWS = ("sinus", "rr")
 
 
-def _time(
+def duration(
     name: str,
     long_name: str,
     default: float | None = 0.0,
@@ -25,7 +37,7 @@ def _time(
     return Parameter(name, long_name, default, "s", symbol, at_least=at_least, at_most=at_most)
 
 
-def _share(name: str, long_name: str, default: float = 0.0, symbol: str = "") -> Parameter:
+def share(name: str, long_name: str, default: float = 0.0, symbol: str = "") -> Parameter:
     return Parameter(name, long_name, default, symbol=symbol, at_least=0, at_most=1)
 
 
@@ -36,88 +48,57 @@ def _count(name: str, long_name: str, default: int, at_least: int) -> Parameter:
 SEED = Parameter("seed", "seed of the random stream", 0, at_least=0, below=2**53, integer=True)
 BEATS = _count("beats", "sinus beats simulated, blocked ones included", 100_000, at_least=1)
 TRANSIENT = _count("transient", "sinus beats discarded first", 1000, at_least=0)
-TS = _time("ts", "sinus interval", 0.8, "$t_S$", SHORTEST_INTERVAL, LONGEST_INTERVAL)
+TS = duration("ts", "sinus interval", 0.8, "$t_S$", SHORTEST_INTERVAL, LONGEST_INTERVAL)
 
 CLOCK = (
-    _time("ts_jitter", "largest random change of each sinus interval"),
-    _time("ts_amplitude", "amplitude of the sinusoid in the sinus interval"),
-    _time("ts_period", "period of the sinusoid in the sinus interval", 43.0, "", 0.1, 1e6),
-    _time("ts_step", "step of the staircase in the sinus interval", at_least=-1, at_most=1),
+    duration("ts_jitter", "largest random change of each sinus interval"),
+    duration("ts_amplitude", "amplitude of the sinusoid in the sinus interval"),
+    duration("ts_period", "period of the sinusoid in the sinus interval", 43.0, "", 0.1, 1e6),
+    duration("ts_step", "step of the staircase in the sinus interval", at_least=-1, at_most=1),
     _count("step_beats", "sinus beats on each step of the staircase", 1000, at_least=1),
 )
 
 
-def _shared(blocking: str) -> tuple[Parameter, ...]:
-    """What all four models take, but for `ts`, which ends each model's list."""
+def shared_parameters(blocking: str) -> tuple[Parameter, ...]:
+    """What every mechanism takes, but for `ts`, which ends each model's list."""
     return (
         BEATS,
         TRANSIENT,
         SEED,
         *CLOCK,
         Parameter("blocking", "when a PVC blocks the next sinus beat", blocking, choices=BLOCKING),
-        _time("pvc_theta", "refractory period after a PVC, where it has its own"),
-        _share("pvc_theta_slope", "slope of a PVC's own refractory period on the sinus interval"),
+        duration("pvc_theta", "refractory period after a PVC, where it has its own"),
+        share("pvc_theta_slope", "slope of a PVC's own refractory period on the sinus interval"),
         Parameter(
             "theta_follows", "interval that theta_slope is on", "sinus", choices=THETA_FOLLOWS
         ),
-        _share("theta_spread", "largest random change of each refractory period, as a share"),
-        _share("theta_slope", "slope of the refractory period on the preceding interval"),
-        _time("theta", "refractory period", 0.4, r"$\theta$"),
+        share("theta_spread", "largest random change of each refractory period, as a share"),
+        share("theta_slope", "slope of the refractory period on the preceding interval"),
+        duration("theta", "refractory period", 0.4, r"$\theta$"),
     )
 
 
-def _noise(of: str) -> Parameter:
-    return _time("noise", f"standard deviation of {of}", symbol=r"$\sigma$")
-
-
-PARASYSTOLE = (
-    *_shared("always"),
-    Parameter("initial_phase", "phase of the first sinus beat", 0.1, "1", r"$\phi_0$", 0, below=1),
-    COUPLING,
-    _time("conduction", "conduction delay, in and out together", at_most=LONGEST_CONDUCTION),
-    _noise("each ectopic cycle"),
-    Parameter("te_slope", "slope of the ectopic period on t_S", 0.0, at_least=0, at_most=10),
-    _time("te", "ectopic period", None, "$t_E$", SHORTEST_INTERVAL, 30),
-    TS,
-)
-
-RANDOM = (
-    *_shared("refractory"),
-    Parameter("rate", "rate of ectopic discharges", 0.5, "1/s", "$p_0$", at_least=0, at_most=100),
-    TS,
-)
-
-FIXED_COUPLING = (
-    *_shared("refractory"),
-    _noise("the coupling interval"),
-    _share("coupling_slope", "slope of the coupling interval on the sinus interval"),
-    _time("coupling_interval", "time from a sinus beat to the discharge that it triggers", 0.6),
-    _share("probability", "chance that a sinus beat triggers a discharge", 0.36, "$p$"),
-    TS,
-)
-
-REENTRY = (
-    *_shared("always"),
-    _time("couplet_interval", "time from a PVC to one that follows it", 0.39, at_least=0.01),
-    _share("couplet_probability", "chance that a PVC follows a PVC"),
-    _noise("the travel time"),
-    _time("travel_decay", "recovery time in which travel_extra falls by e", 1.0, "", 0.001, 30),
-    _time("travel_extra", "added travel time through a loop that has not recovered at all"),
-    _time("travel", "travel time through the recovered loop", 0.6, r"$\tau$"),
-    _time("loop_theta", "refractory period of the loop", 1.6, r"$\theta_\mathrm{loop}$", 0, 30),
-    TS,
-)
+def noise_in(of: str) -> Parameter:
+    return duration("noise", f"standard deviation of {of}", symbol=r"$\sigma$")
 
 
 @dataclass(frozen=True)
 class Free:
-    """A parameter that is searched, and its map onto 0 to 1."""
+    """A parameter that a fit searches, with its bounds and its map onto 0 to 1."""
 
     name: str
     low: float
     high: float
     floor: float | None = None
     """If given, the scale is the logarithm of hypot(value, floor)."""
+    off: float | None = None
+    """The value at which it does nothing. It is held there, unless the record asks for another."""
+    slope_of: str = ""
+    """The parameter whose slope on the sinus interval it is."""
+    only_with: str = ""
+    """The parameter without which it does nothing."""
+    allowance: Callable[[float, float], float] = lambda value, timing: 0.0
+    """What is added to either end of its range, from its value and the record's timing error."""
 
     def _warp(self, value: float) -> float:
         return value if self.floor is None else math.log(math.hypot(value, self.floor))
@@ -133,3 +114,87 @@ class Free:
         if self.floor is None:
             return warped
         return math.sqrt(max(math.exp(2 * warped) - self.floor**2, 0.0))
+
+
+def timing_error(value: float, timing: float) -> float:
+    """The allowance of a time that the record shows directly."""
+    return timing
+
+
+FREE_NOISE = Free("noise", 0, 0.25, floor=0.004, allowance=timing_error)
+_FREE_REFRACTORY = (
+    Free("theta", 0, 1.2, allowance=timing_error),
+    Free("theta_slope", 0, 0.8, off=0.0, slope_of="theta"),
+    Free("theta_spread", 0, 0.25, off=0.0),
+)
+LEAST_LEAD = 0.02
+"""Nats per PVC. A long record makes even the errors of the search significant."""
+
+
+def delays_to_try(coupling: Array) -> Array:
+    """For a grid. They reach below the coupling intervals, as most discharges may be concealed."""
+    seen = np.quantile(coupling, [0.02, 0.25, 0.5, 0.75])
+    return np.maximum(np.r_[seen[0] - np.array([0.1, 0.05, 0.02]), seen], 0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mechanism:
+    """A source of ectopic discharges. Its model, its options and its part in a fit follow."""
+
+    name: str
+    position: int
+    """Among the mechanisms, in tables and figures."""
+    own_parameters: tuple[Parameter, ...]
+    """In the order of the cube's dimensions."""
+    blocking: str = "refractory"
+    """The default of that parameter."""
+    takes_prc: bool = False
+    changes: tuple[str, ...] = ()
+    """What each revision of its model after the first changed. See `Model.revision`."""
+    discharge_rate: Callable[[Columns], Array] = lambda axes: np.ones(1)
+    """Roughly, per second, for estimates of the cost."""
+
+    # The step: compiled functions whose whole job is to set `hearts.due`, the next discharge.
+    state: Mapping[str, Any] = field(default_factory=dict)
+    """Its own fields of `hearts`, with their types."""
+    start: Callable[[Hearts], None] | None = None
+    before_event: Callable[[Hearts, Table], None] | None = None
+    after_discharge: Callable[[Hearts, LaneMask, LaneMask], None]
+    """Is given the lanes that fired, and those in which that made a PVC."""
+    after_sinus_beat: Callable[[Hearts, Table, LaneMask], None] | None = None
+    """Is given the PRC, and the lanes in which the beat was conducted."""
+
+    # The score.
+    likelihood: Callable[..., None]
+    """A kernel of (episodes, cells, out) that fills `out[cell, episode]`. A cell is a record of
+    the `scored` parameters. With a PRC, its `shifts` and the number of `slots` follow."""
+
+    # The search space.
+    own_free: tuple[Free, ...]
+    """The main one first: the fit follows its peaks, and takes its range from a profile."""
+    grid: Callable[[Array, Array], dict[str, Any]]
+    """The coarse grid of those, from the record's coupling intervals and their sinus intervals."""
+    restart_along: tuple[str, ...] = ()
+    """Axes along which the optimiser seldom gets far, so that it starts from each value."""
+    is_distinct: Callable[[Mapping[str, float], float], bool] = lambda values, ts: True
+    """False for values at which it is another mechanism, and is fitted by that name."""
+    least_lead: float = LEAST_LEAD
+    """By which it must beat every rival to be named."""
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (*shared_parameters(self.blocking), *self.own_parameters, TS)
+
+    @cached_property
+    def free(self) -> tuple[Free, ...]:
+        return (*self.own_free, *_FREE_REFRACTORY)
+
+    @cached_property
+    def scored(self) -> tuple[Parameter, ...]:
+        """The parameters that the likelihood depends on."""
+        names = {each.name for each in self.free}
+        return tuple(each for each in self.parameters if each.name in names or each is COUPLING)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """By name, so that a Dask worker uses its own cache of compiled code."""
+        return resolve_name, (f"{__package__}.mechanisms.{self.name}:MECHANISM",)

@@ -1,7 +1,6 @@
-"""The four beat-by-beat models, as the sweep sees them."""
+"""Each ectopic mechanism in a beat-by-beat heart, as a model that can be swept."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -13,16 +12,17 @@ from parasweep.core.nib import nib_variables
 from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc import Curve
 from parasweep.errors import InputError
-from parasweep.models.heart import mechanism as parameters
 from parasweep.models.heart.mechanism import (
     BEATS,
     LONGEST_INTERVAL,
     SHORTEST_INTERVAL,
     TRANSIENT,
     TS,
+    Mechanism,
 )
+from parasweep.models.heart.mechanisms import MECHANISMS, new_hearts
 from parasweep.models.heart.random_numbers import stream_keys
-from parasweep.models.heart.state import Mechanism, Ward, new_ward, rig_for
+from parasweep.models.heart.state import Hearts, new_workspace
 from parasweep.models.heart.summary import STATISTICS, TALLY_BYTES, Summary, new_tally, summarise
 
 MOST_RECORDED = 2_000_000
@@ -48,13 +48,16 @@ class HeartSettings(Settings):
         return intervals
 
 
-@dataclass(frozen=True)
 class HeartModel(Model[HeartSettings]):
-    name: str
-    mechanism: Mechanism
-    parameters: tuple[Parameter, ...]
-    takes_prc: bool = False
     settings = HeartSettings
+
+    def __init__(self, mechanism: Mechanism) -> None:
+        self.mechanism, self.name = mechanism, mechanism.name
+        self.parameters, self.takes_prc = mechanism.parameters, mechanism.takes_prc
+        self.revision, self.changes = (
+            len(mechanism.changes) + 1,
+            dict(enumerate(mechanism.changes, 2)),
+        )
 
     def variables(self, settings: HeartSettings) -> tuple[Variable, ...]:
         return (
@@ -67,8 +70,8 @@ class HeartModel(Model[HeartSettings]):
             ),
         )
 
-    def wards(self, cells: Columns, recorded_beats: int = 0) -> Iterator[tuple[Array, Ward]]:
-        """Wards for `core.start`, each with the indices of the cells in its lanes.
+    def batches(self, cells: Columns, recorded_beats: int = 0) -> Iterator[tuple[Array, Hearts]]:
+        """Hearts for `events.start`, each batch with the indices of the cells in its lanes.
 
         Parameters that `cells` lacks take their defaults. `recorded_beats` overrides `beats`.
         """
@@ -83,13 +86,12 @@ class HeartModel(Model[HeartSettings]):
         for alike in np.split(order, changes + 1):
             for first in range(0, len(alike), LANES):
                 members = alike[first : first + LANES]
-                ward = new_ward()
-                ward["mechanism"], ward["size"] = self.mechanism, len(members)
-                ward["beats"] = recorded_beats or beats[members[0]]
-                ward["transient"] = transient[members[0]]
+                hearts = new_hearts(self.mechanism, len(members))
+                hearts["beats"] = recorded_beats or beats[members[0]]
+                hearts["transient"] = transient[members[0]]
                 for name, values in (columns | {"key": keys}).items():
-                    ward[name][: len(members)] = values[members]
-                yield members, ward
+                    hearts[name][: len(members)] = values[members]
+                yield members, hearts
 
     def _as_numbers(self, cells: Columns) -> dict[str, Array]:
         count = len(next(iter(cells.values())))
@@ -105,10 +107,10 @@ class HeartModel(Model[HeartSettings]):
         results = self.allocate(count, settings)
         tables = {name: np.empty((count, len(STATISTICS))) for name in _INTERVALS}
         summary = Summary(*((results | tables)[name] for name in Summary._fields))
-        rig, tally = rig_for(curve, settings.sinus_intervals), new_tally()
-        for members, ward in self.wards(cells, len(settings.sinus_intervals)):
-            ward["skip_interpolated"] = settings.interpolated == "skip"
-            summarise(ward, rig, tally, members, summary)
+        workspace, tally = new_workspace(curve, settings.sinus_intervals), new_tally()
+        for members, hearts in self.batches(cells, len(settings.sinus_intervals)):
+            hearts["skip_interpolated"] = settings.interpolated == "skip"
+            summarise(hearts, workspace, tally, members, summary)
         for name, table in tables.items():
             for column, statistic in enumerate(STATISTICS):
                 results[f"{name}_{statistic}"][:] = table[:, column]
@@ -116,7 +118,7 @@ class HeartModel(Model[HeartSettings]):
 
     def events_per_beat(self, axes: Columns, settings: HeartSettings) -> float:
         """Roughly, the sinus and ectopic discharges in one sinus interval."""
-        rate = 1 / axes["te"] if "te" in axes else axes.get("rate", np.ones(1))
+        rate = self.mechanism.discharge_rate(axes)
         return float(1 + np.mean(settings.sinus_intervals or axes["ts"]) * rate.mean())
 
     def seconds_per_cell(self, axes: Columns, settings: HeartSettings) -> float:
@@ -145,9 +147,9 @@ def _number(parameter: Parameter, values: Any) -> Array:
 
 def _check_clock(axes: Columns, intervals: Array, beats: int) -> None:
     swing = axes["ts_jitter"].max() + axes["ts_amplitude"].max()
-    climb = axes["ts_step"] * ((beats - 1) // axes["step_beats"].min())
-    shortest = intervals.min() + min(climb.min(), 0) - swing
-    longest = intervals.max() + max(climb.max(), 0) + swing
+    rise = axes["ts_step"] * ((beats - 1) // axes["step_beats"].min())
+    shortest = intervals.min() + min(rise.min(), 0) - swing
+    longest = intervals.max() + max(rise.max(), 0) + swing
     if shortest < SHORTEST_INTERVAL - 1e-12 or longest > LONGEST_INTERVAL + 1e-12:
         causes = [name for name in ("ts_jitter", "ts_amplitude", "ts_step") if axes[name].any()]
         raise InputError(
@@ -157,10 +159,4 @@ def _check_clock(axes: Columns, intervals: Array, beats: int) -> None:
         )
 
 
-PARASYSTOLE = HeartModel(
-    "parasystole", Mechanism.PARASYSTOLE, parameters.PARASYSTOLE, takes_prc=True
-)
-RANDOM = HeartModel("random", Mechanism.RANDOM, parameters.RANDOM)
-FIXED_COUPLING = HeartModel("fixed_coupling", Mechanism.FIXED_COUPLING, parameters.FIXED_COUPLING)
-REENTRY = HeartModel("reentry", Mechanism.REENTRY, parameters.REENTRY)
-HEART_MODELS = (PARASYSTOLE, RANDOM, FIXED_COUPLING, REENTRY)
+HEART_MODELS = {name: HeartModel(mechanism) for name, mechanism in MECHANISMS.items()}

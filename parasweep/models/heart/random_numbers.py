@@ -8,9 +8,10 @@ import numpy as np
 
 from parasweep._compile.jit import compiled, inlined, kernel
 from parasweep.core.parameters import Array
-from parasweep.models.heart.state import Ward
+from parasweep.models.heart.state import Hearts
 
-JITTER, SPREAD, TRIGGER = range(3)
+JITTER, SPREAD, OF_MECHANISM = range(3)
+"""The purposes of `uniform_at_beat`. A mechanism may use the last, and those that follow."""
 _PURPOSES = 8
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -62,37 +63,37 @@ def _unit(word: np.uint64) -> float:
 
 
 @inlined
-def open_stream(ward: Ward, lane: int) -> None:
-    ward.stream[lane] = _mix(~ward.key[lane])
+def open_stream(hearts: Hearts, lane: int) -> None:
+    hearts.stream[lane] = _mix(~hearts.key[lane])
 
 
 @inlined
-def uniform_at_beat(ward: Ward, lane: int, purpose: int) -> float:
+def uniform_at_beat(hearts: Hearts, lane: int, purpose: int) -> float:
     """On [0, 1). It uses nothing up, so it may be drawn in every lane whether needed or not."""
-    return _unit(_mix(ward.key[lane] + _GOLDEN * np.uint64(_PURPOSES * ward.beat + purpose)))
+    return _unit(_mix(hearts.key[lane] + _GOLDEN * np.uint64(_PURPOSES * hearts.beat + purpose)))
 
 
 @inlined
-def _word(ward: Ward, lane: int) -> np.uint64:
-    ward.stream[lane] += _GOLDEN
-    return _mix(ward.stream[lane])
+def _word(hearts: Hearts, lane: int) -> np.uint64:
+    hearts.stream[lane] += _GOLDEN
+    return _mix(hearts.stream[lane])
 
 
 @inlined
-def uniform(ward: Ward, lane: int) -> float:
+def uniform(hearts: Hearts, lane: int) -> float:
     """On [0, 1)."""
-    return _unit(_word(ward, lane))
+    return _unit(_word(hearts, lane))
 
 
 @inlined
-def exponential(ward: Ward, lane: int) -> float:
+def exponential(hearts: Hearts, lane: int) -> float:
     """Of mean 1, and never 0."""
-    return 2.0**-53 - math.log(1 - uniform(ward, lane))
+    return 2.0**-53 - math.log(1 - uniform(hearts, lane))
 
 
 @inlined
-def normal(ward: Ward, lane: int) -> float:
-    word = _word(ward, lane)
+def normal(hearts: Hearts, lane: int) -> float:
+    word = _word(hearts, lane)
     layer, x = _point(word)
     return x if abs(x) < _WIDTHS[layer + np.uint64(1)] else _normal_at_edge(word)
 
@@ -131,5 +132,5 @@ def _tail(word: np.uint64) -> float:
 
 
 @inlined
-def noisy(ward: Ward, i: int, time: float) -> float:
-    return time + ward.noise[i] * normal(ward, i) if ward.noise[i] != 0 else time
+def noisy(hearts: Hearts, i: int, time: float) -> float:
+    return time + hearts.noise[i] * normal(hearts, i) if hearts.noise[i] != 0 else time

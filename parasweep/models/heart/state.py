@@ -1,104 +1,66 @@
-"""A ward: up to 64 hearts, one in each lane, that go through their sinus beats together."""
+"""The state of a batch of up to 64 simulated hearts, which take their sinus beats together.
+
+Each heart is one SIMD lane: one element of every array in the record.
+"""
 
 import math
-from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parasweep._compile.bitmasks import LANES
-from parasweep._compile.simd import aligned_zeros
 from parasweep.core.parameters import Array
 from parasweep.core.prc import Curve, named_curve
 from parasweep.core.prc_lookup import Table, tabulate
-from parasweep.models.heart.mechanism import (
-    BEATS,
-    FIXED_COUPLING,
-    LONGEST_CONDUCTION,
-    PARASYSTOLE,
-    RANDOM,
-    REENTRY,
-    SHORTEST_INTERVAL,
-    TRANSIENT,
-)
 
-Ward = Any
-"""In annotations: one element of an array of WARD."""
+Hearts = Any
+"""In annotations: a record with the FIELDS below, and each mechanism's parameters and state."""
 
+NEVER = math.inf
+INSTANT = 1e-6
+"""Seconds by which one event is kept clear of another."""
 
-class Mechanism(IntEnum):
-    PARASYSTOLE = 0
-    RANDOM = 1
-    FIXED_COUPLING = 2
-    REENTRY = 3
+PER_LANE = ("f8", (LANES,))
+"""The type of a field that has a number for each heart."""
+MASK = "u8"
+"""The type of a field that has a bit for each heart."""
 
-
-QUEUE = 1 << math.ceil(math.log2(LONGEST_CONDUCTION / SHORTEST_INTERVAL + 2))
-"""Room for all the sinus beats that can be on their way to one focus at once."""
-
-_PARAMETERS = {
-    parameter.name: "f8"  # A choice is held as its index.
-    for parameter in (
-        *PARASYSTOLE,
-        *RANDOM,
-        *FIXED_COUPLING,
-        *REENTRY,
-    )
-    if parameter not in (BEATS, TRANSIENT)
-}
 
 # Times count from the latest sinus discharge, so they are as precise after a year as at the start.
-_PER_LANE = {
-    "key": "u8",  # Decides all of a heart's random numbers.
-    "stream": "u8",
-    "origin": "f8",  # The time of the latest sinus discharge in the series.
-    "interval": "f8",  # The next sinus discharge.
-    "last_interval": "f8",  # The sinus interval that the latest one ended.
-    "last_sinus": "f8",  # The latest conducted sinus beat.
-    "last_pvc": "f8",
-    "refractory": "f8",  # The period that a sinus beat conducted now would bring.
-    "recovered": "f8",  # The end of the refractory period.
-    "due": "f8",  # The next ectopic discharge, as it reaches the ventricles.
-    "cycle": "f8",  # The ectopic period in force.
-    "per_cycle": "f8",  # Its inverse.
-    "arrival": "f8",  # When the oldest sinus beat on its way to the focus gets there.
-    "queue_head": "i8",  # The later ones wait in a ring.
-    "queue_tail": "i8",
-    "recovery": "f8",  # The time since a wave last entered the reentry loop.
-    "nib": "f8",  # Sinus beats since the latest PVC.
-    "discharges": "f8",  # Ectopic discharges since the transient, seen or concealed.
-    "scratch": "f8",
-    "shift": "f8",
-    "piece": "i4",
-}
-
-_SHARED = {
+FIELDS: dict[str, Any] = {
+    "key": ("u8", (LANES,)),  # Decides all of a heart's random numbers.
+    "stream": ("u8", (LANES,)),
+    "origin": PER_LANE,  # The time of the latest sinus discharge in the series.
+    "interval": PER_LANE,  # The next sinus discharge.
+    "last_interval": PER_LANE,  # The sinus interval that the latest one ended.
+    "last_sinus": PER_LANE,  # The latest conducted sinus beat.
+    "last_pvc": PER_LANE,
+    "refractory": PER_LANE,  # The period that a sinus beat conducted now would bring.
+    "recovered": PER_LANE,  # The end of the refractory period.
+    "due": PER_LANE,  # The next ectopic discharge, as it half-widths the ventricles.
+    "nib": PER_LANE,  # Sinus beats since the latest PVC.
+    "discharges": PER_LANE,  # Ectopic discharges since the transient, seen or concealed.
+    "scratch": PER_LANE,
     "mechanism": "i8",
     "size": "i8",  # Lanes in use.
     "beats": "i8",
     "transient": "i8",
     "skip_interpolated": "?",
     "beat": "i8",  # The number of the latest sinus discharge, negative in the transient.
-    # Sets of lanes. Work that no lane needs is skipped, and leaves the others' bits as they are.
-    "live": "u8",
-    "stepped": "u8",
-    "sinusoidal": "u8",
-    "jittered": "u8",
-    "varying": "u8",  # The sinus interval is not constant.
-    "follows_rr": "u8",
-    "spread": "u8",
-    "always_blocks": "u8",
-    "delayed": "u8",
-    "queued": "u8",  # The ring is not empty.
-    "conducted": "u8",  # The latest sinus discharge was conducted.
-    "after_pvc": "u8",  # There was a PVC in this sinus interval.
+    # Work that no lane needs is skipped, and leaves the others' bits as they are.
+    "live": MASK,
+    "stepped": MASK,
+    "sinusoidal": MASK,
+    "jittered": MASK,
+    "varying": MASK,  # The sinus interval is not constant.
+    "follows_rr": MASK,
+    "spread": MASK,
+    "always_blocks": MASK,
+    "conducted": MASK,  # The latest sinus discharge was conducted.
+    "after_pvc": MASK,  # There was a PVC in this sinus interval.
 }
 
-WARD = np.dtype(
-    [*((name, kind, LANES) for name, kind in (_PARAMETERS | _PER_LANE).items()), *_SHARED.items()],
-    align=True,
-)
 
 EVENT = np.dtype(
     [
@@ -115,32 +77,21 @@ EVENT = np.dtype(
 )
 
 
-def new_ward() -> Ward:
-    return aligned_zeros((WARD.itemsize,), np.uint8).view(WARD)[0]
-
-
-class Rig(NamedTuple):
-    """The inputs that all wards share, and the scratch of the one that runs. One per thread."""
+class Workspace(NamedTuple):
+    """The inputs that all batches share, and room for the events of one. One for each thread."""
 
     table: Table
     recorded: Array
-    """A record's sinus intervals, or none. A ward with more beats goes round them again."""
-    queue: Array
+    """A record's sinus intervals, or none. A longer run goes round them again."""
     events: Array
     all_events: bool
     """Whether to report sinus, blocked and concealed beats as well as PVCs."""
 
 
-def rig_for(
-    curve: Curve | None, recorded: ArrayLike = (), all_events: bool = False, batch: int = 4 * LANES
-) -> Rig:
-    """The default batch of events stays in the first-level cache."""
+def new_workspace(
+    curve: Curve | None, recorded: ArrayLike = (), all_events: bool = False, events: int = 4 * LANES
+) -> Workspace:
+    """The default number of events stays in the first-level cache."""
     table = tabulate(curve or named_curve("pure"))
-    events = np.zeros(max(batch, LANES), EVENT)
-    return Rig(table, np.array(recorded, float), np.empty((LANES, QUEUE)), events, all_events)
-
-
-NEVER = math.inf
-
-INSTANT = 1e-6
-"""Seconds by which one event is kept clear of another."""
+    buffer = np.zeros(max(events, LANES), EVENT)
+    return Workspace(table, np.array(recorded, float), buffer, all_events)

@@ -1,4 +1,4 @@
-"""A ward's PVCs folded into cells of a cube, in memory that does not grow with the beats."""
+"""Counts the PVCs of simulated hearts into cells of a cube, in memory that stays the same size."""
 
 import math
 import mmap
@@ -13,7 +13,7 @@ from parasweep.core.nib_kernels import fill_distribution, is_triplet, rhythm_of
 from parasweep.core.parameters import Array
 from parasweep.models.heart.events import advance, start
 from parasweep.models.heart.mechanism import MOST_BEATS
-from parasweep.models.heart.state import Rig, Ward
+from parasweep.models.heart.state import Hearts, Workspace
 
 STATISTICS = ("mean", "std", "min", "max")
 
@@ -73,20 +73,22 @@ def new_tally() -> Tally:
 
 
 @kernel
-def summarise(ward: Ward, rig: Rig, tally: Tally, cells: Array, out: Summary) -> None:
-    """Run a ward whose lanes hold `cells`."""
-    unowned, events = borrowed(tally), borrowed(rig.events)
-    for lane in range(ward.size):
+def summarise(
+    hearts: Hearts, workspace: Workspace, tally: Tally, cells: Array, out: Summary
+) -> None:
+    """Run a batch whose lanes hold `cells`."""
+    unowned, events = borrowed(tally), borrowed(workspace.events)
+    for lane in range(hearts.size):
         _clear(unowned, lane)
-    start(ward, rig)
+    start(hearts, workspace)
     while True:
-        count = advance(ward, rig)
+        count = advance(hearts, workspace)
         if count == 0:
             break
         for i in range(count):
             _add_pvc(unowned, events[i])
-    for lane in range(ward.size):
-        _fill_cell(ward, unowned, lane, borrowed(out), cells[lane])
+    for lane in range(hearts.size):
+        _fill_cell(hearts, unowned, lane, borrowed(out), cells[lane])
 
 
 @compiled
@@ -141,7 +143,7 @@ def _add(moments: Any, value: float) -> None:
 
 
 @compiled
-def _fill_cell(ward: Ward, tally: Tally, lane: int, out: Summary, cell: int) -> None:
+def _fill_cell(hearts: Hearts, tally: Tally, lane: int, out: Summary, cell: int) -> None:
     values, counts = np.empty(tally.used[lane], np.int64), np.empty(tally.used[lane], np.int64)
     distinct = 0
     for i in range(tally.used[lane]):
@@ -152,10 +154,10 @@ def _fill_cell(ward: Ward, tally: Tally, lane: int, out: Summary, cell: int) -> 
     out.nib_overflow[cell] = fill_distribution(values, counts, out.nib_prob[cell], top)
     out.nib_distinct[cell] = distinct
     out.obeys_rules[cell] = is_triplet(values)
-    sinus, discharges = _locking(ward, lane)
-    out.rhythm[cell] = rhythm_of(values, tally.pvcs[lane], ward.beats, sinus, discharges)
-    out.ectopic_fraction[cell] = tally.pvcs[lane] / ward.beats
-    out.rotation[cell] = ward.discharges[lane] / ward.beats
+    sinus, discharges = _locking(hearts, lane)
+    out.rhythm[cell] = rhythm_of(values, tally.pvcs[lane], hearts.beats, sinus, discharges)
+    out.ectopic_fraction[cell] = tally.pvcs[lane] / hearts.beats
+    out.rotation[cell] = hearts.discharges[lane] / hearts.beats
     _fill_statistics(tally.coupling[lane], out.coupling_interval[cell])
     _fill_statistics(tally.vv[lane], out.vv[cell])
 
@@ -171,12 +173,12 @@ def _fill_statistics(moments: Any, row: Array) -> None:
 
 
 @compiled
-def _locking(ward: Ward, lane: int) -> tuple[int, int]:
+def _locking(hearts: Hearts, lane: int) -> tuple[int, int]:
     """The N:M that decides a concealed rhythm's name, as on the map: NIB 3 in 4:1 is not one."""
-    discharges, slack = ward.discharges[lane], _LOCKING_SLACK
-    if ward.noise[lane] != 0 or (ward.varying | ward.spread) & only(lane):
+    discharges, slack = hearts.discharges[lane], _LOCKING_SLACK
+    if hearts.noise[lane] != 0 or (hearts.varying | hearts.spread) & only(lane):
         slack += _NOISY_LOCKING_SHARE * discharges
     for n, m in ((2, 1), (3, 1), (3, 2)):
-        if abs(discharges - ward.beats * m / n) <= slack:
+        if abs(discharges - hearts.beats * m / n) <= slack:
             return n, m
-    return ward.beats, int(discharges)
+    return hearts.beats, int(discharges)

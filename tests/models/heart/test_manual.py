@@ -19,7 +19,7 @@ def example(language):
     return code
 
 
-@pytest.mark.parametrize("model", HEART_MODELS, ids=lambda model: model.name)
+@pytest.mark.parametrize("model", HEART_MODELS.values(), ids=lambda model: model.name)
 def test_every_parameter_is_listed_with_its_default(model):
     for parameter in model.parameters:
         default = "required" if parameter.default is None else str(parameter.default)

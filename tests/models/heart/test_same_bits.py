@@ -7,7 +7,7 @@ import xarray as xr
 from parasweep import simulate, sweep
 from tests.models.heart.hearts import MODELS
 
-# Each option is off in some lanes, since a ward skips work that none of its lanes needs.
+# Each option is off in some lanes, since a batch skips work that none of its lanes needs.
 SHARED = {
     "beats": [150, 200],
     "transient": 20,

@@ -1,23 +1,95 @@
-"""Fixed."""
+"""Fixed coupling: with some probability, a sinus beat triggers a discharge a set time later."""
 
-from parasweep._compile.jit import kernel
+from typing import Any
+
+import numpy as np
+
+from parasweep._compile.bitmasks import LaneMask, assign_value, below, pop
+from parasweep._compile.jit import compiled, inlined, kernel
 from parasweep.core.parameters import Array
-from parasweep.models.heart.likelihood import Episodes, Refractory, _closing, _seen
+from parasweep.core.prc_lookup import Table
+from parasweep.models.heart.likelihood import Episodes, chance_seen, closing_density
+from parasweep.models.heart.mechanism import (
+    FREE_NOISE,
+    Free,
+    Mechanism,
+    delays_to_try,
+    duration,
+    noise_in,
+    share,
+    timing_error,
+)
+from parasweep.models.heart.random_numbers import OF_MECHANISM, noisy, uniform_at_beat
+from parasweep.models.heart.state import NEVER, Hearts
+
+
+@compiled
+def _after_sinus_beat(hearts: Hearts, table: Table, conducted: LaneMask) -> None:
+    # A sinus beat that overtakes the discharge of the one before cancels it.
+    assign_value(hearts.due, conducted, NEVER, hearts.size)
+    for lane in range(hearts.size):
+        hearts.scratch[lane] = uniform_at_beat(hearts, lane, OF_MECHANISM)
+    triggered = conducted & below(hearts.scratch, hearts.probability, hearts.size)
+    while triggered:
+        i, triggered = pop(triggered)
+        delay = hearts.coupling_interval[i] + hearts.coupling_slope[i] * hearts.last_interval[i]
+        hearts.due[i] = max(noisy(hearts, i, delay), 0.0)
+
+
+@inlined
+def _after_discharge(hearts: Hearts, fired: LaneMask, pvcs: LaneMask) -> None:
+    assign_value(hearts.due, fired, NEVER, hearts.size)
 
 
 @kernel
-def fixed_coupling(episodes: Episodes, cells: Array, out: Array) -> None:
-    for cell in range(len(cells)):
-        rule = Refractory(cells[cell, 2], cells[cell, 1], cells[cell, 0])
-        noise, slope = cells[cell, 3], cells[cell, 4]
-        interval, probability = cells[cell, 5], cells[cell, 6]
+def _likelihood(episodes: Episodes, cells: Array, out: Array) -> None:
+    for i, cell in enumerate(cells):
         for episode in range(len(episodes.opened)):
             first, nib = episodes.first[episode], episodes.nib[episode]
             total = 0.0 if episodes.closed[episode] and nib == 0 else 1.0
             for beat in range(first, first + nib):
-                delay = interval + slope * episodes.preceding[beat]
+                delay = cell.coupling_interval + cell.coupling_slope * episodes.preceding[beat]
                 if episodes.closed[episode] and beat == first + nib - 1:
-                    total *= probability * _closing(episodes, rule, episode, beat, delay, noise)
+                    total *= cell.probability * closing_density(
+                        episodes, cell, episode, beat, delay
+                    )
                 else:
-                    total *= 1 - probability * _seen(episodes, rule, episode, beat, delay, noise)
-            out[cell, episode] = total
+                    total *= 1 - cell.probability * chance_seen(
+                        episodes, cell, episode, beat, delay
+                    )
+            out[i, episode] = total
+
+
+def _grid(coupling: Array, ts: Array) -> dict[str, Any]:
+    follows = min(max(np.cov(coupling, ts)[0, 1] / (ts.var() + 1e-6), 0), 0.5)
+    return {
+        "noise": [0.01, 0.03, 0.09],
+        "coupling_slope": round(follows, 4),
+        "coupling_interval": delays_to_try(coupling - follows * ts),
+        "probability": np.geomspace(0.005, 1, 14),
+    }
+
+
+MECHANISM = Mechanism(
+    name="fixed_coupling",
+    position=3,
+    own_parameters=(
+        noise_in("the coupling interval"),
+        share("coupling_slope", "slope of the coupling interval on the sinus interval"),
+        duration(
+            "coupling_interval", "time from a sinus beat to the discharge that it triggers", 0.6
+        ),
+        share("probability", "chance that a sinus beat triggers a discharge", 0.36, "$p$"),
+    ),
+    after_discharge=_after_discharge,
+    after_sinus_beat=_after_sinus_beat,
+    likelihood=_likelihood,
+    own_free=(
+        Free("probability", 1e-4, 1, floor=0),
+        Free("coupling_interval", 0, 1.5, allowance=timing_error),
+        Free("coupling_slope", 0, 1, off=0.0, slope_of="coupling_interval"),
+        FREE_NOISE,
+    ),
+    grid=_grid,
+    restart_along=("noise",),
+)

@@ -1,22 +1,24 @@
-"""The parasystolic focus, which conducted sinus beats reset.
+"""Modulated parasystole: a focus that fires by itself, and that conducted sinus beats reset.
 
 The focus is followed in the time at which its discharges reach the ventricles. There a sinus beat
 acts after the delays in and out together, so the two need not be told apart.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from parasweep._compile.bitmasks import (
+    LANES,
     NONE,
-    LaneSet,
+    LaneMask,
+    as_vector,
     assign,
     assign_value,
     below,
     below_value,
-    mask_of,
+    lanes_other_than,
     only,
     pop,
 )
@@ -37,122 +39,162 @@ from parasweep._compile.simd import (
     truncate,
     where,
 )
-from parasweep.core.parameters import Array
-from parasweep.core.prc import exact_shift
+from parasweep.core.parameters import Array, Parameter
+from parasweep.core.prc import COUPLING, exact_shift
 from parasweep.core.prc_lookup import Table, cubic
-from parasweep.models.heart import mixture as bumps
+from parasweep.models.heart import mixture as mixture
 from parasweep.models.heart.likelihood import (
+    PIECES,
+    Cell,
     Episodes,
-    Refractory,
     gap_after,
     measured_recovery,
     recovered_for,
 )
-from parasweep.models.heart.mixture import COUNT, REACH, Bumps
+from parasweep.models.heart.mechanism import (
+    FREE_NOISE,
+    SHORTEST_INTERVAL,
+    Free,
+    Mechanism,
+    duration,
+    noise_in,
+)
+from parasweep.models.heart.mixture import COMPONENTS, RADIUS, Mixture
 from parasweep.models.heart.random_numbers import noisy
-from parasweep.models.heart.state import NEVER, QUEUE, Rig, Ward
+from parasweep.models.heart.state import MASK, NEVER, PER_LANE, Hearts
 
-SHORTEST_CYCLE = 0.001
+_SHORTEST_CYCLE = 0.001
 """Seconds. Noise cannot make an ectopic cycle shorter."""
 
+_LONGEST_CONDUCTION = 10.0
+_QUEUE = 1 << math.ceil(math.log2(_LONGEST_CONDUCTION / SHORTEST_INTERVAL + 2))
+"""Room for all the sinus beats that can be on their way to one focus at once."""
+
+_PARAMETERS = (
+    Parameter("initial_phase", "phase of the first sinus beat", 0.1, "1", r"$\phi_0$", 0, below=1),
+    COUPLING,
+    duration("conduction", "conduction delay, in and out together", at_most=_LONGEST_CONDUCTION),
+    noise_in("each ectopic cycle"),
+    Parameter("te_slope", "slope of the ectopic period on t_S", 0.0, at_least=0, at_most=10),
+    duration("te", "ectopic period", None, "$t_E$", SHORTEST_INTERVAL, 30),
+)
+_STATE = {
+    "cycle": PER_LANE,  # The ectopic period in force.
+    "per_cycle": PER_LANE,  # Its inverse.
+    "delayed": MASK,
+    "arrival": PER_LANE,  # When the oldest sinus beat on its way to the focus gets there.
+    "queue": ("f8", (LANES, _QUEUE)),  # The later ones wait in this ring.
+    "queue_head": ("i8", (LANES,)),
+    "queue_tail": ("i8", (LANES,)),
+    "queued": MASK,  # The ring is not empty.
+    "shift": PER_LANE,
+    "piece": ("i4", (LANES,)),
+}
+
 
 @inlined
-def start_focus(ward: Ward, i: int) -> None:
+def _start(hearts: Hearts) -> None:
     """Place the focus so that the next sinus beat finds it at `initial_phase`."""
-    _set_cycle(ward, i)
-    ward.due[i] = ward.interval[i] - ward.initial_phase[i] * ward.cycle[i]
-    if ward.due[i] < 0:
-        ward.due[i] += ward.cycle[i]
+    hearts.delayed = lanes_other_than(hearts.conduction, 0.0, hearts.size)
+    for i in range(LANES):
+        hearts.arrival[i] = NEVER
+    for i in range(hearts.size):
+        _set_cycle(hearts, i)
+        hearts.due[i] = hearts.interval[i] - hearts.initial_phase[i] * hearts.cycle[i]
+        if hearts.due[i] < 0:
+            hearts.due[i] += hearts.cycle[i]
 
 
 @inlined
-def begin_cycles(ward: Ward, fired: LaneSet) -> None:
+def _after_discharge(hearts: Hearts, fired: LaneMask, pvcs: LaneMask) -> None:
     while fired:
         i, fired = pop(fired)
-        if ward.te_slope[i] != 0:
-            _set_cycle(ward, i)
-        ward.due[i] += max(noisy(ward, i, ward.cycle[i]), SHORTEST_CYCLE)
+        if hearts.te_slope[i] != 0:
+            _set_cycle(hearts, i)
+        hearts.due[i] += max(noisy(hearts, i, hearts.cycle[i]), _SHORTEST_CYCLE)
 
 
 @inlined
-def _set_cycle(ward: Ward, i: int) -> None:
-    ward.cycle[i] = ward.te[i] + ward.te_slope[i] * ward.last_interval[i]
-    ward.per_cycle[i] = 1 / ward.cycle[i]
+def _set_cycle(hearts: Hearts, i: int) -> None:
+    hearts.cycle[i] = hearts.te[i] + hearts.te_slope[i] * hearts.last_interval[i]
+    hearts.per_cycle[i] = 1 / hearts.cycle[i]
 
 
 @inlined
-def send_to_focus(ward: Ward, rig: Rig, conducted: LaneSet) -> None:
-    if not ward.delayed:
-        _reset(ward, rig.table, conducted, ward.conduction)
+def _after_sinus_beat(hearts: Hearts, table: Table, conducted: LaneMask) -> None:
+    if not hearts.delayed:
+        _reset(hearts, table, conducted, hearts.conduction)
         return
-    waiting = conducted & below_value(ward.arrival, NEVER, ward.size)
-    assign(ward.arrival, conducted & ~waiting, ward.conduction, ward.size)
-    ward.queued |= waiting
+    for i in range(0, hearts.size, WIDTH):  # Time 0 has moved to this sinus discharge.
+        store(hearts.arrival, i, load(hearts.arrival, i) - load(hearts.last_interval, i))
+    waiting = conducted & below_value(hearts.arrival, NEVER, hearts.size)
+    assign(hearts.arrival, conducted & ~waiting, hearts.conduction, hearts.size)
+    hearts.queued |= waiting
     while waiting:
         i, waiting = pop(waiting)
-        rig.queue[i, ward.queue_tail[i] & (QUEUE - 1)] = -ward.last_sinus[i]
-        ward.queue_tail[i] += 1
+        hearts.queue[i, hearts.queue_tail[i] & (_QUEUE - 1)] = -hearts.last_sinus[i]
+        hearts.queue_tail[i] += 1
 
 
 @inlined
-def deliver_to_focus(ward: Ward, rig: Rig) -> None:
+def _before_event(hearts: Hearts, table: Table) -> None:
     """Let delayed sinus beats act, up to each lane's next discharge of either pacemaker."""
-    while True:
-        arriving = below(ward.arrival, ward.due, ward.size)
-        arriving &= ~below(ward.interval, ward.arrival, ward.size)
+    while hearts.delayed:
+        arriving = below(hearts.arrival, hearts.due, hearts.size)
+        arriving &= ~below(hearts.interval, hearts.arrival, hearts.size)
         if arriving == NONE:
             return
-        _reset(ward, rig.table, arriving, ward.arrival)
-        assign_value(ward.arrival, arriving & ~ward.queued, NEVER, ward.size)
-        followed = arriving & ward.queued
+        _reset(hearts, table, arriving, hearts.arrival)
+        assign_value(hearts.arrival, arriving & ~hearts.queued, NEVER, hearts.size)
+        followed = arriving & hearts.queued
         while followed:
             i, followed = pop(followed)
-            ward.arrival[i] += rig.queue[i, ward.queue_head[i] & (QUEUE - 1)]
-            ward.queue_head[i] += 1
-            if ward.queue_head[i] == ward.queue_tail[i]:
-                ward.queued &= ~only(i)
+            hearts.arrival[i] += hearts.queue[i, hearts.queue_head[i] & (_QUEUE - 1)]
+            hearts.queue_head[i] += 1
+            if hearts.queue_head[i] == hearts.queue_tail[i]:
+                hearts.queued &= ~only(i)
 
 
 @inlined
-def _reset(ward: Ward, table: Table, lanes: LaneSet, now: Array) -> None:
+def _reset(hearts: Hearts, table: Table, lanes: LaneMask, now: Array) -> None:
     """Move the next discharge by t_E·(g(φ) − 1), with φ = 1 − (time left)/t_E.
 
     A long delay, or noise, can leave more than t_E. All of that time is kept, so no beat is
     invented, and a stimulus in the excess acts as at φ = 0.
     """
-    phases, size = ward.scratch, ward.size
+    phases, size = hearts.scratch, hearts.size
     for i in range(0, size, WIDTH):
-        phase = 1.0 - (load(ward.due, i) - load(now, i)) * load(ward.per_cycle, i)
-        phase = where(mask_of(lanes, i), where(phase < 0.0, 0.0, phase), 0.0)
+        phase = 1.0 - (load(hearts.due, i) - load(now, i)) * load(hearts.per_cycle, i)
+        phase = where(as_vector(lanes, i), where(phase < 0.0, 0.0, phase), 0.0)
         store(phases, i, phase)
-        store(ward.piece, i, truncate(phase * table.count))
+        store(hearts.piece, i, truncate(phase * table.count))
     for i in range(0, size, WIDTH):
         position = load(phases, i) * table.count
-        c0, c1, c2, c3 = load_columns(table.pieces, ward.piece, i)
+        c0, c1, c2, c3 = load_columns(table.pieces, hearts.piece, i)
         shift, _ = cubic(c0, c1, c2, c3, position - floor(position))
         if any_nan(shift):
-            store(ward.shift, i, shift)
-            _fill_from_formula(ward, table.formula, i)
-            shift = load(ward.shift, i)
-        due, earliest = load(ward.due, i), load(now, i)
-        moved = due + load(ward.cycle, i) * load(ward.coupling, i) * shift
+            store(hearts.shift, i, shift)
+            _fill_from_formula(hearts, table.formula, i)
+            shift = load(hearts.shift, i)
+        due, earliest = load(hearts.due, i), load(now, i)
+        moved = due + load(hearts.cycle, i) * load(hearts.coupling, i) * shift
         moved = where(moved < earliest, earliest, moved)
-        store(ward.due, i, where(mask_of(lanes, i), moved, due))
+        store(hearts.due, i, where(as_vector(lanes, i), moved, due))
 
 
 @compiled
-def _fill_from_formula(ward: Ward, formula: Array, start: int) -> None:
-    for i in range(start, min(start + WIDTH, ward.size)):
-        if math.isnan(ward.shift[i]):
-            ward.shift[i], _ = exact_shift(formula, ward.scratch[i])
+def _fill_from_formula(hearts: Hearts, formula: Array, start: int) -> None:
+    for i in range(start, min(start + WIDTH, hearts.size)):
+        if math.isnan(hearts.shift[i]):
+            hearts.shift[i], _ = exact_shift(formula, hearts.scratch[i])
 
 
-# The likelihood.
+# The likelihood, summed over the concealed discharges. One that no ECG shows lies in the refractory
+# period of a sinus beat. For each slot of each such period the filter keeps the chance of one, with
+# the mean and variance of its time. The cycle that starts there is followed in order of time, from
+# one reset by a sinus beat to the next. What has fired before a reset is out of its reach, or
+# probability would be counted twice, and parasystole could outscore the true mechanism.
 
-
-PIECES = 256
-PHASES = np.arange(PIECES + 1) / PIECES
-"""Where the kernel wants g(φ) − 1. It draws straight lines between."""
 
 # Both keep the likelihood continuous in the parameters, as its gradient needs.
 _NEGLIGIBLE = 3e-5  # Taken off every chance, so that unlikely branches end.
@@ -163,29 +205,22 @@ _SMOOTHING_NOISE = 0.25
 
 
 class Focus(NamedTuple):
-    rule: Refractory
-    conduction: float
-    noise: float
-    te: float
+    cell: Cell
     resets: Array
-    """At each of PHASES: a bump's move, the factor on its width, and each one's rise."""
+    """At each of PHASES: a component's move, the factor on its width, and each one's rise."""
 
 
 @kernel
-def parasystole(episodes: Episodes, shifts: Array, slots: int, cells: Array, out: Array) -> None:
-    """Fill `out[cell, episode]`. The columns of `cells` are the model's parameters.
-
-    Each refractory period is divided into up to `slots`. More follow a steep PRC better.
-    """
-    due, resets, rows = bumps.new_bumps(), np.zeros((PIECES + 1, 4)), episodes.nib.max() + 1
-    for cell in range(len(cells)):
-        rule = Refractory(cells[cell, 2], cells[cell, 1], cells[cell, 0])
-        focus = Focus(rule, cells[cell, 4], cells[cell, 5], cells[cell, 6], resets)
-        needed = _SMOOTHING_NOISE / max(focus.noise, _SMOOTHING_NOISE / slots)
+def _likelihood(episodes: Episodes, cells: Array, out: Array, shifts: Array, slots: int) -> None:
+    """Each refractory period is divided into up to `slots`. More follow a steep PRC better."""
+    due, resets, rows = mixture.new_mixture(), np.zeros((PIECES + 1, 4)), episodes.nib.max() + 1
+    for i, cell in enumerate(cells):
+        needed = _SMOOTHING_NOISE / max(cell.noise, _SMOOTHING_NOISE / slots)
         concealed = np.empty((rows, max(round(needed), 1), 3))
-        _tabulate(shifts, cells[cell, 3], focus.te, resets)
+        _tabulate(shifts, cell.coupling, cell.te, resets)
+        focus = Focus(cell, resets)
         for episode in range(len(episodes.opened)):
-            out[cell, episode] = _likelihood(
+            out[i, episode] = _of_episode(
                 borrowed(episodes), episode, borrowed(focus), borrowed(concealed), borrowed(due)
             )
 
@@ -196,7 +231,7 @@ def _tabulate(shifts: Array, coupling: float, te: float, resets: Array) -> None:
         middle = min(max(i, 2), PIECES - 2)
         left = abs(1 - coupling * (shifts[middle] - shifts[middle - 2]) * (PIECES / 2))
         right = abs(1 - coupling * (shifts[middle + 2] - shifts[middle]) * (PIECES / 2))
-        # The harmonic mean keeps a jump from widening a bump.
+        # The harmonic mean keeps a jump from widening a component.
         resets[i, 0] = te * coupling * shifts[i]
         resets[i, 1] = 2 * left * right / (left + right + 1e-12)
     for i in range(PIECES):
@@ -207,8 +242,8 @@ def _tabulate(shifts: Array, coupling: float, te: float, resets: Array) -> None:
 
 
 @inlined
-def _likelihood(
-    episodes: Episodes, episode: int, focus: Focus, concealed: Array, due: Bumps
+def _of_episode(
+    episodes: Episodes, episode: int, focus: Focus, concealed: Array, due: Mixture
 ) -> float:
     """Row 0 of `concealed` is the opening PVC, and row n has moments about the nth sinus beat."""
     first, nib = episodes.first[episode], episodes.nib[episode]
@@ -221,12 +256,12 @@ def _likelihood(
             mass = concealed[row, slot, 0]
             if mass > negligible:
                 mean = concealed[row, slot, 1] / mass
-                spread = math.sqrt(concealed[row, slot, 2] / mass - mean**2 + focus.noise**2)
-                start, least = origin + mean, _least_reach(episodes)
-                bumps.set_gaussian(due, mass - negligible, start + focus.te, spread, least)
+                spread = math.sqrt(concealed[row, slot, 2] / mass - mean**2 + focus.cell.noise**2)
+                start, least = origin + mean, _least_radius(episodes)
+                mixture.set_gaussian(due, mass - negligible, start + focus.cell.te, spread, least)
                 found += _follow_cycle(episodes, episode, focus, row, start, concealed, due)
     if episodes.closed[episode]:
-        found *= bumps.below(recovered_for(episodes, focus.rule, episode) / REACH)
+        found *= mixture.share_below(recovered_for(episodes, focus.cell, episode) / RADIUS)
     return found
 
 
@@ -238,27 +273,29 @@ def _follow_cycle(
     row: int,
     start: float,
     concealed: Array,
-    due: Bumps,
+    due: Mixture,
 ) -> float:
     """Add what is concealed to the later rows, and return what agrees with the episode's end."""
     first, ended = episodes.first[episode], episodes.ended[episode]
     beat, end = first + row, first + episodes.nib[episode]
-    while beat > 0 and episodes.sinus[beat - 1] + focus.conduction > start:
+    while beat > 0 and episodes.sinus[beat - 1] + focus.cell.conduction > start:
         beat -= 1  # It was still on its way to the focus.
     since, window = -math.inf, first + row
     while True:
-        until = min(episodes.sinus[beat] + focus.conduction, ended) if beat < end else ended
-        earliest, latest = bumps.span(due)
+        until = min(episodes.sinus[beat] + focus.cell.conduction, ended) if beat < end else ended
+        earliest, latest = mixture.span(due)
         if earliest < since:
-            bumps.keep_mass_after(due, since)
+            mixture.keep_mass_after(due, since)
         while window < end and episodes.sinus[window] < min(until, latest):
             time, gap = episodes.sinus[window], gap_after(episodes, episode, window)
-            period, blur = measured_recovery(episodes, focus.rule, window)
-            if earliest < min(until, time + period + REACH * math.sqrt(blur)):
+            period, blur = measured_recovery(episodes, focus.cell, window)
+            if earliest < min(until, time + period + RADIUS * math.sqrt(blur)):
                 low, high = max(time, since), min(time + gap, until)
-                for k in range(0, COUNT, WIDTH):
-                    mass, mean, reach = bumps.part_between(due, k, low, time + period, blur, high)
-                    _conceal(concealed[window - first + 1], period, mass, mean - time, reach)
+                for k in range(0, COMPONENTS, WIDTH):
+                    mass, mean, radius = mixture.part_between(
+                        due, k, low, time + period, blur, high
+                    )
+                    _conceal(concealed[window - first + 1], period, mass, mean - time, radius)
             if time + gap > until:
                 break
             window += 1
@@ -266,39 +303,39 @@ def _follow_cycle(
             return 0.0
         if until == ended:
             closed = episodes.closed[episode]
-            return bumps.density_at(due, ended) if closed else bumps.mass_after(due, ended)
+            return mixture.density_at(due, ended) if closed else mixture.mass_after(due, ended)
         if earliest < until:
-            bumps.drop_before(due, until)
+            mixture.drop_before(due, until)
         strength = min(max((until - start) / _ONSET, 0.0), 1.0)
-        _reset_mixture(due, until, strength, focus, _least_reach(episodes))
+        _reset_mixture(due, until, strength, focus, _least_radius(episodes))
         since, beat = until, beat + 1
 
 
 @inlined
-def _least_reach(episodes: Episodes) -> float:
-    """No bump is sharper than the rivals' Gaussians, or it would win wherever coupling is fixed."""
-    return 1.2 * REACH * episodes.timing
+def _least_radius(episodes: Episodes) -> float:
+    """Sharper than the rivals' Gaussians, a component would win wherever coupling is fixed."""
+    return 1.2 * RADIUS * episodes.timing
 
 
 @inlined
-def _reset_mixture(due: Bumps, now: float, strength: float, focus: Focus, least: float) -> None:
-    for k in range(0, COUNT, WIDTH):
+def _reset_mixture(due: Mixture, now: float, strength: float, focus: Focus, least: float) -> None:
+    for k in range(0, COMPONENTS, WIDTH):
         centre = load(due.centre, k)
-        position = clip(PIECES * 1.0 - (centre - now) * (PIECES / focus.te), 0.0, PIECES * 1.0)
+        position = clip(PIECES * 1.0 - (centre - now) * (PIECES / focus.cell.te), 0.0, PIECES * 1.0)
         store(due.piece, k, truncate(position))
         move, factor, move_rise, factor_rise = load_columns(focus.resets, due.piece, k)
         along = position - floor(position)
-        # A bump that `now` cut in half would be twice as sharp.
+        # A component that `now` cut in half would be twice as sharp.
         store(due.centre, k, at_least(centre + strength * (move + along * move_rise), now + least))
         factor = 1.0 + strength * (factor + along * factor_rise - 1.0)
-        # A focus that is delayed for ever would widen its bumps until they overflowed.
-        store(due.reach, k, clip(load(due.reach, k) * factor, least, focus.te))
+        # A focus that is delayed for ever would widen its components until they overflowed.
+        store(due.radius, k, clip(load(due.radius, k) * factor, least, focus.cell.te))
 
 
 @inlined
-def _conceal(slots: Array, period: float, mass: Lanes, since: Lanes, reach: Lanes) -> None:
-    """Add eight bumps, each to the moments of the two slots that it lies between."""
-    square = since * since + reach * reach * (1 / REACH**2)
+def _conceal(slots: Array, period: float, mass: Lanes, since: Lanes, radius: Lanes) -> None:
+    """Add eight components, each to the moments of the two slots that it lies between."""
+    square = since * since + radius * radius * (1 / RADIUS**2)
     position = clip(since * (len(slots) / max(period, _ONSET)) - 0.5, 0.0, len(slots) - 1.0)
     for slot in range(len(slots)):
         nearness = at_most(position - (slot - 1.0), (slot + 1.0) - position)
@@ -306,3 +343,44 @@ def _conceal(slots: Array, period: float, mass: Lanes, since: Lanes, reach: Lane
         slots[slot, 0] += total(share)
         slots[slot, 1] += total(share * since)
         slots[slot, 2] += total(share * square)
+
+
+# The search space. The fit adds the curves.
+
+_SHORTEST_TE, _LONGEST_TE = 0.8, 5.0
+
+
+def _grid(coupling: Array, ts: Array) -> dict[str, Any]:
+    """Steps of t_E are no wider than the least noise, so that no peak hides between two cells."""
+    return {
+        "coupling": [0.5, 1.0],
+        "conduction": np.linspace(0, 0.6, 5),
+        "noise": [0.05, 0.15],
+        "te": np.r_[np.arange(_SHORTEST_TE, 2.99, 0.04), np.arange(3, _LONGEST_TE + 0.01, 0.05)],
+    }
+
+
+MECHANISM = Mechanism(
+    name="parasystole",
+    position=1,
+    own_parameters=_PARAMETERS,
+    blocking="always",
+    takes_prc=True,
+    discharge_rate=lambda axes: 1 / axes["te"],
+    state=_STATE,
+    start=_start,
+    before_event=_before_event,
+    after_discharge=_after_discharge,
+    after_sinus_beat=_after_sinus_beat,
+    likelihood=_likelihood,
+    # A curve of the wrong shape bends te and conduction to make up for it. Their allowances were
+    # set on development records.
+    own_free=(
+        Free("te", _SHORTEST_TE, _LONGEST_TE, floor=0, allowance=lambda te, timing: 0.004 * te),
+        FREE_NOISE,
+        Free("conduction", 0, 0.8, off=0.0, allowance=lambda conduction, timing: 0.04),
+    ),
+    grid=_grid,
+    restart_along=("conduction", "noise"),
+    least_lead=0.1,  # Its PRC can mimic fixed coupling, and bend to trifles such as the sampling.
+)

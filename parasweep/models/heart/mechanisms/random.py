@@ -1,35 +1,72 @@
-"""Random."""
+"""Random ectopy: discharges come at a constant rate, whatever the sinus node does."""
 
 import math
 
-from parasweep._compile.jit import kernel
-from parasweep.core.parameters import Array
+import numpy as np
+
+from parasweep._compile.bitmasks import LaneMask, pop
+from parasweep._compile.jit import inlined, kernel
+from parasweep.core.parameters import Array, Parameter
 from parasweep.models.heart.likelihood import (
     COUPLET,
     Episodes,
-    Refractory,
     gap_after,
     measured_recovery,
     normal_below,
     normal_density,
     recovered_for,
 )
+from parasweep.models.heart.mechanism import (
+    Free,
+    Mechanism,
+)
+from parasweep.models.heart.random_numbers import (
+    exponential,
+)
+from parasweep.models.heart.state import Hearts
+
+
+@inlined
+def _start(hearts: Hearts) -> None:
+    for i in range(hearts.size):
+        hearts.due[i] = exponential(hearts, i) / hearts.rate[i]
+
+
+@inlined
+def _after_discharge(hearts: Hearts, fired: LaneMask, pvcs: LaneMask) -> None:
+    while fired:
+        i, fired = pop(fired)
+        hearts.due[i] += exponential(hearts, i) / hearts.rate[i]
 
 
 @kernel
-def random(episodes: Episodes, cells: Array, out: Array) -> None:
-    for cell in range(len(cells)):
-        rule, rate = Refractory(cells[cell, 2], cells[cell, 1], cells[cell, 0]), cells[cell, 3]
+def _likelihood(episodes: Episodes, cells: Array, out: Array) -> None:
+    for i, cell in enumerate(cells):
         for episode in range(len(episodes.opened)):
             first, nib = episodes.first[episode], episodes.nib[episode]
             pause_end = episodes.sinus[first] if nib else episodes.ended[episode]
             excitable = max(pause_end - episodes.opened[episode] - COUPLET, 0.0)
             for beat in range(first, first + nib):
-                mean, variance = measured_recovery(episodes, rule, beat)
+                mean, variance = measured_recovery(episodes, cell, beat)
                 left, width = gap_after(episodes, episode, beat) - mean, math.sqrt(variance)
                 excitable += left * normal_below(left / width)
                 if abs(left) < 7 * width:
                     excitable += width * normal_density(left / width)
-            out[cell, episode] = math.exp(-rate * excitable)
+            out[i, episode] = math.exp(-cell.rate * excitable)
             if episodes.closed[episode]:
-                out[cell, episode] *= rate * normal_below(recovered_for(episodes, rule, episode))
+                out[i, episode] *= cell.rate * normal_below(recovered_for(episodes, cell, episode))
+
+
+MECHANISM = Mechanism(
+    name="random",
+    position=2,
+    own_parameters=(
+        Parameter("rate", "rate of ectopic discharges", 0.5, "1/s", "$p_0$", 0, at_most=100),
+    ),
+    discharge_rate=lambda axes: axes["rate"],
+    start=_start,
+    after_discharge=_after_discharge,
+    likelihood=_likelihood,
+    own_free=(Free("rate", 1e-4, 20, floor=0),),
+    grid=lambda coupling, ts: {"rate": np.geomspace(0.002, 8, 37)},
+)
