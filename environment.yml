@@ -5,6 +5,7 @@ channels: [conda-forge, bioconda, nodefaults]
 dependencies:
   - python>=3.11
   - pip
+  - cloudpickle>=3.1
   - contourpy>=1.3.1
   - dask-core>=2025.11
   - distributed>=2025.11

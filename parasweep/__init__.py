@@ -1,4 +1,9 @@
-"""Parameter sweeps of modulated parasystole. Research software, not a medical device."""
+"""Parameter sweeps of modulated parasystole. Research software, not a medical device.
+
+`sweep` evaluates a model on a grid, and `open_cube` opens a stored result. `orbit` and `simulate`
+give one cell in full. `read_beats`, `analyze` and `fit` work on a Holter record. Subclass `Model`
+to sweep a model of your own.
+"""
 
 from importlib import import_module
 from importlib.metadata import version
@@ -9,19 +14,58 @@ from wrapt import when_imported
 from parasweep.errors import InputError
 
 if TYPE_CHECKING:
-    from parasweep.core.beats import BeatSeries
+    from parasweep.core.beats import BeatSeries, Kind
+    from parasweep.core.model import Dimension, Model, Settings, Variable
+    from parasweep.core.nib import Rules, nib_variables
+    from parasweep.core.nib_kernels import nib_statistics
+    from parasweep.core.parameters import Parameter
+    from parasweep.core.prc import Curve
     from parasweep.cubes.reader import open_cube
     from parasweep.cubes.run import sweep
-    from parasweep.fitting import fit
-    from parasweep.orbits import orbit
-    from parasweep.records import read_beats
-    from parasweep.simulation import simulate
+    from parasweep.fitting.result import Fit, fit
+    from parasweep.orbits.result import Orbit, Scan, orbit
+    from parasweep.records.analysis import Analysis, analyze
+    from parasweep.records.readers.source import read_beats
+    from parasweep.simulation.series import simulate
 
 __version__ = version("parasweep")
+
+# Loaded on first use, so that a job pays only for the imports that it needs.
+_NAMES = {
+    "core.beats": ["BeatSeries", "Kind"],
+    "core.model": ["Dimension", "Model", "Settings", "Variable"],
+    "core.nib": ["Rules", "nib_variables"],
+    "core.nib_kernels": ["nib_statistics"],
+    "core.parameters": ["Parameter"],
+    "core.prc": ["Curve"],
+    "cubes.reader": ["open_cube"],
+    "cubes.run": ["sweep"],
+    "fitting.result": ["Fit", "fit"],
+    "orbits.result": ["Orbit", "Scan", "orbit"],
+    "records.analysis": ["Analysis", "analyze"],
+    "records.readers.source": ["read_beats"],
+    "simulation.series": ["simulate"],
+}
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = [
+    "Analysis",
     "BeatSeries",
+    "Curve",
+    "Dimension",
+    "Fit",
     "InputError",
+    "Kind",
+    "Model",
+    "Orbit",
+    "Parameter",
+    "Rules",
+    "Scan",
+    "Settings",
+    "Variable",
+    "analyze",
     "fit",
+    "nib_statistics",
+    "nib_variables",
     "open_cube",
     "orbit",
     "read_beats",
@@ -29,22 +73,11 @@ __all__ = [
     "sweep",
 ]
 
-# Loaded on first use, so that a job pays only for the imports that it needs.
-_HOMES = {
-    "BeatSeries": "parasweep.core.beats",
-    "fit": "parasweep.fitting",
-    "open_cube": "parasweep.cubes.reader",
-    "orbit": "parasweep.orbits",
-    "read_beats": "parasweep.records",
-    "simulate": "parasweep.simulation",
-    "sweep": "parasweep.cubes.run",
-}
-
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'parasweep' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module(f"parasweep.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
@@ -52,7 +85,7 @@ def __dir__() -> list[str]:
 
 
 def _accessor(cube: Any) -> Any:
-    """Questions to a cube. See `parasweep.queries.accessor.ParasweepAccessor`."""
+    """Questions to a cube. See `help(cube.parasweep)`."""
     return import_module("parasweep.queries.accessor").ParasweepAccessor(cube)
 
 

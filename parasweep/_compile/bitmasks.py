@@ -12,8 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from parasweep._compile.jit import inlined
-from parasweep._compile.simd import MASK, WIDTH, load, store, where
-from parasweep.core.parameters import Array
+from parasweep._compile.simd import MASK, WIDTH, Array, load, store, where
 
 
 @intrinsic

@@ -14,10 +14,11 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from parasweep._compile.jit import inlined
-from parasweep.core.parameters import Array
+
+Array = NDArray[Any]
 
 WIDTH = 8
 ROW_BIAS = 2.0**52

@@ -1,6 +1,7 @@
 """Files and folders that appear whole or not at all, even if the machine goes down."""
 
 import errno
+import json
 import os
 import secrets
 import shutil
@@ -8,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from parasweep.errors import InputError
 
@@ -32,6 +34,39 @@ def replacing(path: Path, drafts: Path | None = None) -> Iterator[Path]:
 def write_text(path: Path, text: str, drafts: Path | None = None) -> None:
     with replacing(path, drafts) as draft:
         draft.write_text(text, "utf-8", errors="replace")
+
+
+@contextmanager
+def user_file(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """`replacing`, for a path that a user has named, with messages for what can be wrong in it."""
+    target = Path(path).expanduser()
+    if target.is_dir():
+        raise InputError(f"{target} is a folder. Name a file in it")
+    if target.exists() and not target.is_file():  # The move would replace a device or a pipe.
+        raise InputError(f"{target} is not an ordinary file. Name one, or use standard output")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(target.resolve()) as draft:  # A link stays a link.
+            yield draft
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror or error}") from None
+
+
+def write_json(path: Path, data: object) -> None:
+    write_text(path, as_json(data) + "\n")
+
+
+def as_json(data: object) -> str:
+    return json.dumps(data, indent=2, allow_nan=False)
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Empty if the file is missing or damaged."""
+    try:
+        data = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return {}
+    return data if isinstance(data, dict) else {}
 
 
 def flush(path: Path) -> None:
@@ -75,9 +110,9 @@ def remove_tree(path: Path) -> None:
     NFS cannot remove a file that is open. What is left then ends in ".removed".
     """
     if path.exists():
-        litter = path.with_name(f"{secrets.token_hex(8)}.removed")
-        move(path, litter)
-        shutil.rmtree(litter, ignore_errors=True)
+        leftover = path.with_name(f"{secrets.token_hex(8)}.removed")
+        move(path, leftover)
+        shutil.rmtree(leftover, ignore_errors=True)
 
 
 def files_in(folder: Path) -> Iterator[Path]:

@@ -103,3 +103,8 @@ def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
         yield annotation
     for argument in get_args(annotation):
         yield from _models_in(argument)
+
+
+def as_list(value: Any) -> Any:
+    """For a key that takes one value, or a list of them."""
+    return value if isinstance(value, list | tuple) else [] if value is None else [value]

@@ -1,6 +1,7 @@
-"""Turns a user's file into text, in whichever encoding it was saved."""
+"""A user's text: read in whichever encoding it was saved, and kept as text when written."""
 
 import codecs
+import re
 from pathlib import Path
 
 from parasweep.errors import InputError, located
@@ -97,3 +98,9 @@ def _unicode_encoding(data: bytes) -> str | None:
     lanes = [data[offset:4096:4] for offset in range(4)]
     first, second, third, fourth = (2 * lane.count(0) > len(lane) for lane in lanes)
     return _ZERO_PATTERNS.get((first, second, third, fourth))
+
+
+def not_a_formula(cell: object) -> object:
+    """A cell for a CSV file, in which a spreadsheet will not run a user's text as a formula."""
+    is_risky = isinstance(cell, str) and re.match(r"[\t\r]|\s*[-=+@]", cell)
+    return f"'{cell}" if is_risky else cell

@@ -4,8 +4,8 @@ import argparse
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from importlib.metadata import version
 
-from parasweep import __version__
 from parasweep.errors import exit_status
 
 # With the module that has `add_NAME_arguments` and `run_NAME`. Only that one is imported.
@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         prog="parasweep",
         description="Parameter sweeps of modulated parasystole. Not a medical device.",
     )
-    parser.add_argument("--version", action="version", version=f"parasweep {__version__}")
+    parser.add_argument("--version", action="version", version=f"parasweep {version('parasweep')}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     parsers = {
         # Abbreviated options would break as soon as a release added a similar one.

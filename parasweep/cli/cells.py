@@ -4,98 +4,74 @@ import argparse
 import json
 import os
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from parasweep._io.files import write_text
 from parasweep._io.settings import parse_yaml
+from parasweep.cli.options import add_configfile, add_json, add_output, check_folder
 from parasweep.core.beats import BeatSeries, Kind
-from parasweep.core.parameters import Parameter, number
+from parasweep.core.parameters import number
 from parasweep.core.prc import NAMED_CURVES
 from parasweep.core.prc_input import resolve_curves
+from parasweep.core.signatures import describe_parameters
 from parasweep.errors import InputError, located
 from parasweep.models.circle.model import MAP
 from parasweep.models.heart.model import HEART_MODELS
-from parasweep.orbits import Orbit, Scan, orbit
-from parasweep.orbits.orbit import SINUS_PERIOD
+from parasweep.orbits import orbit
+from parasweep.orbits.result import SINUS_PERIOD
 from parasweep.simulation import simulate
 from parasweep.simulation.writers import DEFAULT_FS, print_csv, write_csv, write_wfdb
 
-_TABLES = (".csv", ".tsv", ".txt")
-
-
-def parse_prc(text: str) -> Any:
-    if text.lower().endswith(_TABLES):
-        return {"file": text}
-    if not text.lstrip().startswith("{"):
-        return text
-    try:
-        return parse_yaml(text)
-    except InputError:
-        raise InputError(f"--prc: {text!r} is not YAML such as '{{family: B, S: 0.6}}'") from None
-
-
-_ORBIT_PARAMETERS = (*MAP.parameters[::-1], SINUS_PERIOD)
 _SCAN_CELLS = 1201
 
 
-def add_orbit_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print everything as JSON")
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="DIR", help="write the figures, beats and JSON here"
-    )
-    parser.add_argument(
-        "--along",
-        action="append",
-        default=[],
-        metavar="NAME=START:STOP[:NUM]",
-        help="with --output, also draw the bifurcation diagram and the devil's staircase along "
-        f"a parameter, which may be the PRC's ({_SCAN_CELLS} values by default); may be repeated",
-    )
-    parser.add_argument(
-        "--configfile",
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="a config, other than the project's, whose prcs define the curve that --prc names",
-    )
+_TABLES = (".csv", ".tsv", ".txt")
+_OF_ORBIT = describe_parameters([MAP]) | {"ts": f"{SINUS_PERIOD.long_name}, in s (default 1)"}
+_OF_SIMULATE = describe_parameters(HEART_MODELS.values())
+
+
+def _add_parameters(parser: argparse.ArgumentParser, meanings: dict[str, str]) -> None:
+    add_configfile(parser, "a config, other than the project's, whose prcs define what --prc names")
     group = parser.add_argument_group("parameters", "A number may be a ratio, such as 1/0.544.")
     group.add_argument(
         "--prc", help="a curve's name, a table's file, or YAML such as '{family: B, S: 0.6}'"
     )
-    for each in _ORBIT_PARAMETERS:
-        default = "required" if each.default is None else f"default {each.default:g}"
-        spellings = dict.fromkeys([f"--{each.name.replace('_', '-')}", f"--{each.name}"])
-        group.add_argument(*spellings, metavar="X", help=f"{each.long_name} ({default})")
+    for name, meaning in meanings.items():
+        spellings = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
+        group.add_argument(*spellings, metavar="X", help=meaning.replace("%", "%%"))
 
 
-def run_orbit(args: argparse.Namespace) -> None:
-    if args.along and args.output is None:
-        raise InputError("--along draws a figure, so it needs --output DIR")
-    keys: dict[str, Any] = {} if args.prc is None else {"prc": _prc(args)}
-    for each in _ORBIT_PARAMETERS:
-        if (text := getattr(args, each.name)) is not None:
-            with located(each.name):
-                keys[each.name] = _ratio(text)
-    found = orbit(**keys)
-    with located("--along"):
-        scans = {name: found.along(name, values) for name, values in _axes(args.along).items()}
-    if args.output is not None:
-        _write(found, scans, args.output)
-    print(_as_json(found) if args.json else found)
+def _keys(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    keys = {} if args.prc is None else {"prc": _prc(args.prc, args.configfile)}
+    for name in names:
+        if (text := getattr(args, name)) is not None:
+            with located(name):
+                keys[name] = _ratio(text) if "/" in text else text
+    return keys
 
 
-def _prc(args: argparse.Namespace) -> Any:
+def _prc(text: str, configfiles: list[str]) -> Any:
     """A name that no published curve has is looked up under `prcs` in the config."""
-    given = parse_prc(args.prc)
-    if not isinstance(given, str) or given in NAMED_CURVES:
-        return given
-    from parasweep.pipeline.config import load_project
+    if text.lower().endswith(_TABLES):
+        return {"file": text}
+    if text in NAMED_CURVES:
+        return text
+    if text.lstrip().startswith("{"):
+        try:
+            return parse_yaml(text)
+        except InputError:
+            example = "'{family: B, S: 0.6}'"
+            raise InputError(f"--prc: {text!r} is not YAML such as {example}") from None
+    from parasweep.pipeline.config import reading_config
 
+    with reading_config(configfiles) as config:
+        own = config.prcs
     with located("prc"):
-        curves, _ = resolve_curves(given, load_project(args.configfile).config.prcs)
-    return {"name": given, **curves.definitions[given]}
+        return {"name": text, **resolve_curves(text, own)[0].definitions[text]}
 
 
 def _ratio(text: str) -> float:
@@ -104,6 +80,37 @@ def _ratio(text: str) -> float:
     if slash and number(below) == 0:
         raise InputError(f"{text} divides by zero")
     return number(above) / number(below) if slash else number(text)
+
+
+def add_orbit_arguments(parser: argparse.ArgumentParser) -> None:
+    add_json(parser, "everything")
+    add_output(parser, "DIR", "write the figures, beats and JSON here")
+    parser.add_argument(
+        "--along",
+        action="append",
+        default=[],
+        metavar="NAME=START:STOP[:NUM]",
+        help="with --output, also draw the bifurcation diagram and the devil's staircase along "
+        f"a parameter, which may be the PRC's ({_SCAN_CELLS} values by default); may be repeated",
+    )
+    _add_parameters(parser, _OF_ORBIT)
+
+
+def run_orbit(args: argparse.Namespace) -> None:
+    if args.along and args.output is None:
+        raise InputError("--along draws a figure, so it needs --output DIR")
+    check_folder(args.output)
+    found = orbit(**_keys(args, _OF_ORBIT))
+    with located("--along"):
+        scans = {name: found.along(name, values) for name, values in _axes(args.along).items()}
+    as_json = json.dumps(found.to_dict(), allow_nan=False) if args.json or args.output else ""
+    if args.output is not None:
+        from parasweep.orbits.figures import save_figures  # Matplotlib is slow to import.
+
+        write_csv(found.beats, args.output / "beats.csv")
+        write_text(args.output / "orbit.json", as_json + "\n")
+        save_figures(found, scans, args.output)
+    print(as_json if args.json else found)
 
 
 def _axes(texts: list[str]) -> dict[str, dict[str, float]]:
@@ -120,73 +127,24 @@ def _axes(texts: list[str]) -> dict[str, dict[str, float]]:
     return axes
 
 
-def _as_json(found: Orbit) -> str:
-    return json.dumps(found.to_dict(), allow_nan=False)
-
-
-def _write(found: Orbit, scans: dict[str, Scan], folder: Path) -> None:
-    from matplotlib.figure import Figure
-
-    from parasweep.orbits.figures import overview, scan_figure
-    from parasweep.plotting.style import save
-
-    if folder.is_file():
-        raise InputError(f"--output: {folder} is a file. Name a folder")
-    write_csv(found.beats, folder / "beats.csv")
-    (folder / "orbit.json").write_text(_as_json(found) + "\n")
-    save(overview(found, Figure()), folder / "orbit")
-    for name, scan in scans.items():
-        save(scan_figure(found, scan), folder / f"along_{name}")
-
-
-_PARAMETERS = dict.fromkeys(
-    each.name for model in HEART_MODELS.values() for each in model.parameters[::-1]
-)
-
-
 def add_simulate_arguments(parser: argparse.ArgumentParser) -> None:
     names = ", ".join(HEART_MODELS)
     parser.add_argument("--model", default="parasystole", help=f"{names} (default parasystole)")
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="FILE", help="default: CSV on standard output"
-    )
+    add_output(parser, "FILE", "default: CSV on standard output")
     parser.add_argument(
         "--format", choices=("csv", "wfdb"), help="default: by the end of FILE, .csv or .atr"
     )
     parser.add_argument("--fs", type=float, help=f"WFDB's sampling rate (default {DEFAULT_FS:g})")
-    parser.add_argument("--json", action="store_true", help="with --output, report as JSON")
+    add_json(parser, "the counts, with --output,")
     parser.add_argument(
         "--sinus-from", metavar="RECORD", help="use a record's sinus intervals for ts and beats"
     )
-    group = parser.add_argument_group("parameters", "Times are in seconds.")
-    group.add_argument(
-        "--prc", help="a curve's name, a table's file, or YAML such as '{family: B, S: 0.6}'"
-    )
-    for name in _PARAMETERS:
-        spellings = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
-        group.add_argument(*spellings, metavar="X", help=_help(name))
-
-
-def _help(name: str) -> str:
-    users: dict[Parameter, list[str]] = {}
-    for model in HEART_MODELS.values():
-        for parameter in model.parameters:
-            if parameter.name == name:
-                users.setdefault(parameter, []).append(model.name)
-    return "; ".join(
-        ("" if len(models) == len(HEART_MODELS) else f"{', '.join(models)}: ")
-        + parameter.long_name
-        + (f", {' or '.join(parameter.choices)}" if parameter.choices else "")
-        + (" (required)" if parameter.default is None else f" (default {parameter.default})")
-        for parameter, models in users.items()
-    )
+    _add_parameters(parser, _OF_SIMULATE)
 
 
 def run_simulate(args: argparse.Namespace) -> None:
     as_wfdb = _is_wfdb(args)
-    keys = {name: value for name in _PARAMETERS if (value := getattr(args, name)) is not None}
-    if args.prc is not None:
-        keys["prc"] = parse_prc(args.prc)
+    keys = _keys(args, _OF_SIMULATE)
     if args.sinus_from is not None:
         from parasweep.records import read_beats
 

@@ -2,17 +2,20 @@
 
 import json
 from argparse import ArgumentParser, Namespace
+from contextlib import nullcontext, suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from parasweep._io.settings import parse_yaml
+from parasweep.cli.options import add_configfile, add_json
 from parasweep.cubes.build import Build
 from parasweep.cubes.status import Status, build_at, status_of
 from parasweep.cubes.store import Location
 from parasweep.cubes.tasks import byte_size, duration
-from parasweep.cubes.verify import Verdict, verify_cube
+from parasweep.cubes.verify import Verification, verify_cube
 from parasweep.errors import InputError, located, unknown
-from parasweep.pipeline.config import CUBE, Project, load_project
+from parasweep.pipeline.config import CUBE, Project, load_models, load_project, reading_config
 from parasweep.pipeline.plan import sweep_folders
 
 
@@ -23,16 +26,18 @@ def add_cube_options(parser: ArgumentParser) -> None:
         metavar="CUBE",
         help="a cube's path or a sweep's name; by default, all sweeps of the config",
     )
-    parser.add_argument(
-        "--configfile", action="append", default=[], metavar="FILE", help="as given to the run"
-    )
+    add_configfile(parser, "as given to the run")
     parser.add_argument(
         "--config", nargs="+", default=[], metavar="KEY=VALUE", help="as given to the run"
     )
-    parser.add_argument("--json", action="store_true", help="print the report as JSON")
+    add_json(parser, "the report")
 
 
 def chosen_project(options: Namespace) -> Project:
+    return load_project(options.configfile, _overrides(options))
+
+
+def _overrides(options: Namespace) -> dict[str, Any]:
     overrides = {}
     for setting in options.config:
         key, equals, value = setting.partition("=")
@@ -40,12 +45,18 @@ def chosen_project(options: Namespace) -> Project:
             if not equals:
                 raise InputError(f"expected KEY=VALUE, not {setting!r}")
             overrides[key] = parse_yaml(value)
-    return load_project(options.configfile, overrides)
+    return overrides
 
 
 def chosen_cubes(options: Namespace) -> list[Build | Location]:
     """A path says only where to look. A sweep also says what should be there."""
     if options.cubes and all(map(_location_named, options.cubes)):
+        # A cube at a path needs no config, unless that is where its model is named.
+        with (
+            nullcontext() if options.configfile else suppress(InputError),
+            reading_config(options.configfile, _overrides(options)) as config,
+        ):
+            load_models(config)
         return [found for name in options.cubes if (found := _location_named(name))]
     project = chosen_project(options)
     return [_location_named(name) or _build(project, name) for name in options.cubes] or [
@@ -116,29 +127,31 @@ def run_verify(options: Namespace) -> int:
     if options.sample < 0 or options.seed < 0:
         raise InputError("--sample and --seed must be at least 0")
     locations = map(location_of, chosen_cubes(options))
-    verdicts = [verify_cube(each, options.sample, options.seed) for each in locations]
+    verifications = [verify_cube(each, options.sample, options.seed) for each in locations]
     if options.json:
         print(
-            json.dumps([asdict(each) | {"sound": not each.faults} for each in verdicts], indent=2)
+            json.dumps(
+                [asdict(each) | {"sound": not each.faults} for each in verifications], indent=2
+            )
         )
     else:
-        print("\n".join(map(_verification_in_words, verdicts)) or "The config has no sweep.")
-    return int(any(verdict.faults for verdict in verdicts))
+        print("\n".join(map(_verification_in_words, verifications)) or "The config has no sweep.")
+    return int(any(found.faults for found in verifications))
 
 
-def _verification_in_words(verdict: Verdict) -> str:
-    if not verdict.faults:
-        differing = verdict.recomputed - verdict.identical
-        cells = f"; {verdict.identical:,} of {verdict.recomputed:,} recomputed cells are identical"
+def _verification_in_words(found: Verification) -> str:
+    if not found.faults:
+        differing = found.recomputed - found.identical
+        cells = f"; {found.identical:,} of {found.recomputed:,} recomputed cells are identical"
         lines = [
-            f"{verdict.cube}: sound",
-            f"{verdict.files:,} files match their checksums" + cells * bool(verdict.recomputed),
+            f"{found.cube}: sound",
+            f"{found.files:,} files match their checksums" + cells * bool(found.recomputed),
             *["the others come from another CPU or version, and agree"] * (differing > 0),
         ]
-        return "\n  ".join([*lines, *verdict.notes])
-    lines = [f"{verdict.cube}: FAULTY", *verdict.faults[:_FAULTS_SHOWN]]
-    if len(verdict.faults) > _FAULTS_SHOWN:
-        lines.append(f"and {len(verdict.faults) - _FAULTS_SHOWN:,} more")
+        return "\n  ".join([*lines, *found.notes])
+    lines = [f"{found.cube}: FAULTY", *found.faults[:_FAULTS_SHOWN]]
+    if len(found.faults) > _FAULTS_SHOWN:
+        lines.append(f"and {len(found.faults) - _FAULTS_SHOWN:,} more")
     lines.append("Delete any file named here, and run the sweep again to compute what is missing.")
     return "\n  ".join(lines)
 

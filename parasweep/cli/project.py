@@ -7,7 +7,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from parasweep._io.files import files_in
+from parasweep._io.files import files_in, replacing
 from parasweep._io.text import read_text
 from parasweep.errors import InputError
 from parasweep.pipeline import SNAKEFILE, TEMPLATE
@@ -46,7 +46,8 @@ def run_init(options: Namespace) -> None:
             raise InputError(f"{path} exists, so nothing was written. Choose another folder")
     for path, content in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
+        with replacing(path) as draft:
+            draft.write_bytes(content)
     print(
         f"Wrote a project. Edit {folder / 'config' / 'config.yaml'} if you wish, then:\n"
         f"  cd {shlex.quote(str(folder))}\n  parasweep run --cores 2"

@@ -1,18 +1,17 @@
 """`parasweep analyze` and `fit`: the commands that read a record."""
 
 import argparse
-import json
 import re
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
-from parasweep.errors import InputError
-from parasweep.fitting.result import _as_json, fit_beats
+from parasweep._io.files import as_json
+from parasweep.cli.options import add_json, add_output, check_folder
+from parasweep.errors import InputError, complain
 from parasweep.records import read_beats
 from parasweep.records.options import PHYSIONET, Interpolated, Meaning, Units
-from parasweep.records.report import analyze_beats, describe, failure
+from parasweep.records.report import analyze_beats, describe, failure, write_cohort
 
 FILE_HELP = "WFDB annotations, rdann or ann2rr text, a table, or physionet:DATABASE/RECORD"
 
@@ -37,9 +36,6 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--start", metavar="TIME", help="seconds or H:MM:SS into the record")
     group.add_argument("--stop", metavar="TIME", help="end of the window, given as its start is")
-
-
-def add_interpolated_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--interpolated",
         choices=get_args(Interpolated),
@@ -67,26 +63,25 @@ def _pairs(option: str, arguments: list[str] | None) -> dict[str, str]:
 
 def add_analyze_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help=FILE_HELP)
-    parser.add_argument(
-        "--out",
-        type=Path,
-        metavar="DIR",
-        help="write the figures, the Dataset and the summary here; for several files, "
+    add_output(
+        parser,
+        "DIR",
+        "write the figures, the Dataset and the summary here; for several files, "
         "a folder for each and the cohort's table and plot",
     )
-    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
-    add_interpolated_option(parser)
+    add_json(parser, "the summary")
     add_reading_options(parser)
 
 
 def run_analyze(args: argparse.Namespace) -> int:
+    check_folder(args.output)
     options = reading_options(args)
     if len(args.files) > 1:
         return _run_cohort(args, options)
-    summary = analyze_source(args.files[0], None, options, args.interpolated, args.out)
-    print(json.dumps(summary, indent=2, allow_nan=False) if args.json else describe(summary))
+    summary = analyze_source(args.files[0], None, options, args.interpolated, args.output)
+    print(as_json(summary) if args.json else describe(summary))
     if not args.json:
-        print(f"Wrote {args.out}" if args.out else "Add --out DIR for the figures and the Dataset.")
+        _tell_of_files(args.output, "the figures and the Dataset")
     return 0
 
 
@@ -101,21 +96,19 @@ def analyze_source(
 def _run_cohort(args: argparse.Namespace, options: dict[str, Any]) -> int:
     summaries = []
     for name, source in _distinct_names(args.files).items():
-        folder = args.out / name if args.out else None
+        folder = args.output / name if args.output else None
         try:
             summaries.append(analyze_source(source, name, options, args.interpolated, folder))
         except InputError as error:
-            print(f"parasweep: error: {error}", file=sys.stderr)
+            complain(error)
             summaries.append(failure(name, source, error))
         else:
             if not args.json:
                 print(describe(summaries[-1]), end="\n\n", flush=True)
-    if args.out:
-        from parasweep.records.report import write_cohort
-
-        write_cohort(summaries, args.out)
+    if args.output:
+        write_cohort(summaries, args.output)
     if args.json:
-        print(json.dumps(summaries, indent=2, allow_nan=False))
+        print(as_json(summaries))
     return 2 if any("error" in summary for summary in summaries) else 0
 
 
@@ -136,22 +129,22 @@ def _distinct_names(sources: list[str]) -> dict[str, str]:
 
 def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=FILE_HELP)
-    parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="write the figure, score cubes and summary here"
-    )
-    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    add_output(parser, "DIR", "write the figure, score cubes and summary here")
+    add_json(parser, "the summary")
     parser.add_argument("--threads", type=int, metavar="N", help="default: one for each core")
-    add_interpolated_option(parser)
     add_reading_options(parser)
 
 
 def run_fit(args: argparse.Namespace) -> None:
+    check_folder(args.output)
     beats = read_beats(args.file, **reading_options(args))
-    summary = fit_beats(beats, args.interpolated, args.threads, args.out)
-    if args.json:
-        print(_as_json(summary), end="")
-        return
-    from parasweep.fitting.result import describe
+    from parasweep.fitting import result  # Only now, so that a mistake above is told at once.
 
-    print(describe(summary))
-    print(f"Wrote {args.out}" if args.out else "Add --out DIR for the figure and the score cubes.")
+    summary = result.fit_beats(beats, args.interpolated, args.threads, args.output)
+    print(as_json(summary) if args.json else result.describe(summary))
+    if not args.json:
+        _tell_of_files(args.output, "the figure and the score cubes")
+
+
+def _tell_of_files(folder: Path | None, what: str) -> None:
+    print(f"Wrote {folder}" if folder else f"Add --output DIR for {what}.")

@@ -1,13 +1,18 @@
 """A series of beats, simulated or recorded, and the sinus rhythm that lies behind it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Kind(IntEnum):
@@ -24,23 +29,56 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class BeatSeries:
-    """Events in order of time."""
+    """Beats in order of time, as `read_beats` and `simulate` return them.
+
+    Parameters
+    ----------
+    time : array of float
+        Seconds from the start of the record.
+    kind : array of int
+        A `Kind` for each.
+    name : str
+        For titles and summaries.
+    attrs : dict
+        Where the series came from and what was left out of it, as JSON values.
+    """
 
     time: NDArray[np.float64]
-    """Seconds from the start of the record."""
     kind: NDArray[np.int8]
-    """A `Kind` for each event."""
     name: str = ""
     attrs: Mapping[str, Any] = field(default_factory=dict)
-    """Where the series came from and what was left out of it, as JSON values."""
 
     def __len__(self) -> int:
         return len(self.time)
 
-    def expressed(self) -> "BeatSeries":
+    def expressed(self) -> BeatSeries:
         """The beats that an ECG would show."""
         seen = self.kind < Kind.CONCEALED
         return BeatSeries(self.time[seen], self.kind[seen], self.name, self.attrs)
+
+    def __repr__(self) -> str:
+        counts = ((np.count_nonzero(self.kind == kind), kind.name.lower()) for kind in Kind)
+        kinds = ", ".join(f"{count:,} {name}" for count, name in counts if count) or "no beats"
+        seconds = np.ptp(self.time) if len(self) else 0
+        return f"<BeatSeries{f' {self.name[:60]}' * bool(self.name)}: {seconds:,.0f} s; {kinds}>"
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Each RR interval at the time of the beat that ends it, on `ax` or in a new figure."""
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.figure(figsize=(7.2, 3), layout="constrained").add_subplot()
+        seen = self.expressed()
+        time, rr = seen.time[1:] / 60, np.diff(seen.time)
+        for kind, colour in zip(Kind, ("0.35", "#D55E00", "#0072B2"), strict=False):
+            if (chosen := (seen.kind[1:] == kind) & ~gaps(seen)).any():
+                name = kind.name.capitalize()
+                ax.plot(time[chosen], rr[chosen], ".", c=colour, ms=2, label=name, rasterized=True)
+                ax.legend(
+                    loc="lower right", bbox_to_anchor=(1, 1), ncols=3, markerscale=3, frameon=False
+                )
+        ax.set(xlabel="Time (min)", ylabel="RR interval (s)")
+        return ax
 
 
 # The sinus rhythm, with the sinus beats that PVCs blocked put back.

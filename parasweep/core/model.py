@@ -2,26 +2,45 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from parasweep._compile.source import definition_of
 from parasweep.core.parameters import Array, Parameter
+from parasweep.errors import InputError
 
 if TYPE_CHECKING:
     from parasweep.core.prc import Curve
 
 Columns = Mapping[str, Array]
 
+_TYPES = ("float64", "float32", "int64", "int32", "int16", "int8", "bool")
+_RESERVED = (
+    *("model", "prc", "figures", "store", "threads", "refresh", "block_cells"),  # Keys of a sweep.
+    *("computed", "provenance"),  # Parts of a cube.
+)
+
 
 @dataclass(frozen=True)
 class Dimension:
-    """A dimension of a variable within one cell, labelled `first`, `first` + 1, and so on."""
+    """A dimension of a variable within one cell, such as NIB.
+
+    Parameters
+    ----------
+    name, long_name : str
+        In the cube, and in words.
+    size, first : int
+        Its positions are labelled `first`, `first` + 1, and so on.
+    """
 
     name: str
     long_name: str
@@ -31,7 +50,19 @@ class Dimension:
 
 @dataclass(frozen=True)
 class Variable:
-    """An output of every cell. With `labels`, its values are indices into them."""
+    """An output of every cell of a model.
+
+    Parameters
+    ----------
+    name, long_name, units : str
+        In the cube, in words, and its units, with "1" for none.
+    dtype : str
+        A NumPy type of float or signed integer, or "bool".
+    along : Dimension, optional
+        If a cell has several values of it.
+    labels : tuple of str
+        Words that its values, from 0, stand for.
+    """
 
     name: str
     long_name: str
@@ -46,7 +77,7 @@ class Variable:
 
 
 class Settings(BaseModel):
-    """Inputs that hold for a whole sweep and cannot be axes. They must survive JSON."""
+    """Inputs that hold for a whole sweep and cannot be axes. Subclass it to add pydantic fields."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -57,21 +88,64 @@ S = TypeVar("S", bound=Settings)
 
 
 class Model(ABC, Generic[S]):
-    """A model that can be swept. Register an instance in `parasweep.models.registry`."""
+    """The base class of all that can be swept.
+
+    A subclass sets `name` and `parameters`, and defines `variables` and `evaluate`. Pass an
+    instance to `sweep`, name its file under `models` in a config, or give it an entry point in the
+    group ``parasweep.models``.
+
+    Examples
+    --------
+    >>> class Burden(parasweep.Model):
+    ...     name = "burden"
+    ...     parameters = (parasweep.Parameter("te_ts", "ectopic over sinus period", at_least=1),)
+    ...
+    ...     def variables(self, settings):
+    ...         return (parasweep.Variable("discharges", "discharges per sinus beat"),)
+    ...
+    ...     def evaluate(self, cells, curve, settings):
+    ...         return {"discharges": 1 / cells["te_ts"]}
+    >>> parasweep.sweep(Burden(), te_ts=[2, 4]).discharges.values.tolist()
+    [0.5, 0.25]
+    """
 
     name: str
     parameters: tuple[Parameter, ...]
     """In the order of the cube's dimensions, so the usual plane comes last."""
-    settings: type[S]
+    settings: type[Settings] = Settings
     revision: int = 1
     """Raise it whenever a cell's values change, if only in their last bits. A cube holds cells of
     one revision, and is not computed again unless its user asks."""
     changes: Mapping[int, str] = MappingProxyType({})
     """What each revision after the first changed, in a few words for the user of an older cube."""
     takes_prc: bool = False
-    """If so, the sweep has a `prc` key, and `parameters` includes `prc.COUPLING`."""
+    """If so, the sweep has a `prc` key, and `evaluate` is given each curve."""
     stored_bytes_per_cell: int = 150
     """Roughly, once compressed."""
+    _definition = ""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if not cls.__module__.startswith("parasweep."):  # Now, before its file can be edited.
+            cls._definition += definition_of(cls)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {', '.join(each.name for each in self.parameters)}>"
+
+    @property
+    def is_built_in(self) -> bool:
+        return type(self).__module__.startswith("parasweep.")
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the code and attributes of a user's model, who may forget to raise `revision`.
+
+        Ours have none, since a test guards their revisions.
+        """
+        if self.is_built_in:
+            return ""
+        text = json.dumps([self._definition, vars(self)], skipkeys=True, default=_plain)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     @abstractmethod
     def variables(self, settings: S) -> tuple[Variable, ...]:
@@ -79,22 +153,22 @@ class Model(ABC, Generic[S]):
 
     @abstractmethod
     def evaluate(self, cells: Columns, curve: Curve | None, settings: S) -> dict[str, Array]:
-        """Compute cells that share a curve, without the GIL.
+        """Compute cells that share a curve. Several threads call it at once.
 
         `cells` holds one contiguous 1-D array per parameter (float64, int64 or text), and the
         result one array per variable, with the cells along its first axis. A cell's bits must
         depend on its own parameters alone.
         """
 
-    @abstractmethod
     def seconds_per_cell(self, axes: Columns, settings: S) -> float:
         """A rough cost on one core, from each parameter's values, for sizing blocks and jobs."""
+        return 1e-4
 
     def check(self, axes: Columns, settings: S) -> None:
         """Raise InputError for a combination of values that no single range rules out."""
 
     def check_prc(self, curve: Curve, axes: Columns) -> None:
-        """Raise InputError for a curve that passed `prc.check_curve` but not this model."""
+        """Raise InputError for a curve that this model cannot follow, though g(φ) ≥ φ."""
 
     def scratch_bytes(self, axes: Columns, settings: S) -> int:
         """Working memory of one `evaluate` call, apart from its result."""
@@ -106,3 +180,47 @@ class Model(ABC, Generic[S]):
             variable.name: np.zeros((count, *variable.cell_shape), variable.dtype)
             for variable in self.variables(settings)
         }
+
+
+def _plain(value: Any) -> Any:
+    """An attribute for `Model.fingerprint`. Other objects have no lasting text."""
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else type(value).__name__
+
+
+def check_declarations(model: Model[Any], settings: Settings) -> None:
+    """Refuse names and types that a cube or a config could not hold."""
+    variables = model.variables(settings)
+    for given, kind in ((model.parameters, Parameter), (variables, Variable)):
+        if not isinstance(given, tuple | list) or not given or {type(x) for x in given} != {kind}:
+            raise InputError(f"expected a tuple of one or more {kind.__name__}, not {given!r:.80}")
+    declared: list[Any] = [*model.parameters, *variables, *{v.along for v in variables if v.along}]
+    names = [each.name for each in declared] + list(type(settings).model_fields)
+    for name in names:
+        if not (isinstance(name, str) and name.isidentifier() and name.isascii()):
+            raise InputError(f"{name!r} is no name: use letters, digits and _")
+        if name in _RESERVED or names.count(name) > 1:
+            raise InputError(f"the name {name!r} is taken. Choose another")
+    for variable in variables:
+        if variable.dtype not in _TYPES:
+            raise InputError(f"{variable.name}: dtype must be one of {', '.join(_TYPES)}")
+        if any(len(label.split()) != 1 for label in variable.labels):
+            raise InputError(f"{variable.name}: a label is one word. Join words with _")
+
+
+def checked_results(results: Any, variables: Sequence[Variable], count: int) -> dict[str, Array]:
+    """What `Model.evaluate` returned for `count` cells, in the declared types."""
+    checked = {}
+    for variable in variables:
+        if not isinstance(results, Mapping) or variable.name not in results:
+            raise InputError(f"evaluate must return a dict that has {variable.name!r}")
+        values, shape = np.asarray(results[variable.name]), (count, *variable.cell_shape)
+        if values.shape != shape:
+            raise InputError(f"evaluate gave {variable.name} the shape {values.shape}, not {shape}")
+        with np.errstate(invalid="ignore"):
+            checked[variable.name] = stored = values.astype(variable.dtype, copy=False)
+        is_lost = stored is not values and stored.dtype.kind != "f" and (stored != values).any()
+        if is_lost or values.dtype.kind not in "fiub":
+            raise InputError(f"evaluate gave {variable.name} values that are no {variable.dtype}")
+        if variable.labels and not 0 <= stored.min() <= stored.max() < len(variable.labels):
+            raise InputError(f"evaluate gave {variable.name} a code that has no label")
+    return checked

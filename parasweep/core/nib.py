@@ -4,13 +4,18 @@ Models, orbits, records and maps all take them from here. Those that kernels com
 are compiled in `nib_kernels`, so that measuring a record needs no Numba.
 """
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
-import xarray as xr
 
 from parasweep.core.model import Dimension, Variable
 from parasweep.core.parameters import Array
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 RANKS = 3
 RHYTHMS = (
@@ -25,6 +30,23 @@ SILENCE, BIGEMINY, TRIGEMINY, CONCEALED_BIGEMINY, CONCEALED_TRIGEMINY, OTHER = r
 
 
 def nib_variables(nib_max: int) -> tuple[Variable, ...]:
+    """Declare the NIB variables, from which a cube's zones are drawn.
+
+    Parameters
+    ----------
+    nib_max : int
+        The largest NIB with a probability of its own, as in the model's settings.
+
+    Returns
+    -------
+    tuple of Variable
+        For `Model.variables`. `nib_statistics` computes them.
+
+    Examples
+    --------
+    >>> [variable.name for variable in parasweep.nib_variables(63)][:3]
+    ['nib_prob', 'nib_overflow', 'nib_top']
+    """
     nib = Dimension("nib", "number of intervening sinus beats", nib_max + 1)
     rank = Dimension("rank", "rank by frequency, commonest first", RANKS, first=1)
     return (
@@ -36,6 +58,14 @@ def nib_variables(nib_max: int) -> tuple[Variable, ...]:
         Variable("rhythm", "rhythm", "int8", labels=RHYTHMS),
         Variable("obeys_rules", "the NIB values are a pure-parasystole triplet", "bool"),
     )
+
+
+def is_triplet(low: Any, middle: Any, high: Any) -> Any:
+    """Whether rising NIB values, or arrays of them, are a triplet of pure parasystole.
+
+    One of the three is odd, and the largest is the sum of the others plus 1. So 1, 3, 5 is none.
+    """
+    return (low >= 0) & (low % 2 + middle % 2 + high % 2 == 1) & (low + middle + 1 == high)
 
 
 class Rules(NamedTuple):
@@ -67,23 +97,47 @@ def commonest(probability: dict[int, float], most: int) -> list[int]:
     return sorted(sorted(probability, key=probability.__getitem__, reverse=True)[:most])
 
 
-def transition_matrix(nib: Array, cyclic: bool) -> xr.DataArray:
-    """Over the values that occur. A row is NaN if its value is only the last of a sample."""
-    values, index = np.unique(nib, return_inverse=True)
-    counts = np.zeros((len(values), len(values)))
-    np.add.at(counts, (index, np.roll(index, -1)) if cyclic else (index[:-1], index[1:]), 1)
-    totals = counts.sum(axis=1, keepdims=True)
-    return xr.DataArray(
-        counts / np.where(totals > 0, totals, np.nan),
-        coords={"nib": values, "next_nib": values},
-        dims=("nib", "next_nib"),
-        name="transition_prob",
-        attrs={"long_name": "probability that next_nib follows nib", "units": "1"},
-    )
+@dataclass(frozen=True)
+class Transitions:
+    """How often each NIB value (row) is followed by each (column)."""
+
+    values: Array
+    counts: Array
+    totals: Array
+    """How often each is followed by any NIB, also by one that is not among `values`."""
+
+    @classmethod
+    def count(cls, nib: Array, following: Array, values: Array) -> Self:
+        """From pairs of successive NIBs, over the rising `values`."""
+        size = len(values) + 1
+        rows, columns = (
+            np.where(np.isin(each, values), np.searchsorted(values, each), size - 1)
+            for each in (nib, following)
+        )
+        counts = np.bincount(rows * size + columns, minlength=size**2).reshape(size, size)
+        return cls(values, counts[:-1, :-1], counts[:-1].sum(axis=1))
+
+    @classmethod
+    def of_sequence(cls, nib: Array, cyclic: bool) -> Self:
+        """Over the values that occur."""
+        first = nib if cyclic else nib[:-1]
+        return cls.count(first, np.roll(nib, -1)[: len(first)], np.unique(nib))
+
+    @property
+    def probability(self) -> Array:
+        """NaN in the rows of values that nothing follows."""
+        return self.counts / np.where(self.totals > 0, self.totals, np.nan)[:, None]
+
+    def labelled(self) -> xr.DataArray:
+        import xarray as xr  # A job that only computes has no need of it.
+
+        coords = {"nib": self.values, "next_nib": self.values}
+        attrs = {"long_name": "probability that next_nib follows nib", "units": "1"}
+        return xr.DataArray(self.probability, coords, list(coords), "transition_prob", attrs)
 
 
-def judge_rules(transitions: xr.DataArray) -> Rules:
-    values = transitions["nib"].values.tolist()
+def judge_rules(transitions: Transitions) -> Rules:
+    values = transitions.values.tolist()
     if not values:
         return Rules(None, None, None, None)
     odd = sum(value % 2 for value in values)
@@ -91,5 +145,5 @@ def judge_rules(transitions: xr.DataArray) -> Rules:
         at_most_three=len(values) <= 3,
         one_odd=None if odd == 0 and len(values) < 3 else odd == 1,
         sum_rule=values[0] + values[1] + 1 == values[2] if len(values) == 3 else None,
-        one_repeats=bool((transitions.values.diagonal() > 0).sum() <= 1),
+        one_repeats=bool((transitions.counts.diagonal() > 0).sum() <= 1),
     )

@@ -1,6 +1,9 @@
-"""From the NIB values that a cell of a sweep has counted to its NIB variables, in Numba."""
+"""From the NIB values that a cell of a sweep has counted to its NIB variables."""
 
-from parasweep._compile.jit import compiled
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parasweep._compile.jit import compiled, kernel
 from parasweep.core.nib import (
     BIGEMINY,
     CONCEALED_BIGEMINY,
@@ -9,8 +12,13 @@ from parasweep.core.nib import (
     RANKS,
     SILENCE,
     TRIGEMINY,
+    is_triplet,
+    nib_variables,
 )
 from parasweep.core.parameters import Array
+from parasweep.errors import InputError
+
+_is_triplet = compiled(is_triplet)
 
 
 @compiled
@@ -40,12 +48,18 @@ def fill_distribution(values: Array, counts: Array, probability: Array, top: Arr
 
 
 @compiled
-def is_triplet(values: Array) -> bool:
-    """Whether rising NIB values are three, one of them odd, the largest the others' sum plus 1."""
-    if len(values) != 3:
-        return False
-    odd = values[0] % 2 + values[1] % 2 + values[2] % 2
-    return bool(odd == 1 and values[0] + values[1] + 1 == values[2])
+def obeys_rules(values: Array) -> bool:
+    """Whether the distinct NIB values, in rising order, are a triplet of pure parasystole."""
+    return len(values) == 3 and _is_triplet(values[0], values[1], values[2])
+
+
+@compiled
+def locking(discharges: float, beats: int, slack: float) -> tuple[int, int]:
+    """The N:M of a concealed rhythm if a run keeps to one within `slack` discharges, or its own."""
+    for n, m in ((2, 1), (3, 1), (3, 2)):
+        if abs(discharges - beats * m / n) <= slack:
+            return n, m
+    return beats, int(discharges)
 
 
 @compiled
@@ -74,3 +88,60 @@ def rhythm_of(values: Array, ectopic_beats: int, beats: int, sinus: int, dischar
     if all_3n_minus_1 and (sinus == 3 * discharges or 2 * sinus == 3 * discharges):
         return CONCEALED_TRIGEMINY
     return OTHER
+
+
+def nib_statistics(
+    pvcs: ArrayLike,
+    nib_max: int,
+    conducted: ArrayLike | None = None,
+    discharges: ArrayLike | None = None,
+) -> dict[str, Array]:
+    """Compute the variables of `nib_variables` for a model of your own.
+
+    Parameters
+    ----------
+    pvcs : array of shape (cells, sinus beats)
+        The number of PVCs since the sinus beat before, or whether there was one.
+    nib_max : int
+        As in the model's settings.
+    conducted : array of bool, optional
+        Of the same shape. By default, a PVC blocks the next sinus beat.
+    discharges : array of shape (cells,), optional
+        All ectopic discharges, concealed ones too. A concealed rhythm is then named only if they
+        keep to its N:M ratio, and otherwise by its NIB values alone.
+
+    Returns
+    -------
+    dict of arrays
+        To be returned by `Model.evaluate`.
+
+    Examples
+    --------
+    >>> parasweep.nib_statistics([[1, 0, 1, 0, 0, 1, 0, 1]], nib_max=3)["nib_top"].tolist()
+    [[1, 2, -1]]
+    """
+    fired = np.asarray(pvcs)
+    passed = fired == 0 if conducted is None else np.asarray(conducted, bool)
+    if fired.ndim != 2 or fired.dtype.kind not in "biu" or passed.shape != fired.shape:
+        raise InputError("pvcs and conducted take whole numbers, of shape (cells, sinus beats)")
+    cells, beats = fired.shape
+    out = {v.name: np.zeros((cells, *v.cell_shape), v.dtype) for v in nib_variables(nib_max)}
+    totals = np.broadcast_to(np.nan if discharges is None else discharges, cells).astype(float)
+    for i in range(cells):
+        sinus_before = np.repeat(np.cumsum(passed[i]) - passed[i], fired[i])
+        values, counts = np.unique(np.diff(sinus_before), return_counts=True)
+        count, probability, top = len(sinus_before), out["nib_prob"][i], out["nib_top"][i]
+        out["nib_overflow"][i], out["obeys_rules"][i], out["rhythm"][i] = _summarise(
+            values, counts, count, beats, totals[i], probability, top
+        )
+        out["nib_distinct"][i], out["ectopic_fraction"][i] = len(values), count / beats
+    return out
+
+
+@kernel
+def _summarise(
+    values: Array, counts: Array, pvcs: int, beats: int, discharges: float, prob: Array, top: Array
+) -> tuple[float, bool, int]:
+    overflow = fill_distribution(values, counts, prob, top)
+    n, m = (0, 0) if np.isnan(discharges) else locking(discharges, beats, 1.0)
+    return 1.0 if pvcs == 1 else overflow, obeys_rules(values), rhythm_of(values, pvcs, beats, n, m)

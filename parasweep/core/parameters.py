@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -17,18 +17,33 @@ from parasweep.errors import InputError, located, unknown
 
 Array = NDArray[Any]
 
+Axis = float | Sequence[float] | Mapping[str, float] | Array
+"""One value, a list or an array of them, or a range such as {"start": 1, "stop": 4, "num": 301}."""
+
 
 @dataclass(frozen=True)
 class Parameter:
-    """An input that is a scalar or an axis. With `choices` it is text, otherwise a number."""
+    """An input of a model, which a sweep holds at one value or makes an axis of.
+
+    Parameters
+    ----------
+    name, long_name, units, symbol : str
+        As a key, in words, its units with "1" for none, and mathtext for a figure.
+    default : float or str, optional
+        Without one, the parameter is required.
+    at_least, above, at_most, below : float, optional
+        Bounds, beyond which a value is refused.
+    integer : bool
+        Whether it takes only whole numbers.
+    choices : tuple of str
+        The words that it takes, if it is no number.
+    """
 
     name: str
     long_name: str
     default: float | str | None = None
-    """None makes the parameter required."""
     units: str = "1"
     symbol: str = ""
-    """Mathtext for the axis of a figure."""
     at_least: float | None = None
     above: float | None = None
     at_most: float | None = None
@@ -206,3 +221,16 @@ def required(parameter: Parameter, value: Any) -> Any:
     if value is None:
         raise InputError(f"this needs a value ({parameter.long_name})")
     return value
+
+
+def given_only(**keys: Any) -> dict[str, Any]:
+    """The keys that were not left at None, which stands for the model's default."""
+    return {name: value for name, value in keys.items() if value is not None}
+
+
+def check_counts(at_least: int, **counts: Any) -> None:
+    for name, count in counts.items():
+        if not isinstance(count, Integral) or int(count) < at_least:
+            raise InputError(
+                f"{name}: expected a whole number of at least {at_least}, not {count!r}"
+            )

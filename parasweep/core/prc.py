@@ -26,7 +26,7 @@ GAUSS_HILL, TWO_HILL, BIPHASIC, POLYLINE = range(4)
 
 @dataclass(frozen=True)
 class Curve:
-    """A curve with every parameter fixed. Build one with `build_curve` or `named_curve`."""
+    """A phase response curve with every parameter fixed, as `Model.evaluate` is given it."""
 
     formula: tuple[float, ...]
     """The code of a formula followed by its numbers, so that one kernel serves all families."""
@@ -36,12 +36,16 @@ class Curve:
     """The corners at which the value breaks. The curve takes its right-hand value there."""
 
     def shift(self, phase: ArrayLike) -> Array:
-        """g(φ) − 1."""
+        """g(φ) − 1 at each phase: the change of the ectopic cycle, as a share of it."""
         return self._sample(phase)[0]
 
     def slope(self, phase: ArrayLike) -> Array:
         """g′(φ)."""
         return self._sample(phase)[1]
+
+    def __repr__(self) -> str:
+        shift = self.shift(sample_phases(self))
+        return f"<Curve: g − 1 from {shift.min():.3g} to {shift.max():.3g}>"
 
     def _sample(self, phase: ArrayLike) -> Array:
         phases = np.asarray(phase, float)

@@ -27,6 +27,9 @@ from parasweep.errors import InputError, located, unknown
 _SOURCES = ("family", "points", "file")
 _DEFAULT_NAME = "custom"
 
+Prc = str | Mapping[str, Any]
+"""A curve's name, or its definition."""
+
 
 @dataclass
 class Curves:

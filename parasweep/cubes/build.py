@@ -27,7 +27,7 @@ from parasweep._io.files import (
 )
 from parasweep.cubes import schema
 from parasweep.cubes.layout import Layout, plan_layout
-from parasweep.cubes.manifest import PROVENANCE, Checksum, Manifest, Recipe, ShardEntry, kernel_name
+from parasweep.cubes.manifest import PROVENANCE, Checksum, Manifest, Recipe, ShardEntry
 from parasweep.cubes.reuse import (
     ShardMaker,
     Source,
@@ -89,9 +89,9 @@ class Build:
         build = cls.of(Checkpoint(folder), nearby, afresh)
         if build.checkpoint.path != folder:
             raise InputError(
-                f"the work at {folder} was begun by a version of parasweep with another revision "
-                f"of the model `{build.spec.model.name}`. Install the same one everywhere, and "
-                "run again"
+                f"the work at {folder} was begun with another revision of the model "
+                f"`{build.spec.model.name}`, or before its code was edited. Have the same one "
+                "everywhere, and run again"
             )
         return build
 
@@ -116,11 +116,11 @@ class Build:
         return source.spec is not None and self.spec.has_grid_of(source.spec)
 
     def is_current(self, source: Source) -> bool:
-        return source.revision == self.spec.model.revision
+        return source.version == self.spec.version
 
     @cached_property
     def recipe(self) -> Recipe:
-        kernel = kernel_name(self.spec.model.revision)
+        kernel = str(self.spec.version)
         return Recipe(self.spec.config, self.layout.block, self.layout.blocks_in_shard, kernel)
 
     @cached_property
@@ -146,12 +146,14 @@ class Build:
         if self.is_current(cube):
             wanted = cube.spec.config == self.spec.config and self._suits(cube.layout)
         else:
-            wanted = not self.refresh
+            # A user who edits their model expects new results. An upgrade changes nothing unasked.
+            wanted = not self.refresh and cube.revision != self.spec.model.revision
         return wanted and not any(cube.faults())
 
     def _has_moved_on(self) -> bool:
         """Whether this sweep has been begun, or is all there, at the current revision."""
-        begun = any(self.has_grid(each) and self.is_current(each) for each in self._own_sources)
+        now, sources = self.spec.model.revision, self._own_sources
+        begun = any(self.has_grid(each) and each.version.revision == now for each in sources)
         return begun or not any(self.missing.values())
 
     def is_finished(self) -> bool:
@@ -217,6 +219,8 @@ class Build:
         cube, model = self.result or self.published, self.spec.model
         if not cube or not cube.spec or cube.spec.model.name != model.name or self.is_current(cube):
             return None
+        if cube.revision == model.revision:
+            return f"the model `{model.name}` has been edited, so no cell of the cube is reused."
         revisions = range(cube.revision + 1, model.revision + 1)
         changes = "; ".join(model.changes[each] for each in revisions if each in model.changes)
         note = (
@@ -238,7 +242,7 @@ class Build:
         location = self.location
         location.check_replaceable()
         with explaining_disk_errors(location.cube.parent), location.rearranging():
-            location.remove_litter()
+            location.remove_leftovers()
             if not self.result:
                 self.checkpoint.begin(self.spec, self.layout, self.recipe)
                 self._link_done_shards()
@@ -258,7 +262,7 @@ class Build:
                 with self.checkpoint.writing(shard) as drafts:
                     for name in entry.files:
                         link_or_copy(source.store / name, self.checkpoint.store / name)
-                    self.checkpoint.sign(shard, entry, drafts)
+                    self.checkpoint.add_entry(shard, entry, drafts)
 
     def compute(
         self,
@@ -271,7 +275,7 @@ class Build:
         run = secrets.token_hex(8)
         task = partial(_write_shard, self.checkpoint.path, self.nearby, self.afresh, run)
         try:
-            run_tasks(task, shards, on_done, threads, client)
+            run_tasks(task, shards, on_done, threads, client, self.spec.model)
         finally:
             _resumed.cache_clear()
 
@@ -296,7 +300,7 @@ class Build:
     def _seal(self, entries: list[ShardEntry]) -> None:
         """Mark the store complete and list its files.
 
-        The metadata is written anew, as it may have come to harm too, and no receipt covers it.
+        The metadata is written anew, as it may have come to harm too, and no entry covers it.
         """
         store, fresh = self.checkpoint.store, self.checkpoint.path / "metadata"
         origins = {origin for entry in entries for origin in entry.origins}
@@ -334,7 +338,7 @@ class Build:
                 else:
                     source.set_aside()
         location.remove_spent_checkpoints()
-        location.remove_litter()
+        location.remove_leftovers()
         if not replaced or not replaced.exists():
             return None
         return (
@@ -388,7 +392,7 @@ def _write_shard(
         if checkpoint.has(shard, checksum=True):
             return None
         entry = maker.write(shard, checkpoint.store, drafts)
-        checkpoint.sign(shard, entry, drafts)
+        checkpoint.add_entry(shard, entry, drafts)
     return build.layout.cells_in(shard) - entry.reused
 
 
@@ -400,7 +404,7 @@ def save_cube(cube: xr.Dataset, path: str | PathLike[str]) -> None:
     location.check_replaceable()
     store = location.work / "store.new"
     with explaining_disk_errors(location.cube.parent), location.claimed(), location.rearranging():
-        location.remove_litter()
+        location.remove_leftovers()
         group = zarr.create_group(store, attributes=dict(cube.attrs))
         for name, variable in cube.variables.items():
             attrs = dict(variable.attrs)
@@ -413,7 +417,7 @@ def save_cube(cube: xr.Dataset, path: str | PathLike[str]) -> None:
         _finish(store, names, Manifest("", "", (), (), {}, []), dict(cube.attrs))
         if replaced := location.move_in(store):
             remove_saved_cube(replaced)
-        location.remove_litter()
+        location.remove_leftovers()
 
 
 def remove_saved_cube(path: Path) -> None:

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cache
@@ -116,7 +115,7 @@ class Recipe:
     block: Index
     blocks_in_shard: Index
     kernel: str
-    """Names the model's revision. The first release wrote a hash of its source here."""
+    """The model's `Version`, as text."""
     format_version: int = FORMAT_VERSION
 
     @classmethod
@@ -130,15 +129,6 @@ class Recipe:
     @property
     def key(self) -> str:
         return hashlib.sha256(self.to_text().encode()).hexdigest()[:16]
-
-
-def kernel_name(revision: int) -> str:
-    return f"revision {revision}"
-
-
-def revision_of(kernel: str) -> int:
-    """The first release knew no revisions. Its results are those of revision 1."""
-    return int(found[1]) if (found := re.match(r"revision (\d+)", kernel)) else 1
 
 
 @dataclass(frozen=True)

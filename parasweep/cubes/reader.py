@@ -44,6 +44,12 @@ def open_cube(path: str | PathLike[str], *, partial: bool = False) -> xr.Dataset
     -------
     xarray.Dataset
         The cube. Any selection of it can be saved with `to_zarr`.
+
+    Examples
+    --------
+    >>> _ = parasweep.sweep(prc="pure", te_ts=[1.65, 3.3], theta_ts=0.4, store="cube.zarr")
+    >>> sorted(parasweep.open_cube("cube.zarr").nib_top.sel(te_ts=1.65).values.tolist())
+    [1, 2, 4]
     """
     location = Location.at(path)
     checkpoint = location.latest_checkpoint() if partial else None

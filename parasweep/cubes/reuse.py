@@ -1,7 +1,7 @@
 """Finds the cells of a sweep in other cubes and checkpoints, so that none is computed twice.
 
 A cell's values depend only on its parameters, its curve, the model's settings and the model's
-revision. Where those agree it is the same cell, whatever the grid around it and its curve's name.
+version. Where those agree it is the same cell, whatever the grid around it and its curve's name.
 """
 
 import math
@@ -19,7 +19,7 @@ from parasweep.core.parameters import Array
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import Origin, ShardEntry, this_origin
 from parasweep.cubes.shards import ShardError, ShardReader, pack, write_shard
-from parasweep.cubes.spec import Box, Spec, box_shape
+from parasweep.cubes.spec import Box, Spec, Version, box_shape
 from parasweep.cubes.store import Checkpoint, Location
 from parasweep.cubes.stored import StoredCube, read_cube
 from parasweep.errors import InputError
@@ -54,16 +54,16 @@ def is_held_by(old: Source, new: Source) -> bool:
     """Whether `new` has every cell that `old` has."""
     if old.spec is None or new.spec is None:
         return False
-    overlaps = [Overlap(old.spec, new)] if is_same_model(old.spec, old.revision, new) else []
+    overlaps = [Overlap(old.spec, new)] if is_same_model(old.spec, old.version, new) else []
     held = count_reusable(old.layout, overlaps, old.entries())
     return all(cells == old.layout.cells_in(shard) for shard, cells in held.items())
 
 
-def is_same_model(spec: Spec, revision: int, source: Source) -> bool:
+def is_same_model(spec: Spec, version: Version, source: Source) -> bool:
     other = source.spec
     return (
         other is not None
-        and (other.model.name, source.revision) == (spec.model.name, revision)
+        and (other.model.name, source.version) == (spec.model.name, version)
         and other.settings == spec.settings
     )
 
@@ -168,7 +168,7 @@ def _sums(terms: Iterable[Array]) -> Array:
 
 def find_overlaps(spec: Spec, sources: Iterable[Source]) -> list[Overlap]:
     """The largest first, since it is likeliest to have whole blocks."""
-    same = (each for each in sources if is_same_model(spec, spec.model.revision, each))
+    same = (each for each in sources if is_same_model(spec, spec.version, each))
     overlaps = (Overlap(spec, source) for source in same)
     return sorted((each for each in overlaps if each.cells), key=lambda each: -each.cells)
 

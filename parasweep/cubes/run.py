@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import partial
-from numbers import Integral
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,10 @@ import psutil
 import xarray as xr
 
 from parasweep._io.files import explaining_disk_errors
-from parasweep.core.parameters import Array
+from parasweep.core.model import Model
+from parasweep.core.parameters import Array, Axis, check_counts, given_only
+from parasweep.core.prc_input import Prc
+from parasweep.core.signatures import taking_parameters_of
 from parasweep.cubes import schema
 from parasweep.cubes.build import Build
 from parasweep.cubes.layout import plan_layout
@@ -23,14 +26,20 @@ from parasweep.cubes.status import check_disk
 from parasweep.cubes.store import Location
 from parasweep.cubes.tasks import Progress, active_client, byte_size, run_tasks
 from parasweep.errors import InputError, tell
+from parasweep.models.registry import BUILT_IN, model_named
 
 if TYPE_CHECKING:
     pass
 
 
+@taking_parameters_of([model_named(name) for name in BUILT_IN], "Axis")
 def sweep(
-    model: str = "map",
+    model: str | Model[Any] = "map",
     *,
+    prc: Prc | Sequence[Prc] | None = None,
+    te_ts: Axis | None = None,
+    theta_ts: Axis | None = None,
+    nib_max: int | None = None,
     threads: int | None = None,
     store: str | PathLike[str] | None = None,
     refresh: bool = False,
@@ -39,10 +48,19 @@ def sweep(
 ) -> xr.Dataset:
     """Evaluate a model on a grid, and return the cube.
 
+    Each of the model's parameters is one value, a list or an array, or a range such as
+    ``{"start": 1, "stop": 4, "num": 301}``. All but single values become dimensions.
+
     Parameters
     ----------
-    model : str
-        The model's name.
+    model : str or Model
+        "map", the name of a beat-by-beat model, or a model of your own.
+    prc : str or dict
+        The phase response curve: "pure", "A" to "E", "weak", "strong" or "record4", or a
+        definition such as ``{"family": "B", "S": 0.6}`` or ``{"file": "prc.csv"}``.
+        A list of them is an axis.
+    nib_max : int
+        The largest NIB with a probability of its own, 63 by default.
     threads : int, optional
         By default the work runs on the active Dask `Client` if there is one, and otherwise on
         one thread for each core.
@@ -55,18 +73,23 @@ def sweep(
         By default it is returned as it is.
     block_cells : int, optional
         The most cells in a block. Like `threads`, it changes no bit of the result.
+    {parameters}
     **keys
-        The keys of a sweep in the config. Each parameter is a scalar, a list or array, or a range
-        such as ``{"start": 1, "stop": 4, "num": 301}``. All but scalars become dimensions.
+        The model's other settings, and the parameters of a model of your own.
 
     Returns
     -------
     xarray.Dataset
-        The cube.
+        The cube. Its accessor `parasweep` queries and plots it.
+
+    Examples
+    --------
+    >>> cube = parasweep.sweep(prc="B", te_ts=[1.65, 2.25], theta_ts=0.4)
+    >>> cube.parasweep.labels().values.tolist()
+    ['other', 'concealed_bigeminy']
     """
-    for name, count in (("threads", threads), ("block_cells", block_cells)):
-        if count is not None and (not isinstance(count, Integral) or count < 1):
-            raise InputError(f"{name}: expected a whole number of at least 1, not {count!r}")
+    check_counts(1, **given_only(threads=threads, block_cells=block_cells))
+    keys = given_only(prc=prc, te_ts=te_ts, theta_ts=theta_ts, nib_max=nib_max, **keys)
     spec = resolve_sweep({"model": model, **keys})
     if store is None:
         return sweep_in_memory(spec, threads, block_cells)
@@ -118,7 +141,7 @@ def sweep_in_memory(spec: Spec, threads: int | None, block_cells: int | None = N
         progress.advance(math.prod(box_shape(box)))
 
     blocks = list(plan_layout(spec, block_cells).blocks())
-    run_tasks(partial(_evaluate, spec), blocks, keep, threads, active_client(threads))
+    run_tasks(partial(_evaluate, spec), blocks, keep, threads, active_client(threads), spec.model)
     variables = {
         v.name: (schema.variable_dims(spec, v), arrays[v.name], schema.variable_attrs(v))
         for v in spec.variables

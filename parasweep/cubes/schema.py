@@ -17,6 +17,7 @@ from parasweep.core.parameters import Array
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import FORMAT_VERSION, Origin
 from parasweep.cubes.spec import Spec
+from parasweep.cubes.variables import NIB_DIMS, WITHIN_CELL
 
 if TYPE_CHECKING:
     import zarr  # Imported where it is used, since a job that only computes has no need of it.
@@ -26,7 +27,7 @@ CHUNK_KEYS = {"name": "default", "configuration": {"separator": "."}}
 """No folder for each index. xarray writes "/", so this also tells our arrays from a user's."""
 CUBE_ATTRS = (
     *("format_version", "complete", "model", "revision", "config", "prc_definitions"),
-    *("versions", "earlier_versions"),
+    *("versions", "earlier_versions", "fingerprint"),
 )
 
 Labelled = tuple[tuple[str, ...], Array, dict[str, Any]]
@@ -37,16 +38,14 @@ def coordinates(spec: Spec) -> dict[str, Labelled]:
     coords: dict[str, Labelled] = {}
     for name, parameter in spec.parameters.items():
         values = spec.values[name]
-        attrs = {"long_name": parameter.long_name, "units": parameter.units}
+        attrs: dict[str, Any] = {"long_name": parameter.long_name, "units": parameter.units}
         coords[name] = ((name,) * values.ndim, values, attrs)
     for variable in spec.variables:
         if along := variable.along:
             values = np.arange(along.first, along.first + along.size)
-            coords[along.name] = (
-                (along.name,),
-                values,
-                {"long_name": along.long_name, "units": "1"},
-            )
+            attrs = {"long_name": along.long_name, "units": "1"}
+            attrs |= {} if along.name in NIB_DIMS else {WITHIN_CELL: 1}
+            coords[along.name] = ((along.name,), values, attrs)
     return coords
 
 
@@ -78,6 +77,8 @@ def cube_attrs(spec: Spec, complete: bool = True, origins: Iterable[Origin] = ()
         "prc_definitions": json.dumps(spec.curves),
         "versions": json.dumps(_versions()),
     }
+    if spec.version.fingerprint:
+        attrs["fingerprint"] = spec.version.fingerprint
     pairs = sorted({(origin.parasweep, origin.numba) for origin in origins})
     used = [{"parasweep": parasweep, "numba": numba} for parasweep, numba in pairs]
     if earlier := [each for each in used if not each.items() <= _versions().items()]:

@@ -4,20 +4,28 @@ import hashlib
 import itertools
 import json
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from parasweep._io.settings import validate
-from parasweep.core.model import Columns, Model, Settings, Variable
+from parasweep.core.model import (
+    Columns,
+    Model,
+    Settings,
+    Variable,
+    check_declarations,
+    checked_results,
+)
 from parasweep.core.parameters import Array, Parameter, check_keys, parse_axis, required
 from parasweep.core.prc import Curve, build_curve, check_curve
 from parasweep.core.prc_input import Curves, resolve_curves
 from parasweep.errors import InputError, located
-from parasweep.models.registry import model_named
+from parasweep.models.registry import model_named, register
 
 MAX_CELLS = 10**10
 MAX_CURVES = 100_000
@@ -30,6 +38,22 @@ Box = tuple[slice, ...]
 
 def box_shape(box: Box) -> Index:
     return tuple(edge.stop - edge.start for edge in box)
+
+
+class Version(NamedTuple):
+    """Of the model that computed some cells. Cells of two versions are never mixed."""
+
+    revision: int
+    fingerprint: str = ""
+
+    def __str__(self) -> str:
+        return f"revision {self.revision}" + f", code {self.fingerprint}" * bool(self.fingerprint)
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """The first release wrote a hash of its source here. Its results are of revision 1."""
+        found = re.match(r"revision (\d+)(?:, code (\w+))?", text)
+        return cls(int(found[1]), found[2] or "") if found else cls(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +79,10 @@ class Spec:
     @property
     def cells(self) -> int:
         return math.prod(self.shape)
+
+    @cached_property
+    def version(self) -> Version:
+        return Version(self.model.revision, self.model.fingerprint)
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
@@ -123,12 +151,15 @@ class Spec:
         parts = []
         curves = itertools.product(*(range(edge.start, edge.stop) for edge in box[:leading]))
         for number, index in enumerate(curves):
-            own = cells
+            own = {name: column.copy() for name, column in cells.items()}  # It may write to them.
             if chosen is not None:
                 if not (rows := chosen.reshape(-1, grids[0].size)[number]).any():
                     continue
                 own = {name: column[rows] for name, column in cells.items()}
-            parts.append(self.model.evaluate(own, self.curve_at(index), self.settings))
+            count = len(next(iter(own.values())))
+            results = self.model.evaluate(own, self.curve_at(index), self.settings)
+            with located(f"model {self.model.name}"):
+                parts.append(checked_results(results, self.variables, count))
         if len(parts) == 1:
             return parts[0]
         return {v.name: np.concatenate([part[v.name] for part in parts]) for v in self.variables}
@@ -164,7 +195,7 @@ class Spec:
 
     def check_curves(self) -> None:
         """Refuse the sweep if the model cannot follow one of its curves."""
-        coupling = float(self.axes["coupling"].max())
+        coupling = float(np.max(self.axes.get("coupling", 1)))
         for index in itertools.product(*map(range, self.curve_shape)):
             point = {"prc": self.values["prc"], **self._curve_point(index)}
             name = point.pop("prc")
@@ -194,8 +225,11 @@ def parse_sweep(keys: Mapping[str, Any], own_curves: Mapping[str, Any]) -> Spec:
     """`resolve_sweep` without the slow checks, for keys that have passed them before."""
     with located("model"):
         given = keys.get("model", "map")
-        model = given if isinstance(given, Model) else model_named(str(given))
+        model = model_named(given) if isinstance(given, str) else register(given)
     setting_names = list(model.settings.model_fields)
+    settings = validate(model.settings, {key: keys[key] for key in setting_names if key in keys})
+    with located(f"model {model.name}"):
+        check_declarations(model, settings)
     parameter_names = ["prc"] * model.takes_prc + [each.name for each in model.parameters]
     check_keys(keys, ["model", *parameter_names, *setting_names])
 
@@ -211,11 +245,10 @@ def parse_sweep(keys: Mapping[str, Any], own_curves: Mapping[str, Any]) -> Spec:
         axes = {PRC: names if is_axis else names.reshape(()), **curves.axes}
     for parameter in model.parameters:
         with located(parameter.name):
+            if parameter.name in [each.name for each in curves.axes]:
+                raise InputError("the model and the curve cannot both have an axis of this name")
             value = required(parameter, keys.get(parameter.name, parameter.default))
             axes[parameter], config[parameter.name] = parse_axis(parameter, value)
-    settings = validate(
-        model.settings, {name: keys[name] for name in setting_names if name in keys}
-    )
 
     spec = Spec(
         model,

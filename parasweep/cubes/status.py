@@ -14,7 +14,8 @@ from parasweep.cubes.build import Build
 from parasweep.cubes.store import Checkpoint, Location
 from parasweep.cubes.stored import read_cube
 from parasweep.cubes.tasks import byte_size, duration
-from parasweep.errors import InputError
+from parasweep.errors import InputError, located
+from parasweep.models.registry import model_named
 
 _BYTES_PER_FILE = 2048  # Half a disk block is wasted, on average.
 _FILES_OF_THE_ROOT = 3
@@ -112,6 +113,9 @@ def build_at(location: Location) -> Build:
     if not path:
         raise InputError(f"there is no cube and no unfinished work at {location.cube}")
     if not (cube := read_cube(path)) or not cube.spec:
+        if cube and cube.manifest.shards and "model" in cube.attrs:
+            with located(f"{location.cube}: give the config that names its model, as --configfile"):
+                model_named(cube.attrs["model"])
         raise InputError(f"{location.cube} was not stored by a sweep, or no longer tells by which")
     return Build(location, cube.spec)
 
@@ -168,10 +172,10 @@ def _measured_seconds_per_cell(build: Build) -> float | None:
 
 
 def _shards_per_second(checkpoint: Checkpoint) -> float | None:
-    """From the first receipt of this run to the last, so that no wait in a queue counts."""
+    """From the first finished shard of this run to the last, so that no wait in a queue counts."""
     try:
         start = checkpoint.last_begun()
-        times = (receipt.stat().st_mtime for receipt in checkpoint.receipts.iterdir())
+        times = (entry.stat().st_mtime for entry in checkpoint.entry_folder.iterdir())
         ends = sorted(time for time in times if time > start)
     except FileNotFoundError:  # It has just been published.
         return None

@@ -37,8 +37,8 @@ from parasweep._io.files import (
 from parasweep._locks import is_locked, locked
 from parasweep.cubes import schema
 from parasweep.cubes.layout import Layout
-from parasweep.cubes.manifest import MANIFEST, PROVENANCE, Recipe, ShardEntry, revision_of
-from parasweep.cubes.spec import Spec, parse_sweep
+from parasweep.cubes.manifest import MANIFEST, PROVENANCE, Recipe, ShardEntry
+from parasweep.cubes.spec import Spec, Version, parse_sweep
 from parasweep.cubes.stored import is_ours
 from parasweep.errors import InputError
 
@@ -54,7 +54,7 @@ class Checkpoint:
         return self.path / "store"
 
     @property
-    def receipts(self) -> Path:
+    def entry_folder(self) -> Path:
         return self.path / "receipts"
 
     @property
@@ -83,35 +83,35 @@ class Checkpoint:
         return Layout(self.spec.shape, self.recipe.block, self.recipe.blocks_in_shard)
 
     @property
-    def revision(self) -> int:
-        return revision_of(self.recipe.kernel)
+    def version(self) -> Version:
+        return Version.parse(self.recipe.kernel)
 
     def entry(self, shard: int) -> ShardEntry | None:
         try:
-            data = json.loads((self.receipts / str(shard)).read_bytes())
+            data = json.loads((self.entry_folder / str(shard)).read_bytes())
             return ShardEntry.from_json(data, self.recipe.kernel)
         except (FileNotFoundError, ValueError):
             return None
 
     def entries(self) -> dict[int, ShardEntry]:
-        shards = (int(path.name) for path in self.receipts.glob("*") if path.name.isdecimal())
+        shards = (int(path.name) for path in self.entry_folder.glob("*") if path.name.isdecimal())
         return {shard: entry for shard in shards if (entry := self.entry(shard))}
 
     def has(self, shard: int, checksum: bool = False) -> bool:
-        """A shard is done if it has a receipt, and its files are as the receipt says."""
+        """A shard is done if it has an entry, and its files are as the entry says."""
         entry = self.entry(shard)
         return entry is not None and entry.is_sound(self.store, checksum)
 
-    def sign(self, shard: int, entry: ShardEntry, drafts: Path) -> None:
-        write_text(self.receipts / str(shard), json.dumps(entry.to_json()), drafts)
+    def add_entry(self, shard: int, entry: ShardEntry, drafts: Path) -> None:
+        write_text(self.entry_folder / str(shard), json.dumps(entry.to_json()), drafts)
 
     @contextmanager
     def writing(self, shard: int) -> Iterator[Path]:
         """Be a shard's one writer, even beside a killed run's jobs. Gives a folder for drafts."""
         drafts = self.path / "drafts" / str(shard)
         with locked(drafts / "lock"):
-            for litter in drafts.glob(".*.part"):
-                litter.unlink(missing_ok=True)
+            for leftover in drafts.glob(".*.part"):
+                leftover.unlink(missing_ok=True)
             yield drafts
 
     def begin(self, spec: Spec, layout: Layout, recipe: Recipe) -> None:
@@ -119,7 +119,7 @@ class Checkpoint:
         if not self.exists():
             remove_tree(self.path)
             new = Checkpoint(self.path.with_suffix(".new"))
-            new.receipts.mkdir(parents=True)
+            new.entry_folder.mkdir(parents=True)
             attrs = schema.cube_attrs(spec, complete=False)
             schema.write_metadata(new.store, spec, layout, attrs)
             schema.consolidate(new.store)
@@ -216,9 +216,9 @@ class Location:
         expected = {"run.lock", "tokens", *(each.path.name for each in self.checkpoints())}
         if any(path.name not in expected for path in self.work.glob("*")):
             return True
-        return self._superseded.exists() and (not self.superseded() or any(self._litter()))
+        return self._superseded.exists() and (not self.superseded() or any(self._leftovers()))
 
-    def _litter(self) -> list[Path]:
+    def _leftovers(self) -> list[Path]:
         """What killed processes left, and what NFS would not let go of."""
         patterns = itertools.product((self.work, self._superseded), ("*.removed", "*.new"))
         return [path for folder, pattern in patterns for path in folder.glob(pattern)]
@@ -284,9 +284,9 @@ class Location:
         move(self._previous, kept)
         return kept
 
-    def remove_litter(self) -> None:
-        for litter in self._litter():
-            shutil.rmtree(litter, ignore_errors=True)
+    def remove_leftovers(self) -> None:
+        for leftover in self._leftovers():
+            shutil.rmtree(leftover, ignore_errors=True)
         with suppress(OSError):
             self._superseded.rmdir()
 
@@ -307,5 +307,5 @@ class Location:
             sizes = sum(map(size_of, work)), sum(map(size_of, cubes))
             for folder in [*work, *cubes]:
                 remove_tree(folder)
-            self.remove_litter()
+            self.remove_leftovers()
         return sizes

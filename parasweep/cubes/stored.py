@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from parasweep._io.files import files_in, write_text
+from parasweep._io.files import files_in, read_json, write_text
 from parasweep.cubes import schema
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import (
@@ -29,11 +29,10 @@ from parasweep.cubes.manifest import (
     Origin,
     Recipe,
     ShardEntry,
-    kernel_name,
-    revision_of,
 )
 from parasweep.cubes.shards import ShardError, ShardReader, compress, identity_of
-from parasweep.cubes.spec import Spec, box_shape, parse_sweep
+from parasweep.cubes.spec import Spec, Version, box_shape, parse_sweep
+from parasweep.cubes.variables import WITHIN_CELL
 from parasweep.errors import InputError
 from parasweep.models.registry import BUILT_IN
 
@@ -41,7 +40,14 @@ SWEEP_FILE = "sweep.yaml"
 """The config that the workflow writes beside a cube."""
 _ROOT = "zarr.json"
 _SPARE_ATTRS = f"{PROVENANCE}/zarr.json"
-_ATTRS_OF_ARRAYS = {"long_name", "units", "flag_values", "flag_meanings", "coordinates"}
+_ATTRS_OF_ARRAYS = {
+    "long_name",
+    "units",
+    "flag_values",
+    "flag_meanings",
+    "coordinates",
+    WITHIN_CELL,
+}
 _FIRST_SETTINGS = ("model", "nib_max", "interpolated", "sinus_intervals")
 """The keys of a sweep that were no coordinates in the first release."""
 
@@ -68,8 +74,12 @@ class StoredCube:
         return Layout(self.spec.shape, self.manifest.block, self.manifest.blocks_in_shard)
 
     @property
+    def version(self) -> Version:
+        return Version.parse(self.manifest.kernel)
+
+    @property
     def revision(self) -> int:
-        return revision_of(self.manifest.kernel)
+        return self.version.revision
 
     def entries(self) -> dict[int, ShardEntry]:
         return dict(enumerate(self.manifest.shards))
@@ -89,7 +99,7 @@ class StoredCube:
     def _means_the_same(self, name: str, expected: Checksum) -> bool:
         """Whether a file that has changed is only as xarray or an edited attribute leaves it."""
         path = self.store / name
-        metadata = _read_json(path.with_name("zarr.json"))
+        metadata = read_json(path.with_name("zarr.json"))
         try:
             if path.name == "zarr.json":
                 if name == _ROOT or not self.spec:
@@ -126,12 +136,12 @@ class StoredCube:
 
     def needs_repair(self) -> bool:
         root = self.store / _ROOT
-        lost_attrs = _read_json(root) and not self.attrs.keys() <= attrs_in(root).keys()
+        lost_attrs = read_json(root) and not self.attrs.keys() <= attrs_in(root).keys()
         return self.lost_manifest or bool(lost_attrs)
 
     def repair(self) -> None:
         """Write the manifest and the attributes again, where they are lost. No shard changes."""
-        if _read_json(self.store / _ROOT):
+        if read_json(self.store / _ROOT):
             add_attrs(self.store / _ROOT, self.attrs)
         if self.lost_manifest:
             write_provenance(self.store, self.manifest, self.attrs)
@@ -170,12 +180,12 @@ def check_format(store: Path, attrs: dict[str, Any]) -> None:
 
 
 def attrs_in(metadata_file: Path) -> dict[str, Any]:
-    attrs: dict[str, Any] = _read_json(metadata_file).get("attributes", {})
+    attrs: dict[str, Any] = read_json(metadata_file).get("attributes", {})
     return attrs
 
 
 def add_attrs(metadata_file: Path, attrs: dict[str, Any]) -> None:
-    metadata = _read_json(metadata_file)
+    metadata = read_json(metadata_file)
     metadata["attributes"] = metadata.get("attributes", {}) | attrs
     write_text(metadata_file, json.dumps(metadata, indent=2))
 
@@ -188,21 +198,12 @@ def write_provenance(store: Path, manifest: Manifest, attrs: dict[str, Any]) -> 
     write_text(store / MANIFEST, manifest.to_text())
 
 
-def _read_json(path: Path) -> dict[str, Any]:
-    """Empty if the file is missing or damaged."""
-    try:
-        data = json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
-        return {}
-    return data if isinstance(data, dict) else {}
-
-
 def _own(attrs: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in attrs.items() if key in schema.CUBE_ATTRS}
 
 
 def _own_arrays(store: Path) -> dict[str, dict[str, Any]]:
-    arrays = {path.parent.name: _read_json(path) for path in sorted(store.glob("*/zarr.json"))}
+    arrays = {path.parent.name: read_json(path) for path in sorted(store.glob("*/zarr.json"))}
     return {
         name: metadata
         for name, metadata in arrays.items()
@@ -232,7 +233,7 @@ def _stored_attrs(
             origin = manifest.shards[0].origins[0]
             return least | {
                 "model": spec.model.name,
-                "revision": revision_of(manifest.kernel),
+                "revision": Version.parse(manifest.kernel).revision,
                 "config": json.dumps(config),
                 "prc_definitions": json.dumps(spec.curves),
                 "versions": json.dumps({"parasweep": origin.parasweep, "numba": origin.numba}),
@@ -276,7 +277,7 @@ def _coordinate(store: Path, name: str) -> np.ndarray | None:
 
     with suppress(OSError, ValueError, RuntimeError, KeyError):
         array = zarr.open_array(store / name, mode="r")
-        dims = _read_json(store / name / "zarr.json").get("dimension_names") or []
+        dims = read_json(store / name / "zarr.json").get("dimension_names") or []
         if dims == [name] or not (dims or "coordinates" in array.attrs):
             return np.asarray(array[...])
     return None
@@ -285,11 +286,12 @@ def _coordinate(store: Path, name: str) -> np.ndarray | None:
 def _scan(store: Path, attrs: dict[str, Any]) -> Manifest:
     """A manifest from the files themselves. Each index and each block carries a checksum."""
     config, arrays = json.loads(attrs["config"]), _own_arrays(store)
-    spec, revision = parse_sweep(config, {}), attrs.get("revision", 1)
+    spec = parse_sweep(config, {})
+    version = Version(attrs.get("revision", 1), attrs.get("fingerprint", ""))
     metadata = {_ROOT: _checksum_of(store / _ROOT)}
     coordinates = schema.coordinates(spec)
     for name, (dims, values, _) in coordinates.items():
-        if name in config or name in arrays or revision == spec.model.revision:
+        if name in config or name in arrays or version == spec.version:
             metadata[f"{name}/zarr.json"] = _checksum_of(store / name / "zarr.json")
             chunk, found = f"{name}/c{'.0' * len(dims)}", _coordinate(store, name)
             if found is None or found.tolist() != values.tolist():
@@ -301,7 +303,7 @@ def _scan(store: Path, attrs: dict[str, Any]) -> Manifest:
     variables = {name: each for name, each in arrays.items() if name not in coordinates}
     layout = _layout_of(spec, list(variables.values()))
     types = {name: (each["data_type"], each["shape"][rank:]) for name, each in variables.items()}
-    if revision == spec.model.revision:
+    if version == spec.version:
         types = {
             variable.name: (variable.dtype, variable.cell_shape) for variable in spec.variables
         }
@@ -312,7 +314,7 @@ def _scan(store: Path, attrs: dict[str, Any]) -> Manifest:
         for shard, files in enumerate(shards):
             files[reader.file(shard)] = _checksum_if_readable(reader, shard)
 
-    recipe = Recipe(config, layout.block, layout.blocks_in_shard, kernel_name(revision))
+    recipe = Recipe(config, layout.block, layout.blocks_in_shard, str(version))
     versions = [json.loads(attrs["versions"]), *json.loads(attrs.get("earlier_versions", "[]"))]
     origins = tuple(Origin("unknown", each["numba"], each["parasweep"]) for each in versions)
     entries = [ShardEntry(files, origins) for files in shards]

@@ -16,7 +16,9 @@ import dask.threaded
 from dask.callbacks import Callback
 from dask.system import CPU_COUNT
 
+from parasweep.core.model import Model
 from parasweep.errors import InputError, tell
+from parasweep.models.registry import with_model
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -61,10 +63,14 @@ def run_tasks(
     on_done: Callable[[R], None],
     threads: int | None = None,
     client: Client | None = None,
+    model: Model[Any] | None = None,
 ) -> None:
-    """Call `task` on each item, and `on_done` here on each result, which is then let go."""
+    """Call `task` on each item, and `on_done` here on each result, which is then let go.
+
+    `model` is the one that the task needs on a cluster's workers.
+    """
     if client is not None:
-        _run_on_cluster(task, items, on_done, client)
+        _run_on_cluster(with_model(task, model) if model else task, items, on_done, client)
         return
 
     # Dask keeps every result until the end, so each goes in a list that the callback empties.

@@ -1,13 +1,18 @@
 """A cube's variables and labels by name, with errors that say what the cube does have."""
 
-import json
+from __future__ import annotations
 
-import xarray as xr
+import json
+from typing import TYPE_CHECKING
 
 from parasweep.errors import InputError, unknown
 
-WITHIN_CELL = ("nib", "rank")
-"""Dimensions of a variable that are no axes of the sweep."""
+if TYPE_CHECKING:
+    import xarray as xr
+
+NIB_DIMS = ("nib", "rank")
+WITHIN_CELL = "within_cell"
+"""The attribute that marks any other dimension that is no axis of the sweep."""
 # A cell whose file is absent reads as this in an integer variable, and -1 is taken by nib_top.
 _ABSENT = -2
 
@@ -19,15 +24,21 @@ def variable(cube: xr.Dataset, name: str) -> xr.DataArray:
     return cube[name]
 
 
+def within_cell(cube: xr.Dataset | xr.DataArray) -> set[str]:
+    """The dimensions of variables that are no axes of the sweep."""
+    marked = (str(name) for name, each in cube.coords.items() if WITHIN_CELL in each.attrs)
+    return {*NIB_DIMS, *marked}
+
+
 def axes_of(cube: xr.Dataset | xr.DataArray) -> dict[str, int]:
     """The sweep's dimensions, with their sizes."""
-    return {str(name): size for name, size in cube.sizes.items() if name not in WITHIN_CELL}
+    return {str(name): size for name, size in cube.sizes.items() if name not in within_cell(cube)}
 
 
 def parameters_of(cube: xr.Dataset) -> list[str]:
     """Swept and fixed, in the config's order. A store lists its coordinates in another."""
     place = {name: i for i, name in enumerate(json.loads(cube.attrs.get("config", "{}")))}
-    names = [str(name) for name in cube.coords if name not in WITHIN_CELL]
+    names = [str(name) for name in cube.coords if name not in within_cell(cube)]
     return sorted(names, key=lambda name: place.get(name, len(place)))
 
 

@@ -21,7 +21,7 @@ _SHARE_ALLOWED_OUTSIDE = 0.05
 
 
 @dataclass
-class Verdict:
+class Verification:
     cube: str
     files: int = 0
     recomputed: int = 0
@@ -32,46 +32,48 @@ class Verdict:
     """What could not be checked."""
 
 
-def verify_cube(location: Location, sample: int, seed: int) -> Verdict:
-    verdict, path = Verdict(str(location.cube)), location.published()
+def verify_cube(location: Location, sample: int, seed: int) -> Verification:
+    found, path = Verification(str(location.cube)), location.published()
     if not path:
         if not location.checkpoints():
             raise InputError(why_no_cube(location))
-        verdict.faults.append("it is unfinished")
-        return verdict
+        found.faults.append("it is unfinished")
+        return found
     stored = read_cube(path, scan=False)
     if stored is None:
-        verdict.faults.append("it has no manifest, so nothing vouches for its files")
-        return verdict
+        found.faults.append("it has no manifest, so nothing vouches for its files")
+        return found
     manifest, spec = stored.manifest, stored.spec
-    verdict.files = len(manifest.metadata) + sum(len(each.files) for each in manifest.shards)
-    verdict.faults += stored.faults(checksum=True)
-    verdict.faults += [
+    found.files = len(manifest.metadata) + sum(len(each.files) for each in manifest.shards)
+    found.faults += stored.faults(checksum=True)
+    found.faults += [
         f"its attribute {name} has been changed"
         for name, value in attrs_in(path / "zarr.json").items()
         if value != stored.attrs.get(name, value)
     ]
     if added := sorted({name.split("/")[0] for name in stored.added_files()}):
-        verdict.notes.append(f"not checked, since parasweep did not write it: {', '.join(added)}")
-    if verdict.faults or not manifest.shards:
-        return verdict
+        found.notes.append(f"not checked, since parasweep did not write it: {', '.join(added)}")
+    if found.faults or not manifest.shards:
+        return found
 
     if spec is None:
-        verdict.notes.append("no cell was recomputed, since its sweep or its model is unknown")
+        found.notes.append("no cell was recomputed, since its sweep or its model is unknown")
     elif stored.revision != spec.model.revision:
-        verdict.notes.append(
+        found.notes.append(
             f"no cell was recomputed, since it is of revision {stored.revision} of its model, and "
             f"this parasweep has revision {spec.model.revision}"
         )
+    elif stored.version != spec.version:
+        found.notes.append("no cell was recomputed, since its model has been edited")
     else:
         try:
             cube = xr.open_zarr(path, chunks=None)
-            verdict.faults += _misdescribed(spec, stored, cube)
-            if not verdict.faults:
-                _recompute(spec, stored, cube, np.random.default_rng(seed), sample, verdict)
+            found.faults += _misdescribed(spec, stored, cube)
+            if not found.faults:
+                _recompute(spec, stored, cube, np.random.default_rng(seed), sample, found)
         except (ValueError, KeyError, TypeError, RuntimeError) as error:
-            verdict.faults.append(f"xarray cannot read it: {error}")
-    return verdict
+            found.faults.append(f"xarray cannot read it: {error}")
+    return found
 
 
 def _misdescribed(spec: Spec, stored: StoredCube, cube: xr.Dataset) -> list[str]:
@@ -100,7 +102,7 @@ def _recompute(
     cube: xr.Dataset,
     random: np.random.Generator,
     sample: int,
-    verdict: Verdict,
+    found: Verification,
 ) -> None:
     here, outside = this_origin(), 0
     for flat in random.choice(spec.cells, min(sample, spec.cells), replace=False):
@@ -111,16 +113,16 @@ def _recompute(
             for name, values in spec.shaped(spec.evaluate(box), box).items()
         }
         differing = [name for name, pair in pairs.items() if not np.array_equal(*pair, True)]
-        verdict.recomputed += 1
-        verdict.identical += not differing
+        found.recomputed += 1
+        found.identical += not differing
         origins = stored.manifest.shards[stored.layout.locate(index)[0]].origins
         if differing and all((each.cpu, each.numba) == (here.cpu, here.numba) for each in origins):
             cell = dict(zip(spec.dims, index, strict=True))
-            verdict.faults.append(f"{differing[0]} at index {cell} is not what the model gives")
+            found.faults.append(f"{differing[0]} at index {cell} is not what the model gives")
         outside += not all(_close(*pairs[name]) for name in differing)
-    if outside > _SHARE_ALLOWED_OUTSIDE * verdict.recomputed and not verdict.faults:
-        verdict.faults.append(
-            f"{outside} of {verdict.recomputed} recomputed cells differ by more than sampling error"
+    if outside > _SHARE_ALLOWED_OUTSIDE * found.recomputed and not found.faults:
+        found.faults.append(
+            f"{outside} of {found.recomputed} recomputed cells differ by more than sampling error"
         )
 
 

@@ -33,16 +33,16 @@ _VERDICTS = {"none": "no mechanism fits", "ambiguous": "the mechanism is ambiguo
 
 
 @journal_style()
-def fit_figure(evidence: Evidence) -> Figure:
+def fit_figure(evidence: Evidence, figure: Figure | None = None) -> Figure:
     name, verdict = evidence.runs.record.beats.name[:50] or "Record", evidence.verdict.name
     title = f"{name}: {_VERDICTS.get(verdict, verdict.replace('_', ' '))}"
-    figure = titled_figure(title, TWO_COLUMNS, 9.6)
+    figure = titled_figure(title, TWO_COLUMNS, 9.6, figure)
     rows = figure.add_gridspec(4, height_ratios=(3.1, 2.1, 1.7, 2.5))
     top, scores, curves, bottom = (figure.add_subfigure(rows[i]) for i in range(4))
     draw_comparison(top, evidence)
     landscape, held_out = scores.subplots(1, 2, width_ratios=(2.4, 1))
     draw_landscape(landscape, evidence)
-    draw_held_out(held_out, evidence)
+    draw_held_out(held_out, evidence, "e  Held-out blocks")
     prc, noise = curves.subplots(1, 2, width_ratios=(1.6, 1))
     draw_prc(prc, evidence)
     draw_noise_curve(noise, evidence)
@@ -141,7 +141,7 @@ def draw_landscape(axes: Axes, evidence: Evidence) -> None:
         axes.axvline(at, color="white", linewidth=0.6, linestyle="-" if at == te else ":")
 
 
-def draw_held_out(axes: Axes, evidence: Evidence) -> None:
+def draw_held_out(axes: Axes, evidence: Evidence, title: str) -> None:
     forecasts = evidence.scores | {"own heartprint": evidence.reference}
     for row, (name, scores) in enumerate(forecasts.items()):
         mean, error = evidence.held_out.mean_and_error(scores)
@@ -153,7 +153,7 @@ def draw_held_out(axes: Axes, evidence: Evidence) -> None:
     axes.set_yticks(range(len(forecasts)), [name.replace("_", " ") for name in forecasts])
     axes.set(xlabel="Score (nats per PVC)", ylim=(len(forecasts) - 0.5, -0.5))
     axes.grid(axis="y", linewidth=0.3)
-    axes.set_title("e  Held-out blocks", loc="left")
+    axes.set_title(title, loc="left")
 
 
 def draw_noise_curve(axes: Axes, evidence: Evidence) -> None:

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import json
-import sys
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import xarray as xr
 
-from parasweep._io.files import write_text
+from parasweep._io.files import write_json
 from parasweep.core.beats import BeatSeries
+from parasweep.core.parameters import check_counts, given_only
+from parasweep.cubes.build import remove_saved_cube, save_cube
 from parasweep.errors import InputError, located
 from parasweep.fitting.estimate import constrained_spans, estimate
 from parasweep.fitting.evidence import Evidence, FreeRuns, ectopic_fraction
@@ -21,9 +21,11 @@ from parasweep.fitting.search import search
 from parasweep.fitting.verdict import judge, reference_scores
 from parasweep.models.heart.mechanisms import MECHANISMS
 from parasweep.records.intervals import measure_ectopy
-from parasweep.records.report import warning
+from parasweep.records.readers.source import read_beats
+from parasweep.records.report import warn_of_labels
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -32,22 +34,58 @@ def fit(
     *,
     interpolated: str = "count",
     threads: int | None = None,
-    **reading: Any,
+    annotator: str | None = None,
+    fs: float | None = None,
+    units: str | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    labels: Mapping[Any, str] | None = None,
+    start: float | str | None = None,
+    stop: float | str | None = None,
 ) -> Fit:
-    """Fit `parasystole`, `random`, `fixed_coupling` and `reentry` to a record.
+    """Fit each ectopic mechanism to a record, and judge which of them explains it.
 
-    `record` is a beat series, or what `read_beats` takes, with its options in `reading`. Only the
-    beats that an ECG would show are used. `interpolated` decides how NIB is counted in the
-    histograms that are reported, and `threads` how many cores work; neither changes the fit.
-    A record that cannot be fitted raises InputError with the reason.
+    Parameters
+    ----------
+    record : BeatSeries, str or path
+        A series, or what `read_beats` takes. Only the beats that an ECG would show are used.
+    interpolated : {"count", "skip"}
+        How NIB is counted in the histograms that are reported. It does not change the fit.
+    threads : int, optional
+        How many cores work, by default all. It does not change the fit.
+    annotator, fs, units, columns, labels, start, stop
+        How to read a file, as in `read_beats`.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    InputError
+        With the reason, if the record cannot be fitted.
+
+    Examples
+    --------
+    >>> heart = {"loop_theta": 2.3, "noise": 0.03, "ts_amplitude": 0.1, "beats": 3000}
+    >>> found = parasweep.fit(parasweep.simulate("reentry", **heart))
+    >>> found.verdict, round(found.best["loop_theta"], 1)
+    ('reentry', 2.3)
     """
+    check_counts(1, **given_only(threads=threads))
+    reading = given_only(
+        annotator=annotator,
+        fs=fs,
+        units=units,
+        columns=columns,
+        labels=labels,
+        start=start,
+        stop=stop,
+    )
     if isinstance(record, BeatSeries):
         if reading:
             raise InputError(f"{', '.join(reading)}: a beat series takes no reading options")
         beats, place = record, record.attrs.get("source") or record.name or "the series"
     else:
-        from parasweep.records import read_beats
-
         beats, place = read_beats(record, **reading), str(record)
     ectopy = measure_ectopy(beats, interpolated)
     with located(place):
@@ -70,7 +108,7 @@ def fit(
 
 
 class Fit:
-    """The four mechanisms, fitted to one record."""
+    """The mechanisms, fitted to one record."""
 
     def __init__(self, evidence: Evidence) -> None:
         self._evidence = evidence
@@ -108,6 +146,20 @@ class Fit:
         from parasweep.fitting.figures import fit_figure  # Matplotlib is slow to import.
 
         return fit_figure(self._evidence)
+
+    @overload
+    def plot(self, ax: None = None) -> Figure: ...
+    @overload
+    def plot(self, ax: Axes) -> Axes: ...
+    def plot(self, ax: Axes | None = None) -> Figure | Axes:
+        """`figure`, in a window or a notebook. On `ax`, each mechanism's held-out score alone."""
+        from parasweep.fitting.figures import draw_held_out, fit_figure
+        from parasweep.plotting.style import open_figure
+
+        if ax is None:
+            return fit_figure(self._evidence, open_figure())
+        draw_held_out(ax, self._evidence, "Held-out blocks")
+        return ax
 
     def summary(self) -> dict[str, Any]:
         """What `parasweep fit --json` prints."""
@@ -199,16 +251,12 @@ def fit_beats(
     beats: BeatSeries, interpolated: str, threads: int | None, folder: Path | None
 ) -> dict[str, Any]:
     """Fit a record, and write its results if there is a folder for them."""
-    from parasweep.fitting import fit  # So that a mistake in the options is told at once.
-
-    if message := warning(beats.attrs):
-        print(f"parasweep: warning: {message}", file=sys.stderr)
+    warn_of_labels(beats.attrs)
     if folder:
         folder.mkdir(parents=True, exist_ok=True)  # Fail before the work, not after it.
     result = fit(beats, interpolated=interpolated, threads=threads)
     summary = result.summary()
     if folder:
-        from parasweep.cubes.build import save_cube
         from parasweep.plotting.style import save
 
         # The summary is written last, so a folder that has one is whole.
@@ -216,25 +264,15 @@ def fit_beats(
         for name, cube in result.cubes.items():
             save_cube(cube, folder / "scores" / f"{name}.zarr")
         save(result.figure(), folder / "figures" / "fit")
-        _write_fit_summary(summary, folder)
+        write_json(folder / "fit.json", summary)
     return summary
 
 
 def write_refusal(refusal: Mapping[str, Any], folder: Path) -> None:
     """Leave the reason, and nothing of an earlier fit that could pass for this one's."""
-    from parasweep.cubes.build import remove_saved_cube
-
     (folder / "figures").mkdir(parents=True, exist_ok=True)
     for suffix in ("png", "pdf"):
         (folder / "figures" / f"fit.{suffix}").unlink(missing_ok=True)
     for cube in list((folder / "scores").glob("*.zarr")):
         remove_saved_cube(cube)
-    _write_fit_summary(refusal, folder)
-
-
-def _write_fit_summary(summary: Mapping[str, Any], folder: Path) -> None:
-    write_text(folder / "fit.json", _as_json(summary))
-
-
-def _as_json(summary: Mapping[str, Any]) -> str:
-    return json.dumps(summary, indent=2, allow_nan=False) + "\n"
+    write_json(folder / "fit.json", refusal)

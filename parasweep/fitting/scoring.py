@@ -172,7 +172,6 @@ class Scorer(Model[Settings]):
     """Each episode's likelihood under a forecast that knows no mechanism."""
     slots: int = 1
     """The detail in which parasystole's concealed discharges are followed."""
-    settings = Settings
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", f"{self.mechanism}_score")

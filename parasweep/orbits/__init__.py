@@ -1,5 +1,5 @@
 """A look inside one cell of the circle map, and along a line of cells through it."""
 
-from parasweep.orbits.orbit import Orbit, Scan, orbit
+from parasweep.orbits.result import Orbit, Scan, orbit
 
 __all__ = ["Orbit", "Scan", "orbit"]

@@ -1,8 +1,9 @@
 """The figures of one orbit, and of a line of them. Each `draw_` function fills one Axes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -16,9 +17,9 @@ from parasweep.core.prc import Curve, sample_phases
 from parasweep.models.circle.equation import Cell
 from parasweep.models.circle.summary import REGIMES
 from parasweep.orbits import Orbit, Scan
-from parasweep.orbits.orbit import exponent, ratio
-from parasweep.orbits.trajectory import Track, map_graph
-from parasweep.plotting.style import BLUE, TWO_COLUMNS, VERMILION, axes_or_new, journal_style
+from parasweep.orbits.result import exponent, ratio
+from parasweep.orbits.trajectory import Trajectory, map_graph
+from parasweep.plotting.style import BLUE, TWO_COLUMNS, VERMILION, axes_or_new, journal_style, save
 
 _NARROWEST_LABELLED = 0.09
 _SAME_DOT = 1e-4
@@ -35,29 +36,31 @@ def draw_curve(ax: Axes, curve: Curve, coupling: float = 1.0) -> Axes:
     return ax
 
 
-def draw_prc(ax: Axes | None, curve: Curve, cell: Cell, track: Track) -> Axes:
+def draw_prc(ax: Axes | None, curve: Curve, cell: Cell, trajectory: Trajectory) -> Axes:
     """The curve, and where on it the conducted sinus beats fall."""
     ax = draw_curve(axes_or_new(ax), curve, cell.coupling)
     ax.axvspan(0, cell.b, color=VERMILION, alpha=0.1, linewidth=0)
-    conducted = track.phases[~track.blocked]
+    conducted = trajectory.phases[~trajectory.blocked]
     _phase_dots(
-        ax, conducted, 1 + cell.coupling * curve.shift(conducted), BLUE, _phase_dot_size(track)
+        ax, conducted, 1 + cell.coupling * curve.shift(conducted), BLUE, _phase_dot_size(trajectory)
     )
     return ax
 
 
-def draw_cobweb(ax: Axes | None, curve: Curve, cell: Cell, track: Track, steps: int) -> Axes:
-    """Eq. 1 with a dot for each step of `track`, and lines along the first `steps`."""
+def draw_cobweb(
+    ax: Axes | None, curve: Curve, cell: Cell, trajectory: Trajectory, steps: int
+) -> Axes:
+    """Eq. 1 with a dot for each step of `trajectory`, and lines along the first `steps`."""
     ax = axes_or_new(ax)
     ax.axvspan(0, cell.b, color=VERMILION, alpha=0.1, linewidth=0)
     ax.plot([0, 1], [0, 1], color="0.6", linewidth=0.5)
     ax.plot(*map_graph(curve, cell), color="black", linewidth=0.8)
 
-    corners = np.repeat(track.phases[: _until_closed(track.phases, steps) + 1], 2)
+    corners = np.repeat(trajectory.phases[: _until_closed(trajectory.phases, steps) + 1], 2)
     ax.plot(corners[:-1], corners[1:], color="0.3", linewidth=0.5, linestyle=(0, (4, 2)))
-    now, following, blocked = track.phases[:-1], track.phases[1:], track.blocked[:-1]
+    now, following, blocked = trajectory.phases[:-1], trajectory.phases[1:], trajectory.blocked[:-1]
     for chosen, color in ((~blocked, BLUE), (blocked, VERMILION)):
-        _phase_dots(ax, now[chosen], following[chosen], color, _phase_dot_size(track))
+        _phase_dots(ax, now[chosen], following[chosen], color, _phase_dot_size(trajectory))
 
     _label_contexts(ax, cell)
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel=r"$\phi_i$", ylabel=r"$\phi_{i+1}$", aspect="equal")
@@ -82,8 +85,8 @@ def _label_contexts(ax: Axes, cell: Cell) -> None:
     top.tick_params(which="minor", length=0)
 
 
-def _phase_dot_size(track: Track) -> float:
-    return 3.5 if len(np.unique(np.round(track.phases / _SAME_DOT))) <= 60 else 2.0
+def _phase_dot_size(trajectory: Trajectory) -> float:
+    return 3.5 if len(np.unique(np.round(trajectory.phases / _SAME_DOT))) <= 60 else 2.0
 
 
 def _phase_dots(ax: Axes, x: Array, y: Array, color: str, size: float) -> None:
@@ -249,19 +252,25 @@ def overview(orbit: Orbit, figure: Figure) -> Figure:
 
 
 @journal_style()
-def scan_figure(orbit: Orbit, scan: Scan) -> Figure:
-    """The bifurcation diagram above the staircase, with a line through the orbit's own cell."""
-    figure = Figure(figsize=(TWO_COLUMNS, 5))
+def scan_panels(scan: Scan, figure: Figure) -> Figure:
+    """The bifurcation diagram above the staircase."""
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     scan.plot_bifurcation(upper).set_xlabel("")
     scan.plot_staircase(lower)
+    for handle in figure.legend(loc="outside lower center", ncols=4).get_lines():
+        handle.set_markersize(4)
+    return figure
+
+
+@journal_style()
+def scan_figure(orbit: Orbit, scan: Scan) -> Figure:
+    """With a line through the orbit's own cell."""
+    figure = scan_panels(scan, Figure(figsize=(TWO_COLUMNS, 5)))
     axis = scan.cube["phase"].dims[0]
     here = (orbit.config["prc"] | orbit.config)[axis]
     if scan.cube[axis].min() <= here <= scan.cube[axis].max():
-        for ax in (upper, lower):
+        for ax in figure.axes:
             ax.axvline(here, color="0.4", linewidth=0.5, linestyle=":")
-    for handle in figure.legend(loc="outside lower center", ncols=4).get_lines():
-        handle.set_markersize(4)
     figure.suptitle(f"Through {_setting(orbit)}", size=9)
     return figure
 
@@ -273,3 +282,9 @@ def _setting(orbit: Orbit) -> str:
         f"PRC {config['prc']['name']}{coupling}, $t_E/t_S$ = {config['te_ts']:g}, "
         rf"$\theta/t_S$ = {config['theta_ts']:g}"
     )
+
+
+def save_figures(orbit: Orbit, scans: Mapping[str, Scan], folder: Path) -> None:
+    save(overview(orbit, Figure()), folder / "orbit")
+    for name, scan in scans.items():
+        save(scan_figure(orbit, scan), folder / f"along_{name}")

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +23,7 @@ Values = Mapping[str, Any]
 """One cell's parameters and variables, by name."""
 
 
-class Track(NamedTuple):
+class Trajectory(NamedTuple):
     """One entry for each sinus beat."""
 
     phases: Array
@@ -32,19 +31,13 @@ class Track(NamedTuple):
     discharges: Array
     """How often the focus fires between this sinus beat and the next."""
 
-    def part(self, start: int, count: int) -> "Track":
-        return Track(*(column[start : start + count] for column in self))
+    def part(self, start: int, count: int) -> "Trajectory":
+        return Trajectory(*(column[start : start + count] for column in self))
 
 
 def constants(values: Values) -> Cell:
     tau = 1 / float(values["te_ts"])
     return Cell(tau, tau * (1 - float(values["theta_ts"])), float(values["coupling"]))
-
-
-def check_counts(**counts: Any) -> None:
-    for name, count in counts.items():
-        if not isinstance(count, Integral) or int(count) < 0:
-            raise InputError(f"{name}: expected a whole number of at least 0, not {count!r}")
 
 
 def check_steps(transient: Array, iterations: Array) -> None:
@@ -62,22 +55,24 @@ def evaluate_one(cells: Columns, curve: Curve, settings: Settings) -> Values:
     return {name: column[0] for name, column in {**cells, **results}.items()}
 
 
-def follow(values: Values, curve: Curve) -> tuple[Track, Track]:
+def follow(values: Values, curve: Curve) -> tuple[Trajectory, Trajectory]:
     """The counted steps, and one turn of the cycle, which is empty if the sweep found none."""
     transient, iterations = int(values["transient"]), int(values["iterations"])
     period, end = int(values["cycle_sinus"]), transient + iterations
     if period and _is_rigid(values, curve):
-        track, turn = _rotate(values, end + period), transient
+        trajectory, turn = _rotate(values, end + period), transient
     else:
-        track = iterate(curve, constants(values), float(values["initial_phase"]), end + period + 1)
-        turn = _hold_on_cycle(track, values) if period else 0
-    return track.part(transient, iterations), track.part(turn, period)
+        trajectory = iterate(
+            curve, constants(values), float(values["initial_phase"]), end + period + 1
+        )
+        turn = _hold_on_cycle(trajectory, values) if period else 0
+    return trajectory.part(transient, iterations), trajectory.part(turn, period)
 
 
-def iterate(curve: Curve, cell: Cell, start: float, steps: int) -> Track:
+def iterate(curve: Curve, cell: Cell, start: float, steps: int) -> Trajectory:
     phases, discharges = np.empty(steps), np.empty(steps, np.int8)
     trace(tabulate(curve), cell, start, 0, phases, discharges)
-    return Track(phases, phases < cell.b, discharges)
+    return Trajectory(phases, phases < cell.b, discharges)
 
 
 def _is_rigid(values: Values, curve: Curve) -> bool:
@@ -86,7 +81,7 @@ def _is_rigid(values: Values, curve: Curve) -> bool:
     return bool(values["coupling"] == 0 or not curve.shift(sample_phases(curve)).any())
 
 
-def _rotate(values: Values, steps: int) -> Track:
+def _rotate(values: Values, steps: int) -> Trajectory:
     """Rigid rotation by M/N in whole numbers, so that no rounding decides a phase on 0 or b."""
     sinus, start = int(values["cycle_sinus"]), float(values["initial_phase"])
     first = math.floor((start + _SAME_PHASE) * sinus)
@@ -95,11 +90,11 @@ def _rotate(values: Values, steps: int) -> Track:
     blocked = sites[:-1] < round(values["ectopic_fraction"] * sinus)
     b = constants(values).b
     phases = np.where(blocked, np.minimum(phases, np.nextafter(b, 0)), np.maximum(phases, b))
-    return Track(phases, blocked, np.diff(laps).astype(np.int8))
+    return Trajectory(phases, blocked, np.diff(laps).astype(np.int8))
 
 
-def _hold_on_cycle(track: Track, values: Values) -> int:
-    """Repeat the last turn of the sweep's cycle to the end of `track`, and return its start.
+def _hold_on_cycle(trajectory: Trajectory, values: Values) -> int:
+    """Repeat the last turn of the sweep's cycle to the end of `trajectory`, and return its start.
 
     That is nearly always the end already. But a cycle that touches a break in the map is
     left again through rounding, which the sweep, having stopped, never sees.
@@ -110,12 +105,12 @@ def _hold_on_cycle(track: Track, values: Values) -> int:
         total = np.r_[0, np.cumsum(column[:-1])]
         return total[period:] - total[:-period]
 
-    matches = per_turn(track.blocked) == round(values["ectopic_fraction"] * period)
-    matches &= per_turn(track.discharges) == values["cycle_ectopic"]
-    miss = np.maximum(np.abs(track.phases[period:] - track.phases[:-period]), _CLOSED)
+    matches = per_turn(trajectory.blocked) == round(values["ectopic_fraction"] * period)
+    matches &= per_turn(trajectory.discharges) == values["cycle_ectopic"]
+    miss = np.maximum(np.abs(trajectory.phases[period:] - trajectory.phases[:-period]), _CLOSED)
     miss[~matches] = np.inf
     start = int(np.flatnonzero(miss == miss.min())[-1])
-    for column in track:
+    for column in trajectory:
         column[start:] = np.resize(column[start : start + period], len(column) - start)
     return start
 
@@ -131,17 +126,17 @@ def map_graph(curve: Curve, cell: Cell) -> tuple[Array, Array]:
     return np.insert(phases, gaps, np.nan), np.insert(following, gaps, np.nan)
 
 
-def events(track: Track, tau: float) -> tuple[Array, Array]:
+def events(trajectory: Trajectory, tau: float) -> tuple[Array, Array]:
     """Times in sinus periods, and kinds. The first sinus beat falls at 1."""
     # What came before the first sinus beat is known only if it blocked that beat.
-    before = np.r_[int(track.blocked[0]), track.discharges[:-1]]
+    before = np.r_[int(trajectory.blocked[0]), trajectory.discharges[:-1]]
     beat = np.repeat(np.arange(len(before)), before + 1)
     # 0 for a sinus beat, 1 for the discharge that leads to it, 2 for one before that.
     rank = np.cumsum(before + 1)[beat] - 1 - np.arange(len(beat))
 
     # The focus runs freely from its discharge to the next sinus beat.
-    lead = np.where(rank == 0, 0, np.minimum((track.phases[beat] + (rank - 1)) / tau, 1))
-    blocked = track.blocked[beat]
+    lead = np.where(rank == 0, 0, np.minimum((trajectory.phases[beat] + (rank - 1)) / tau, 1))
+    blocked = trajectory.blocked[beat]
     kind = np.select(
         [(rank == 0) & blocked, rank == 0, (rank == 1) & blocked],
         [Kind.BLOCKED, Kind.SINUS, Kind.VENTRICULAR],

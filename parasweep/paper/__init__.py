@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-# The modules that `snakemake paper` runs, with their headings. See `items` for what each offers.
+# The modules that `snakemake paper` runs, with their headings. Each has FIGURES and `claims()`.
 SECTIONS = {
     "courtemanche_1989": "Courtemanche et al. 1989: theory",
     "courtemanche_cases": "Courtemanche et al. 1989: cases",
@@ -22,7 +22,7 @@ SECTIONS = {
 
 
 @dataclass(frozen=True)
-class Plate:
+class PaperFigure:
     """A published figure, drawn again."""
 
     name: str

@@ -13,8 +13,8 @@ from parasweep.core.prc import named_curve
 from parasweep.cubes.run import sweep
 from parasweep.orbits import Orbit, orbit
 from parasweep.orbits.figures import draw_curve, draw_transitions
-from parasweep.orbits.orbit import exponent, ratio
-from parasweep.paper import Claim, Plate
+from parasweep.orbits.result import exponent, ratio
+from parasweep.paper import Claim, PaperFigure
 from parasweep.plotting.style import ONE_COLUMN, TWO_COLUMNS, journal_style
 
 FIG_1A: dict[str, Any] = {"prc": "pure", "te_ts": 1.65, "theta_ts": 0.4}
@@ -158,67 +158,67 @@ def fig_9b() -> Figure:
     return figure
 
 
-PLATES = (
-    Plate(
+FIGURES = (
+    PaperFigure(
         "fig_1a",
         "Fig. 1A. Pure parasystole at t_E/t_S = 1.65 and θ/t_S = 0.4. A discharge of the focus "
         "outside the refractory time makes an ectopic beat (E) and blocks the next sinus beat (S).",
         fig_1a,
     ),
-    Plate(
+    PaperFigure(
         "fig_1b",
         "Fig. 1B. The probability of each NIB against t_E/t_S for pure parasystole, at "
         "θ/t_S = 0.6. The top row gathers the endless cascades beside integers and half-integers.",
         fig_1b,
     ),
-    Plate(
+    PaperFigure(
         "fig_1c",
         "Fig. 1C. The NIB values of pure parasystole over t_E/t_S and θ/t_S.",
         fig_1c,
     ),
-    Plate(
+    PaperFigure(
         "fig_2",
         "Fig. 2. Phase response curves A to E: the ectopic cycle T after a sinus beat at phase φ. "
         "The Gaussian term of A to D carries the factor C, which the printed formula drops. The "
         "late slope of E is 0.95, from the paper's Fig. 15.",
         fig_2,
     ),
-    Plate(
+    PaperFigure(
         "fig_3",
         "Fig. 3. Eq. 1 with curve B at t_S/t_E = 0.544 and θ/t_S = 0.4, and its cycle. A sinus "
         "beat is blocked after an ectopic beat, E (S); follows a concealed discharge, (E) S; or "
         "follows another sinus beat, S.",
         fig_3,
     ),
-    Plate(
+    PaperFigure(
         "fig_4",
         "Fig. 4. The NIB values of modulated parasystole with curve B. Within a zone, any of its "
         "three values may be missing. Stippled zones are silent. The paper sketches the borders; "
         "these are computed.",
         fig_4,
     ),
-    Plate(
+    PaperFigure(
         "fig_5",
         "Fig. 5. Simplified ECG at t_S/t_E = 0.514 and θ/t_S = 0.3. The paper prints NIB 1, 6 and "
         "8 and names curve D, which does not give them (top). Curve B does (bottom). The strips "
         "differ in their time scales.",
         fig_5,
     ),
-    Plate(
+    PaperFigure(
         "fig_6",
         "Fig. 6. Chaos with curve D at t_S/t_E = 0.465 and θ/t_S = 0.4. A: 500 iterates after "
         "1,000 discarded, with the Liapunov exponent of this one sample of 20,000; the paper's "
         "sample gave 0.087. B: the start of the sample as a simplified ECG.",
         fig_6,
     ),
-    Plate(
+    PaperFigure(
         "fig_8",
         "Fig. 8. The probability of each NIB against t_E/t_S with curve A, at θ/t_S = 0.6. A to E "
         "mark the pacing periods of case 1, from 600 to 400 ms, at t_E = 1,050 ms. The paper "
         "smooths its histograms; these are as computed.",
         fig_8,
     ),
-    Plate(
+    PaperFigure(
         "fig_9b",
         "Fig. 9B. The probability that one NIB follows another, with curve A at t_S/t_E = 0.57 "
         "and θ/t_S = 0.6, from 2,000,000 steps. The paper prints 0.42, 0.35 and 0.23 in row 4.",

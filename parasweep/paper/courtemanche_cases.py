@@ -2,23 +2,30 @@
 
 from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.figure import Figure
 
 from parasweep.orbits.figures import draw_transitions
-from parasweep.paper import Claim, Plate
+from parasweep.paper import Claim, PaperFigure
 from parasweep.paper.figures import bigeminy_figure, nib_course_figure
 from parasweep.plotting.style import ONE_COLUMN, journal_style
 from parasweep.records.intervals import Ectopy, Intervals, measure_ectopy
 from parasweep.records.statistics import Line, nib_transitions, xx_xr_line
 from parasweep.simulation import simulate
 
-CASE_2 = {"prc": "C", "te": 2.75, "ts": 0.9, "ts_amplitude": 0.105, "ts_period": 43, "theta": 0.4}
+CASE_2: dict[str, Any] = {
+    "prc": "C",
+    "te": 2.75,
+    "ts": 0.9,
+    "ts_amplitude": 0.105,
+    "ts_period": 43,
+    "theta": 0.4,
+}
 CASE_2_CONDUCTION = 0.38
 
-CASE_3 = {
+CASE_3: dict[str, Any] = {
     "prc": "E",
     "conduction": 0.7,
     "theta": 0,
@@ -54,29 +61,27 @@ def case_3() -> Ectopy:
 
 @journal_style()
 def _fig_17() -> Figure:
-    probability = np.nan_to_num(nib_transitions(case_3().intervals).probability)
-    nib = np.arange(len(probability))
-    matrix = xr.DataArray(probability, {"nib": nib, "next_nib": nib}, ("nib", "next_nib"))
+    matrix = nib_transitions(case_3().intervals).labelled()
     figure = Figure(figsize=(ONE_COLUMN, 3.1))
     draw_transitions(figure.add_subplot(), matrix, range(1, 10))
     return figure
 
 
-PLATES = (
-    Plate(
+FIGURES = (
+    PaperFigure(
         "1989_fig11",
         "Fig. 11. Case 2: the X-R and R-X intervals of a bigeminy under a sinusoidal heart rate. "
         "Curve C, t_E 2.75 s, 0.38 s of conduction in all, t_S 0.9 ± 0.105 s with a period of "
         "43 s, and θ 0.4 s.",
         lambda: bigeminy_figure(case_2(), seconds=130),
     ),
-    Plate(
+    PaperFigure(
         "1989_fig16",
         "Fig. 16A. Case 3: R-R intervals and NIB values as the heart slows. Curve E, 0.35 s of "
         f"conduction each way, and a refractory period of 0.8 RR ± 10 %. {_ASSUMED}",
         lambda: nib_course_figure(case_3()),
     ),
-    Plate(
+    PaperFigure(
         "1989_fig17",
         "Fig. 17. Case 3: the probability that one NIB follows another, in the series of Fig. 16.",
         _fig_17,

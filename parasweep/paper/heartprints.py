@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from parasweep.cubes.run import sweep
-from parasweep.paper import Claim, Plate
+from parasweep.paper import Claim, PaperFigure
 from parasweep.paper.schulte_frohlinde_2001 import APPARENT_PERIOD, COUPLED
 from parasweep.paper.schulte_frohlinde_2002 import BASIC_MODELS, STAIRCASE
 from parasweep.records.figures import heartprint_figure
@@ -102,8 +102,8 @@ def _draw(figure: str) -> Figure:
     return heartprint_figure(binned, _TITLES[figure].capitalize())
 
 
-PLATES = tuple(
-    Plate(
+FIGURES = tuple(
+    PaperFigure(
         f"2002_fig{figure}",
         f"Fig. {figure}. {caption} {_ASSUMED.get(figure, _ON_STAIRCASE)}",
         partial(_draw, figure),

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from parasweep.core.beats import BeatSeries, Kind
 from parasweep.core.parameters import Array
 from parasweep.core.prc import build_curve
-from parasweep.paper import Claim, Plate
+from parasweep.paper import Claim, PaperFigure
 from parasweep.paper.figures import diagrams_figure
 from parasweep.records.intervals import Ectopy, measure_ectopy
 from parasweep.records.statistics import classify_diagram, diagram_dots
@@ -77,8 +77,8 @@ def _draw(panels: Mapping[str, Focus]) -> Figure:
     )
 
 
-PLATES = (
-    Plate(
+FIGURES = (
+    PaperFigure(
         "1992_fig3",
         "Fig. 3. Coupling interval against preceding RR for t_E 2 s, with the largest delay and "
         "advance at phases 0.50 and 0.51. t_S runs from 0.4 to 1.15 s in steps of 0.05 s, with "
@@ -86,12 +86,12 @@ PLATES = (
         "are concealed discharges. Assumed: straight limbs, and uniform jitter.",
         lambda: _draw(FIG_3),
     ),
-    Plate(
+    PaperFigure(
         "1992_fig4",
         "Fig. 4. As Fig. 3, with t_E = 1.15 t_S + 1.08 s. Assumed: the curves of Fig. 3.",
         lambda: _draw(FIG_4),
     ),
-    Plate(
+    PaperFigure(
         "1992_fig5",
         "Fig. 5. Two exceptions, at t_E 2 s: A has no diagonal cluster, and B has coupling "
         "intervals in separate groups. Our copy of the paper lacks the curves, so these were "

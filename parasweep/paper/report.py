@@ -8,38 +8,39 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from importlib import import_module
+from importlib.metadata import version
 from pathlib import Path
 
-from parasweep import __version__
+from parasweep._io.files import replacing, write_json, write_text
 from parasweep.paper import SECTIONS, Claim
 
 _CONTENTS = "contents.json"
 
 
 def reproduce(section: str, folder: Path) -> None:
-    """Write each plate as PNG and PDF with its caption for the report, then the contents."""
+    """Write each figure as PNG and PDF with its caption for the report, then the contents."""
     from parasweep.plotting.style import FORMATS, journal_style, save
 
     module = import_module(f"parasweep.paper.{section}")
     folder.mkdir(parents=True, exist_ok=True)
     with suppress(OSError, ValueError):  # What an earlier release drew, and this one does not.
-        for name in read_contents(folder)[0].keys() - {plate.name for plate in module.PLATES}:
+        for name in read_contents(folder)[0].keys() - {figure.name for figure in module.FIGURES}:
             for suffix in (*FORMATS, "rst"):
                 (folder / f"{Path(name).name}.{suffix}").unlink(missing_ok=True)
-    for plate in module.PLATES:
-        print(f"{section}: {plate.name}", flush=True)
+    for figure in module.FIGURES:
+        print(f"{section}: {figure.name}", flush=True)
         with journal_style():
-            save(plate.draw(), folder / plate.name)
-        (folder / f"{plate.name}.rst").write_text(_as_rst(plate.caption), encoding="utf-8")
+            save(figure.draw(), folder / figure.name)
+        write_text(folder / f"{figure.name}.rst", _as_rst(figure.caption))
     contents = {
-        "captions": {plate.name: plate.caption for plate in module.PLATES},
+        "captions": {figure.name: figure.caption for figure in module.FIGURES},
         "claims": [asdict(claim) | {"agrees": bool(claim.agrees)} for claim in module.claims()],
     }
-    (folder / _CONTENTS).write_text(json.dumps(contents, indent=1))
+    write_json(folder / _CONTENTS, contents)
 
 
 def read_contents(folder: Path) -> tuple[dict[str, str], list[Claim]]:
-    """The captions by plate, and the claims."""
+    """The captions by figure, and the claims."""
     contents = json.loads((folder / _CONTENTS).read_text())
     return contents["captions"], [Claim(**claim) for claim in contents["claims"]]
 
@@ -61,22 +62,22 @@ td:last-child { width: 35%; font-size: 85% }
 
 
 def write_tables(folder: Path) -> str:
-    """Write values.csv, values.md, values.html and figures.md, and return the tally."""
+    """Write values.csv, values.md, values.html and figures.md, and return the count."""
     contents = {section: read_contents(folder / section) for section in SECTIONS}
     captions = {section: found[0] for section, found in contents.items()}
     claims = {section: found[1] for section, found in contents.items()}
     verdicts = [claim.agrees for found in claims.values() for claim in found]
-    tally = f"{sum(verdicts)} of {len(verdicts)} values agree with the papers."
+    count = f"{sum(verdicts)} of {len(verdicts)} values agree with the papers."
 
     _write_csv(folder / "values.csv", claims)
-    summary = f"Computed by parasweep {__version__}. {tally}"
+    summary = f"Computed by parasweep {version('parasweep')}. {count}"
     for name, lines in (
         ("values.md", _markdown(claims, summary)),
         ("values.html", _html(claims, summary)),
         ("figures.md", _gallery(captions)),
     ):
-        (folder / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
-    return tally
+        write_text(folder / name, "\n".join(lines) + "\n")
+    return count
 
 
 def _verdict(claim: Claim) -> str:
@@ -89,7 +90,7 @@ def _row(claim: Claim) -> list[str]:
 
 def _write_csv(path: Path, claims: Mapping[str, list[Claim]]) -> None:
     """Without the byte-order mark, Excel garbles the Greek letters."""
-    with path.open("w", newline="", encoding="utf-8-sig") as stream:
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8-sig") as stream:
         writer = csv.writer(stream)
         writer.writerow(["paper", *COLUMNS])
         for section, found in claims.items():
@@ -123,9 +124,9 @@ def _html(claims: Mapping[str, list[Claim]], summary: str) -> Iterator[str]:
 
 def _gallery(captions: Mapping[str, dict[str, str]]) -> Iterator[str]:
     yield "# The published figures, drawn again"
-    for section, plates in captions.items():
+    for section, figures in captions.items():
         yield f"\n## {SECTIONS[section]}"
-        for name, caption in plates.items():
+        for name, caption in figures.items():
             yield f"\n![{name}]({section}/{name}.png)\n\n{_as_markdown(caption)}"
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from parasweep.core.parameters import Array
 from parasweep.core.prc import named_curve
 from parasweep.cubes.run import sweep
-from parasweep.paper import Claim, Plate
+from parasweep.paper import Claim, PaperFigure
 from parasweep.paper.figures import draw_fractions, draw_shift, nib_histograms_figure
 from parasweep.plotting.style import TWO_COLUMNS, journal_style
 
@@ -86,21 +86,21 @@ def _fig_4() -> Figure:
     return figure
 
 
-PLATES = (
-    Plate(
+FIGURES = (
+    PaperFigure(
         "2001_fig3a",
         "Fig. 3a. NIB histograms of pure parasystole with t_E 1.67 s and θ = 0.17 s + 0.29 t_S. "
         "All panels are scaled to the number of sinus beats that gives the printed 2,465 counts "
         "of NIB 2 at t_S 0.55 s. Values above 30 are not shown.",
         lambda: _histograms(_pure()),
     ),
-    Plate(
+    PaperFigure(
         "2001_fig3c",
         "Fig. 3c. As Fig. 3a, with the curve of Fig. 4b, t_E 1.76 s and noise of 0.07 s. "
         + _CONSTANT,
         lambda: _histograms(_coupled()),
     ),
-    Plate(
+    PaperFigure(
         "2001_fig4",
         "Fig. 4. (a) The ectopic fraction for t_S from 0.47 to 0.64 s. Noise alone leaves it on "
         "Eq. 2; coupling hides the focus in the refractory period near a ratio of 3. (b) The "

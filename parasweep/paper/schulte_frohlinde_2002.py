@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from parasweep.core.parameters import Array
 from parasweep.core.prc import named_curve
 from parasweep.cubes.run import sweep
-from parasweep.paper import Claim, Plate
+from parasweep.paper import Claim, PaperFigure
 from parasweep.paper.figures import draw_fractions, draw_shift, schematic_figure
 from parasweep.plotting.plane import plane_of
 from parasweep.plotting.style import TWO_COLUMNS, VERMILION, journal_style
@@ -103,15 +103,15 @@ def _fig_10() -> Figure:
     return figure
 
 
-PLATES = (
-    Plate(
+FIGURES = (
+    PaperFigure(
         "2002_fig5",
         "Fig. 5. Beat sequences at t_S 0.7 s and θ 0.4 s: (a) random discharges at 0.5 per "
         "second, (b) a coupling interval of 0.5 s with probability 0.36, (c) a focus with t_E "
         "1.2 s. A discharge with no box is concealed.",
         _fig_5,
     ),
-    Plate(
+    PaperFigure(
         "2002_fig6",
         "Fig. 6. The ectopic fraction of the four basic models at θ 0.4 s, on the 96 sinus "
         "intervals of note 22, each for 200,000 beats. (a) 0.5 discharges per second. (b) A "
@@ -119,13 +119,13 @@ PLATES = (
         "the curve of Fig. 10b.",
         _fig_6,
     ),
-    Plate(
+    PaperFigure(
         "2002_fig9",
         "Fig. 9. The NIB triplets of pure parasystole, from the beat-by-beat model. The arrow "
         "spans Record 3. The paper gives no numbers for the arrow of Record 4.",
         _fig_9,
     ),
-    Plate(
+    PaperFigure(
         "2002_fig10",
         "Fig. 10. The three phase response curves, as T. Bury read them off the printed figure.",
         _fig_10,

@@ -3,7 +3,8 @@
 import glob
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -20,7 +21,7 @@ from pydantic import (
     model_validator,
 )
 
-from parasweep._io.settings import parse_yaml, validate
+from parasweep._io.settings import as_list, parse_yaml, validate
 from parasweep._io.text import read_text
 from parasweep.core.parameters import check_names, number
 from parasweep.core.prc_input import resolve_curves
@@ -28,6 +29,7 @@ from parasweep.cubes.build import Build
 from parasweep.cubes.spec import Spec, resolve_sweep
 from parasweep.cubes.store import Location
 from parasweep.errors import InputError, located
+from parasweep.models.registry import load_model_file
 from parasweep.pipeline import TEMPLATE
 from parasweep.pipeline.plan import sweep_folders
 from parasweep.plotting.view import FigureSettings, plan_figures
@@ -172,6 +174,9 @@ class Execution(_Section):
 
 class Config(_Section):
     results: Text = Field("results", description="The output folder.")
+    models: Annotated[list[Text], BeforeValidator(as_list)] = Field(
+        [], description="Python files that define your own models."
+    )
     prcs: dict[str, dict[str, Any]] = Field({}, description="Your own curves, by name.")
     sweeps: dict[str, dict[str, Any]] = Field({}, description="The sweeps, by name.")
     figures: FigureSettings = Field(FigureSettings(), description="What the maps show.")
@@ -216,6 +221,7 @@ class Sweep:
     figure_settings: FigureSettings
     figures: dict[str, list[str]]
     """The file names that each figure job writes."""
+    model_file: str | None
 
 
 @dataclass(frozen=True)
@@ -239,6 +245,14 @@ class Project:
 def load_project(
     files: Sequence[str | PathLike[str]] = (), overrides: Mapping[str, Any] | None = None
 ) -> Project:
+    with reading_config(files, overrides) as config:
+        return _resolve(config)
+
+
+@contextmanager
+def reading_config(
+    files: Sequence[str | PathLike[str]], overrides: Mapping[str, Any] | None = None
+) -> Iterator[Config]:
     """The project's default config, with the user's `files` and `overrides` laid over it."""
     default = DEFAULT_CONFIG if DEFAULT_CONFIG.exists() else TEMPLATE / DEFAULT_CONFIG
     own: dict[str, Any] = {}
@@ -256,7 +270,7 @@ def load_project(
 
     sources = [*([] if replaces_work else [default]), *files, *(["--config"] if overrides else [])]
     with located(" + ".join(map(_short, sources))):
-        return _resolve(validate(Config, _merged(base, own)))
+        yield validate(Config, _merged(base, own))
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -291,14 +305,22 @@ def _resolve(config: Config) -> Project:
     with located("sweeps"):
         check_names(config.sweeps, "sweep")
     records = resolve_records(config.records)
-    sweeps = {}
+    sweeps, model_files = {}, load_models(config)
     for name in config.sweeps:
         with located(f"sweeps.{name}"):
-            sweeps[name] = _sweep(config, name, Path(results, name))
+            sweeps[name] = _sweep(config, name, Path(results, name), model_files)
     return Project(config, results, sweeps, records)
 
 
-def _sweep(config: Config, name: str, folder: Path) -> Sweep:
+def load_models(config: Config) -> dict[str, str]:
+    """Run the config's Python files. Gives the file of each model, by the model's name."""
+    with located("models"):
+        found = [(model.name, file) for file in config.models for model in load_model_file(file)]
+        check_names((name for name, _ in found), "model")
+    return dict(found)
+
+
+def _sweep(config: Config, name: str, folder: Path, model_files: Mapping[str, str]) -> Sweep:
     if name.casefold() in _RESERVED_FOLDERS:
         raise InputError(f"the folder {name!r} holds other results. Choose another name")
     keys = dict(config.sweeps[name])
@@ -308,4 +330,5 @@ def _sweep(config: Config, name: str, folder: Path) -> Sweep:
     with located("figures"):
         own = validate(FigureSettings, own_figures)
         settings = config.figures.model_copy(update=own.model_dump(exclude_unset=True))
-        return Sweep(name, spec, location, settings, plan_figures(spec, settings))
+        figures = plan_figures(spec, settings)
+    return Sweep(name, spec, location, settings, figures, model_files.get(spec.model.name))

@@ -12,7 +12,7 @@ import shlex
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
@@ -20,7 +20,7 @@ from typing import Any
 
 from dask.system import CPU_COUNT
 
-from parasweep._io.files import write_text
+from parasweep._io.files import read_json, write_text
 from parasweep._locks import is_locked, locked
 from parasweep.cubes.build import Build
 from parasweep.cubes.spec import Spec
@@ -28,11 +28,10 @@ from parasweep.cubes.status import check_disk, estimate
 from parasweep.cubes.stored import SWEEP_FILE
 from parasweep.cubes.tasks import Progress
 from parasweep.errors import InputError, complain, tell
-from parasweep.paper import SECTIONS
 from parasweep.pipeline import partition, slurm, snakemake_api
 from parasweep.pipeline.config import load_project
 from parasweep.pipeline.jobs import sweep_yaml
-from parasweep.pipeline.made_from import Task, code_of, read_note
+from parasweep.pipeline.made_from import Task, code_of
 from parasweep.pipeline.plan import PLAN_KEY, Plan, RecordPlan, Run, SweepPlan
 from parasweep.pipeline.record_sources import ANALYSIS, FIT, RecordJob, RecordSources
 from parasweep.pipeline.snakemake_api import Mode
@@ -51,8 +50,8 @@ def one_message() -> Iterator[None]:
 
 
 class Driver(Run):
-    def __init__(self, workflow: Any) -> None:
-        self.workflow = workflow
+    def __init__(self, workflow: Any, paper_sections: Iterable[str]) -> None:
+        self.workflow, self._sections = workflow, list(paper_sections)
         with one_message():
             self.project = project = load_project(*snakemake_api.config_given(workflow))
         self.results, execution = Path(project.results), project.config.execution
@@ -65,6 +64,7 @@ class Driver(Run):
                 name: SweepPlan(
                     cube=sweep.location.cube,
                     figures=sweep.figures,
+                    model_file=sweep.model_file,
                     minutes_to_draw=partition.minutes_to_draw(sweep.spec),
                 )
                 for name, sweep in project.sweeps.items()
@@ -125,7 +125,7 @@ class Driver(Run):
     def _wait_for_earlier_jobs(self) -> None:
         if is_locked(self.results / ".lock"):
             return  # Their run is alive, and this one will be refused.
-        plans = (read_note(file).get(PLAN_KEY, {}) for file in self._earlier_plans())
+        plans = (read_json(file).get(PLAN_KEY, {}) for file in self._earlier_plans())
         try:
             slurm.wait_for([run for plan in plans if (run := plan.get("slurm_run"))], self._is_real)
         except InputError as error:
@@ -251,7 +251,7 @@ class Driver(Run):
             tell(f"{name}: {note}")
         if build.is_finished() and build.result:
             with suppress(OSError):
-                if Path(output).read_bytes() == sweep_yaml(name, build.result).encode():
+                if Path(output).read_bytes() == sweep_yaml(name, sweep, build.result).encode():
                     # Other inputs would rerun the job, and a report needs these for its run times.
                     inputs = snakemake_api.last_inputs(self.workflow, "publish_cube", output)
                     return [snakemake_api.ancient(i) for i in inputs if i.startswith(tokens)]
@@ -295,7 +295,7 @@ class Driver(Run):
                 "cells": _cells_shown(sweep.spec, job),
                 "revision": build.result.revision if build.result else sweep.spec.model.revision,
             },
-            code=code_of("parasweep.plotting.maps", "parasweep.cubes.reader"),
+            code=code_of("parasweep.pipeline.figures", "parasweep.cubes.reader"),
         )
         return self._decide(f"draw_maps/{name}/{job}", task, [self._sweep_file(name)])
 
@@ -317,7 +317,7 @@ class Driver(Run):
         tasks = {name: self.plan.tasks[f"{kind.rule}/{name}"] for name in names}
         table = self._records.table_task(kind, tasks, code_of(*kind.table_modules))
         inputs = [task.outputs[0] for task in tasks.values() if "problem" not in task.settings]
-        for name in read_note(table.note).get("settings", {}).get("records", ()):
+        for name in read_json(table.note).get("settings", {}).get("records", ()):
             if name not in self.plan.records and kind is ANALYSIS:
                 tell(f"Record {name} is no longer in the study. Its folder stays as it is.")
         due = any(f"{kind.rule}/{name}" in self._due for name in names)
@@ -331,21 +331,21 @@ class Driver(Run):
 
     def _plan_claims(self) -> list[str]:
         folder = f"{self.plan.results}/paper"
-        for section in SECTIONS:
+        for section in self._sections:
             self._inputs("reproduce_section", section)
         task = Task(
             note=Path(folder, ".made_from.json"),
             outputs=[f"{folder}/values.{suffix}" for suffix in ("html", "csv", "md")],
             settings={},
             code=code_of("parasweep.paper.report"),
-            sources=[Path(folder, section, "contents.json") for section in SECTIONS],
+            sources=[Path(folder, section, "contents.json") for section in self._sections],
         )
-        due = any(f"reproduce_section/{section}" in self._due for section in SECTIONS)
-        return self._decide("tabulate_claims", task, [f"{folder}/{s}" for s in SECTIONS], due)
+        due = any(f"reproduce_section/{section}" in self._due for section in self._sections)
+        return self._decide("tabulate_claims", task, [f"{folder}/{s}" for s in self._sections], due)
 
     def _paper_for_a_report(self) -> list[str]:
         """A plain `--report` shows only the default target, so once made, the papers join it."""
-        paths = [f"{self.plan.results}/paper/{name}" for name in ("values.html", *SECTIONS)]
+        paths = [f"{self.plan.results}/paper/{name}" for name in ("values.html", *self._sections)]
         is_made = all(Path(path).exists() for path in paths)
         return paths[:1] if is_made and self.mode is None else []
 
@@ -362,23 +362,24 @@ def _cells_shown(spec: Spec, job: str) -> str:
             digest.update(json.dumps([name, values.tolist()]).encode())
     curves = {job: spec.curves[job]} if "prc" in spec.dims else spec.curves
     digest.update(json.dumps([spec.model.name, curves, spec.settings.model_dump_json()]).encode())
+    digest.update(spec.version.fingerprint.encode())
     return digest.hexdigest()
 
 
 def _watch(builds: dict[str, Build], pause: float) -> None:
-    """Count receipts, which works the same for threads, batch jobs and Dask workers."""
+    """Count finished shards, which works the same for threads, batch jobs and Dask workers."""
     progress = {
-        name: Progress(name, build.layout.shard_count, _receipts(build))
+        name: Progress(name, build.layout.shard_count, _shards_done(build))
         for name, build in builds.items()
     }
     while True:
         time.sleep(pause)
         for name, build in builds.items():
-            if (new := _receipts(build) - progress[name].done) > 0:
+            if (new := _shards_done(build) - progress[name].done) > 0:
                 progress[name].advance(new)
 
 
-def _receipts(build: Build) -> int:
+def _shards_done(build: Build) -> int:
     with suppress(OSError):  # The checkpoint is gone once the cube is published.
-        return len(list(build.checkpoint.receipts.iterdir()))
+        return len(list(build.checkpoint.entry_folder.iterdir()))
     return 0

@@ -10,18 +10,18 @@ import json
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import yaml
 
 from parasweep._io.files import write_text
 from parasweep.errors import InputError, complain, exit_status
 from parasweep.pipeline.made_from import Task
-from parasweep.pipeline.plan import PLAN_KEY, Plan, sweep_folders
+from parasweep.pipeline.plan import PLAN_KEY, Plan, SweepPlan, sweep_folders
 from parasweep.records.options import PHYSIONET
 
 if TYPE_CHECKING:
@@ -66,34 +66,23 @@ def publish_cube(plan: Plan, name: str) -> None:
         print(f"Published {sweep.cube}.")
     if not (cube := read_cube(sweep.cube)):
         raise InputError(f"there is no cube at {sweep.cube}. Run again")
-    write_text(Path(plan.results, name, SWEEP_FILE), sweep_yaml(name, cube))
+    write_text(Path(plan.results, name, SWEEP_FILE), sweep_yaml(name, sweep, cube))
 
 
-def sweep_yaml(name: str, cube: StoredCube) -> str:
-    """A config that gives this cube again, and needs no other file."""
-    config = {"sweeps": {name: json.loads(cube.attrs["config"])}}
+def sweep_yaml(name: str, sweep: SweepPlan, cube: StoredCube) -> str:
+    """A config that gives this cube again, and needs no other file than a user's own model."""
+    config: dict[str, Any] = {"models": [sweep.model_file]} if sweep.model_file else {}
+    config["sweeps"] = {name: json.loads(cube.attrs["config"])}
     return yaml.safe_dump(config, sort_keys=False, default_flow_style=None)
 
 
 def draw_maps(task: Task, name: str, job: str) -> None:
     from parasweep.cubes.reader import open_cube
-    from parasweep.plotting.maps import draw_figures
+    from parasweep.pipeline.figures import draw_figures
     from parasweep.plotting.view import FigureSettings
 
     folder, settings = task.note.parent, FigureSettings.model_validate(task.settings["figures"])
     draw_figures(open_cube(folder.with_name("cube.zarr")), settings, job, folder)
-
-
-def reproduce_section(task: Task, section: str) -> None:
-    from parasweep.paper.report import reproduce
-
-    reproduce(section, task.note.parent)
-
-
-def tabulate_claims(task: Task) -> None:
-    from parasweep.paper.report import write_tables
-
-    print(write_tables(task.note.parent))
 
 
 # Records and fits. A refused record is a result, not a failed job.
@@ -180,23 +169,19 @@ def list_verdicts(task: Task) -> None:
     print(text, end="")
 
 
-_ON_CUBES: list[Callable[..., None]] = [compute_shards, publish_cube]
-_TASKS: list[Callable[..., None]] = [
-    *(draw_maps, reproduce_section, tabulate_claims),
-    *(analyze_record, tabulate_cohort),
-    *(fit_record, list_verdicts),
-]
-
-
-def main() -> None:
+def _run(jobs: Sequence[Callable[..., None]]) -> None:
     parser = argparse.ArgumentParser(description=__doc__, argument_default=argparse.SUPPRESS)
     parser.add_argument("words", nargs="+")
     parser.add_argument("--threads", type=int)
     options = vars(parser.parse_args())
     plan_file, rule, *names = options.pop("words")
     plan = Plan.model_validate(json.loads(Path(plan_file).read_bytes())[PLAN_KEY])
-    job = next(each for each in [*_ON_CUBES, *_TASKS] if each.__name__ == rule)
-    if job in _ON_CUBES:
+    job = next(each for each in jobs if each.__name__ == rule)
+    if job in (compute_shards, publish_cube, draw_maps) and plan.sweeps[names[0]].model_file:
+        from parasweep.models.registry import load_model_file
+
+        load_model_file(str(plan.sweeps[names[0]].model_file))
+    if job in (compute_shards, publish_cube):
         job(plan, *names, **options)
         return
     task = plan.tasks["/".join([rule, *names])]
@@ -207,7 +192,13 @@ def main() -> None:
         job(task, *names, **options)
 
 
-if __name__ == "__main__":
-    status = exit_status(main)
+def main(*jobs: Callable[..., None]) -> NoReturn:
+    """Run the one of `jobs` that the command line names."""
+    status = exit_status(lambda: _run(jobs))
     sys.stdout.flush()
     os._exit(status)  # All files are closed, and taking the interpreter apart costs half a second.
+
+
+if __name__ == "__main__":
+    of_records = (analyze_record, tabulate_cohort, fit_record, list_verdicts)
+    main(compute_shards, publish_cube, draw_maps, *of_records)

@@ -15,7 +15,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from parasweep._io.files import write_text
+from parasweep._compile.source import bare
+from parasweep._io.files import read_json, write_json
 
 _PACKAGE = Path(__file__).parent.parent
 _MOST_BYTES_HASHED = 200_000_000  # No reader takes a larger file.
@@ -40,29 +41,16 @@ class Task(BaseModel):
     def is_up_to_date(self) -> bool:
         if not all(path.exists() for path in [*map(Path, self.outputs), *self.sources]):
             return False
-        return read_note(self.note) == self.made_from()
+        return read_json(self.note) == self.made_from()
 
     @contextmanager
     def making(self) -> Iterator[None]:
         """Outputs that are half old and half new pass for neither."""
         made_from = self.made_from()
-        if earlier := read_note(self.note):
-            _write_note(self.note, earlier | {"unfinished": True})
+        if earlier := read_json(self.note):
+            write_json(self.note, earlier | {"unfinished": True})
         yield
-        _write_note(self.note, made_from)
-
-
-def read_note(path: Path) -> dict[str, Any]:
-    """Empty if it is missing or damaged."""
-    try:
-        note = json.loads(path.read_bytes())
-    except (FileNotFoundError, ValueError):
-        return {}
-    return note if isinstance(note, dict) else {}
-
-
-def _write_note(path: Path, note: dict[str, Any]) -> None:
-    write_text(path, json.dumps(note, indent=1) + "\n")
+        write_json(self.note, made_from)
 
 
 def _digest(path: Path) -> str:
@@ -104,10 +92,4 @@ def _parsed(module: str) -> tuple[str, list[str]] | None:
             imports += [each.name for each in node.names]
         elif isinstance(node, ast.Name) and node.id == "__path__":  # It imports all that it holds.
             imports += [f"{module}.{each.stem}" for each in path.glob("[!_]*.py")]
-        elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
-            node.body = [statement for statement in node.body if not _is_docstring(statement)]
-    return ast.unparse(tree), imports
-
-
-def _is_docstring(statement: ast.stmt) -> bool:
-    return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
+    return bare(tree), imports

@@ -7,7 +7,7 @@ wait in a queue.
 
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,8 @@ class SweepPlan(BaseModel):
     cube: Path
     figures: dict[str, list[str]]
     """The file names that each figure job writes."""
+    model_file: str | None = None
+    """Where the model is defined, if that is a file of the user's."""
     checkpoint: Path | None = None
     """None if there is nothing to compute."""
     afresh: bool = False
@@ -91,10 +93,9 @@ class Run:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
 
-    @property
-    def job_command(self) -> str:
-        module, plan = "parasweep.pipeline.jobs", str(self.plan.file.absolute())
-        return shlex.join([sys.executable, "-m", module, plan])
+    def command(self, module: str) -> str:
+        """That has a module run one of its jobs from this plan."""
+        return shlex.join([sys.executable, "-m", module, str(self.plan.file.absolute())])
 
     def inputs_of(self, rule: str, *names: str) -> Callable[[Any], list[str]]:
         """The input function of a rule, whose job is named by `names` and by its wildcards."""
@@ -104,10 +105,10 @@ class Run:
         return []  # A job is submitted only once its inputs are there.
 
 
-def run_of(workflow: Any) -> Run:
+def run_of(workflow: Any, paper_sections: Iterable[str]) -> Run:
     snakemake_api.keep_outputs_of_parasweep()
     if PLAN_KEY in workflow.config:
         return Run(Plan.model_validate(workflow.config[PLAN_KEY]))
     from parasweep.pipeline.driver import Driver  # It imports all of the numerics.
 
-    return Driver(workflow)
+    return Driver(workflow, paper_sections)

@@ -8,9 +8,10 @@ again.
 from dataclasses import dataclass
 from pathlib import Path
 
+from parasweep._io.files import read_json
 from parasweep.errors import InputError
 from parasweep.pipeline.config import Project, Record
-from parasweep.pipeline.made_from import Task, read_note
+from parasweep.pipeline.made_from import Task
 from parasweep.pipeline.plan import START_UP_MB
 from parasweep.records.options import PHYSIONET
 from parasweep.records.readers import physionet
@@ -82,7 +83,7 @@ class RecordSources:
             settings={"record": entry},
             code=code,
         )
-        summary = read_note(Path(task.outputs[0]))
+        summary = read_json(Path(task.outputs[0]))
         has_results = bool(summary) and "error" not in summary
         try:
             task.sources = self._files_of(name)
@@ -141,7 +142,7 @@ class RecordSources:
 
 def _check_none_is_gone(task: Task) -> None:
     """Without a note, as in a study of the first release, only the beats' own file is known."""
-    note, names = read_note(task.note), [file.name for file in task.sources]
+    note, names = read_json(task.note), [file.name for file in task.sources]
     if not names:
         raise InputError("no such file")
     if note.get("settings") == task.settings:
@@ -151,7 +152,7 @@ def _check_none_is_gone(task: Task) -> None:
 
 
 def _still_holds(task: Task) -> bool:
-    note, summary = read_note(task.note), read_note(Path(task.outputs[0]))
+    note, summary = read_json(task.note), read_json(Path(task.outputs[0]))
     entry = task.settings["record"]
     if note:
         return bool(summary) and note["settings"]["record"] == entry

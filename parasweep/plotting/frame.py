@@ -21,7 +21,7 @@ from matplotlib.transforms import ScaledTranslation, Transform
 
 from parasweep.core.parameters import Array, Parameter
 from parasweep.cubes.spec import Spec, parse_sweep
-from parasweep.cubes.variables import WITHIN_CELL
+from parasweep.cubes.variables import within_cell
 from parasweep.errors import InputError
 from parasweep.plotting.plane import Plane, Scale
 from parasweep.plotting.style import literal
@@ -55,7 +55,7 @@ class Captions:
         swept = self.spec.dims if self.spec else ()
         statements = []
         for name, coordinate in sorted(self.cube.coords.items(), key=lambda c: c[0] not in swept):
-            if coordinate.ndim or name in ("prc", *WITHIN_CELL):
+            if coordinate.ndim or name in ("prc", *within_cell(self.cube)):
                 continue
             parameter, value = self._parameter(str(name)), coordinate.item()
             if value != parameter.default or name in swept:

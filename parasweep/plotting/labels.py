@@ -40,7 +40,7 @@ class Label:
     """Set for a label that stands outside its region."""
 
 
-class Room:
+class LabelPlacer:
     """An image of regions as it will be printed, and the room that is left on it."""
 
     def __init__(self, regions: Array, size: Sequence[float]) -> None:
@@ -169,7 +169,7 @@ _LEADER_STYLE = {
 }
 
 
-def letter(
+def label_regions(
     ax: Axes,
     plane: Plane,
     regions: Array,
@@ -186,11 +186,11 @@ def letter(
     `fills` and `blank` give each region's colour, and whether others' labels may stand on it.
     No label stands at the `marks`, which are in the units of the axes.
     """
-    room = Room(regions, frame.size_in_points(ax).tolist())
-    room.keep_clear((ax.transScale + ax.transLimits).transform(np.reshape(marks, (-1, 2))))
-    labels = room.labels_inside(name_of)
+    placer = LabelPlacer(regions, frame.size_in_points(ax).tolist())
+    placer.keep_clear((ax.transScale + ax.transLimits).transform(np.reshape(marks, (-1, 2))))
+    labels = placer.labels_inside(name_of)
     named = {label.region for label in labels}
-    beside = (room.label_beside(each, name_of(each), blank) for each in main if each not in named)
+    beside = (placer.label_beside(each, name_of(each), blank) for each in main if each not in named)
     for label in [*labels, *filter(None, beside)]:
         _write(ax, plane, label, fills[label.region], label.region in patterned)
 

@@ -1,52 +1,38 @@
-"""Draws each kind of map of a cube, on an Axes or into a file. The zones are in `zones`."""
+"""Draws each kind of map of a cube on an Axes. The zones have a module of their own."""
 
-import gc
-import json
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial
 
-import dask
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import AsinhNorm, ListedColormap, LogNorm
-from matplotlib.figure import Figure
+from matplotlib.colors import AsinhNorm, ListedColormap, LogNorm, to_hex
 from matplotlib.patches import PathPatch
-from matplotlib.path import Path as Outline
+from matplotlib.path import Path
 
 from parasweep.core.parameters import Array
-from parasweep.cubes.spec import parse_sweep
-from parasweep.cubes.variables import label_codes, variable
-from parasweep.errors import unknown
+from parasweep.cubes.variables import label_codes, variable, within_cell
+from parasweep.errors import InputError
 from parasweep.plotting import frame
-from parasweep.plotting.labels import letter
+from parasweep.plotting.labels import label_regions
 from parasweep.plotting.plane import Plane, Read, plane_of
 from parasweep.plotting.style import (
     BLUE,
     ORANGE,
+    PALETTE,
     TWO_COLUMNS,
     VERMILION,
-    freeze_layout,
     journal_style,
-    save,
+    literal,
 )
 from parasweep.plotting.view import (
     KINDS,
-    NOTE,
-    FigureSettings,
-    View,
-    choose_view,
-    jobs_of,
-    kinds_of,
-    stem_of,
+    OF_VARIABLE,
 )
 from parasweep.plotting.zones import draw_zones
-from parasweep.queries.summaries import describe_cell
 
 LARGEST_SHOWN = 12
 _ROW_HEIGHT = 0.9  # Of a probability of 1, with rows 1 apart.
@@ -87,7 +73,7 @@ def _histogram(edges: Array, base: float, heights: Array, colour: str) -> PathPa
     starts = np.flatnonzero(np.diff(heights, prepend=np.nan))
     x = np.append(edges[starts], edges[-1]).repeat(2)
     y = base + np.pad(heights[starts].repeat(2), 1)
-    return PathPatch(Outline(np.column_stack([x, y])), facecolor=colour, linewidth=0, snap=False)
+    return PathPatch(Path(np.column_stack([x, y])), facecolor=colour, linewidth=0, snap=False)
 
 
 # The Liapunov exponent.
@@ -195,7 +181,7 @@ def draw_entrainment(ax: Axes, plane: Plane, legend: bool = True) -> None:
     def name_of(region: int) -> str:
         return f"{sinus[region]}:{ectopic[region]}" if sinus[region] else ""
 
-    letter(ax, plane, regions, name_of, fills, main=main.tolist(), blank=blank)
+    label_regions(ax, plane, regions, name_of, fills, main=main.tolist(), blank=blank)
 
 
 def _read_keys(read: Read, codes: dict[str, int]) -> Array:
@@ -210,10 +196,49 @@ def _read_keys(read: Read, codes: dict[str, int]) -> Array:
     return keys
 
 
-# Any kind of map.
+# Any other variable.
+
+_MANY = [to_hex(colour) for colour in colormaps["tab20"](range(20))]
 
 
-DRAW: dict[str, Callable[..., None]] = {
+@journal_style()
+def draw_variable(ax: Axes, plane: Plane, legend: bool, name: str) -> None:
+    array = plane.cube[name]
+    if extra := within_cell(array) & set(array.dims):
+        raise InputError(f"{name} has a value for each {extra.pop()}. Choose one with .sel()")
+    words, units = literal(array.attrs.get("long_name", name)), array.attrs.get("units", "1")
+    label = literal(name if units == "1" else f"{name} ({units})")
+    values = plane.sample(lambda read: read(name).astype(np.float64))
+    codes = label_codes(plane.cube, name) if "flag_meanings" in array.attrs else {}
+    codes = {"false": 0, "true": 1} if array.dtype == bool else codes
+    missing = ~np.isin(values, list(codes.values())) if codes else ~np.isfinite(values)
+    frame.frame(ax, plane, words[:1].upper() + words[1:], "" if codes else label)
+    handles = [frame.missing_swatch()] * bool(missing.any())
+    if codes:
+        colours = np.resize(
+            PALETTE if len(codes) <= len(PALETTE) else _MANY, max(codes.values()) + 1
+        )
+        frame.paint(ax, plane, frame.as_bytes(colours)[np.where(missing, 0, values).astype(int)])
+        found = {literal(word.replace("_", " ")): c for word, c in codes.items() if c in values}
+        handles[:0] = [frame.swatch(word, colours[code]) for word, code in found.items()]
+    elif plane.y:
+        scale, shown = ScalarMappable(cmap="viridis"), np.ma.masked_array(values, missing)
+        frame.paint(ax, plane, scale.to_rgba(shown, bytes=True))
+        if legend:
+            ax.figure.colorbar(scale, ax=ax, label=label, aspect=32, pad=0.015)
+    else:
+        edges = plane.x.in_data(plane.x.edges)
+        ax.stairs(np.where(missing, np.nan, values)[0], edges, baseline=None, color=BLUE)
+    frame.mark_missing(ax, plane, missing)
+    if legend:
+        frame.legend_below(ax, handles)
+    frame.settle(ax)
+
+
+# Each kind of map by name.
+
+
+_DRAW: dict[str, Callable[[Axes, Plane, bool], None]] = {
     "zones": draw_zones,
     "nib": draw_nib,
     "lyapunov": draw_lyapunov,
@@ -223,73 +248,18 @@ DRAW: dict[str, Callable[..., None]] = {
 SIZES = {1: (TWO_COLUMNS, 2.4), 2: (TWO_COLUMNS, 4.4)}
 
 
+def draw_map(kind: str, ax: Axes, plane: Plane, legend: bool = True) -> None:
+    _DRAW.get(kind, partial(draw_variable, name=kind.removeprefix(OF_VARIABLE)))(ax, plane, legend)
+
+
 def plot(kind: str, cube: xr.Dataset, ax: Axes | None, x: str | None, legend: bool) -> Axes:
-    variable(cube, KINDS[kind])
+    for name in KINDS.get(kind, [kind.removeprefix(OF_VARIABLE)]):
+        variable(cube, name)
     plane = plane_of(cube, [x] if x else [], most_axes=1 if kind == "nib" else 2)
     if ax is None:
         import matplotlib.pyplot as plt  # Only now, since it chooses a backend.
 
         with journal_style():
             _, ax = plt.subplots(figsize=SIZES[2 if plane.y or kind == "nib" else 1])
-    DRAW[kind](ax, plane, legend)
+    draw_map(kind, ax, plane, legend)
     return ax
-
-
-_PANEL_HEIGHT, _MARGINS = 2.3, 1.3  # In inches.
-_PANELS_IN_COLUMN = 3
-
-
-@journal_style()
-def draw_figures(cube: xr.Dataset, settings: FigureSettings, job: str, folder: Path) -> None:
-    """Write the files that `plan_figures` lists for `job`, from a whole cube."""
-    spec = parse_sweep(json.loads(cube.attrs["config"]), {})
-    if job not in jobs_of(spec):
-        raise unknown("curve", job, jobs_of(spec))
-    view = choose_view(spec, settings)
-    if "prc" in spec.dims:
-        cube = cube.sel(prc=job)
-    folder.mkdir(parents=True, exist_ok=True)
-    for kind in kinds_of(spec, view):
-        stem = folder / stem_of(spec, kind, job)
-        if kind == NOTE:
-            account = describe_cell(cube.isel(view.held), {})
-            note = f"There is no axis to draw a map along. The one cell:\n\n{account}\n"
-            Path(f"{stem}.txt").write_text(note, encoding="utf-8")
-            continue
-        # One core reads one tile at a time. Naming the scheduler would import `distributed`.
-        with _own_garbage_only(), dask.config.set(scheduler=dask.get):
-            save(_nib_figure(cube, view) if kind == "nib" else _map_figure(kind, cube, view), stem)
-
-
-@contextmanager
-def _own_garbage_only() -> Iterator[None]:
-    """Free each figure before the next, and spare the collector the objects of all the imports."""
-    gc.freeze()
-    try:
-        yield
-        gc.collect()
-    finally:
-        gc.unfreeze()
-
-
-def _map_figure(kind: str, cube: xr.Dataset, view: View) -> Figure:
-    figure = _new_figure(SIZES[len(view.axes)])
-    DRAW[kind](figure.subplots(), plane_of(cube.isel(view.held), view.axes))
-    return freeze_layout(figure)
-
-
-def _nib_figure(cube: xr.Dataset, view: View) -> Figure:
-    count = len(view.lines)
-    columns = -(-count // _PANELS_IN_COLUMN)
-    rows = -(-count // columns)
-    figure = _new_figure((TWO_COLUMNS, _MARGINS + rows * _PANEL_HEIGHT))
-    for place, line in enumerate(view.lines, 1):
-        ax = figure.add_subplot(rows, columns, place)
-        draw_nib(ax, plane_of(cube.isel(line), view.axes[:1]), legend=place == count)
-    frame.settle(ax)
-    return freeze_layout(figure)
-
-
-def _new_figure(size: tuple[float, float]) -> Figure:
-    """At the resolution of the PNG, so that text is measured once for layout and drawing."""
-    return Figure(size, dpi=mpl.rcParams["savefig.dpi"])

@@ -12,6 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from parasweep._io.files import replacing
+
 # Journal column widths, in inches.
 ONE_COLUMN = 3.5
 TWO_COLUMNS = 7.2
@@ -62,9 +64,10 @@ def freeze_layout(figure: Figure) -> Figure:
 def save(figure: Figure, stem: Path) -> None:
     """Write `stem`.png and `stem`.pdf."""
     stem.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(f"{stem}.png", pil_kwargs={"compress_level": 3})
-    freeze_layout(figure)
-    figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+    with replacing(Path(f"{stem}.png")) as draft:
+        figure.savefig(draft, format="png", pil_kwargs={"compress_level": 3})
+    with replacing(Path(f"{stem}.pdf")) as draft:
+        freeze_layout(figure).savefig(draft, format="pdf", metadata={"CreationDate": None})
 
 
 def open_figure(aspect: float = 0.6) -> Figure:
@@ -81,8 +84,9 @@ def axes_or_new(ax: Axes | None, aspect: float = 0.6) -> Axes:
 GREY = "0.35"
 
 
-def titled_figure(title: str, width: float, height: float) -> Figure:
-    figure = Figure(figsize=(width, height))
+def titled_figure(title: str, width: float, height: float, figure: Figure | None = None) -> Figure:
+    figure = figure or Figure()
+    figure.set_size_inches(width, height)
     if title:
         printable = "".join(c if c.isprintable() else "?" for c in title[:80])
         figure.suptitle(literal(printable), fontsize=9)

@@ -9,16 +9,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from parasweep._io.settings import as_list
+from parasweep.core.nib import nib_variables
 from parasweep.core.parameters import number
 from parasweep.cubes.spec import Spec
 from parasweep.errors import InputError, located, unknown
 
 DEFAULT_THETA_TS = 0.6
 MOST_PANELS = 6
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 def _not_yes_or_no(value: Any) -> Any:
@@ -36,13 +34,13 @@ class FigureSettings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    theta_ts: Annotated[list[Refractory], BeforeValidator(_as_list)] = Field(
+    theta_ts: Annotated[list[Refractory], BeforeValidator(as_list)] = Field(
         [DEFAULT_THETA_TS],
         min_length=1,
         max_length=MOST_PANELS,
         description="θ/t_S of each panel of the NIB plot. The nearest on the axis is taken.",
     )
-    axes: Annotated[list[str], BeforeValidator(_as_list)] = Field(
+    axes: Annotated[list[str], BeforeValidator(as_list)] = Field(
         [],
         max_length=2,
         description="The maps' horizontal and vertical axis. By default, the two longest.",
@@ -158,8 +156,15 @@ def _in_order(spec: Spec, name: str) -> list[int]:
 
 WHOLE_SWEEP = "all"
 NOTE = "note"
-# Each kind of figure, with the variable that a model must have for it.
-KINDS = {"zones": "nib_top", "nib": "nib_prob", "lyapunov": "lyapunov", "entrainment": "regime"}
+# Each kind of figure, with the variables that a model must have for it.
+KINDS = {
+    "zones": ("nib_top", "nib_prob", "nib_distinct", "rhythm"),
+    "nib": ("nib_prob", "rhythm"),
+    "lyapunov": ("lyapunov",),
+    "entrainment": ("regime", "cycle_sinus", "cycle_ectopic"),
+}
+OF_VARIABLE = "variable_"
+"""With a variable's name after it, the kind of figure that shows just that variable."""
 
 
 def plan_figures(spec: Spec, settings: FigureSettings) -> dict[str, list[str]]:
@@ -172,6 +177,7 @@ def plan_figures(spec: Spec, settings: FigureSettings) -> dict[str, list[str]]:
             for suffix in (("txt",) if kind == NOTE else ("png", "pdf"))
         ]
         for job in jobs_of(spec)
+        if kinds
     }
 
 
@@ -181,8 +187,13 @@ def jobs_of(spec: Spec) -> list[str]:
 
 def kinds_of(spec: Spec, view: View) -> list[str]:
     variables = {variable.name for variable in spec.variables}
-    kinds = [kind for kind, needed in KINDS.items() if needed in variables]
-    return kinds if kinds and view.axes else [NOTE]
+    kinds = [kind for kind, needed in KINDS.items() if variables.issuperset(needed)]
+    if not spec.model.is_built_in:  # No paper tells how to draw what else it has.
+        shown = {name for kind in kinds for name in KINDS[kind]}
+        shown |= {each.name for each in nib_variables(0) if "zones" in kinds} - {"ectopic_fraction"}
+        own = (each.name for each in spec.variables if not each.along and each.name not in shown)
+        kinds += [OF_VARIABLE + name for name in own]
+    return kinds if view.axes else [NOTE]
 
 
 def stem_of(spec: Spec, kind: str, job: str) -> str:

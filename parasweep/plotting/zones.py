@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
 
-from parasweep.core.nib import RANKS
+from parasweep.core.nib import RANKS, is_triplet
 from parasweep.core.parameters import Array
 from parasweep.cubes.variables import label_codes
 from parasweep.errors import InputError
 from parasweep.plotting import frame
-from parasweep.plotting.labels import letter
+from parasweep.plotting.labels import label_regions
 from parasweep.plotting.plane import Plane, Read
 from parasweep.plotting.regions import colour_apart, find_patches, outlines
 from parasweep.plotting.style import journal_style
@@ -96,14 +96,8 @@ def _drop_rare(top: Array, shares: Array) -> Array:
     Noise gives every distribution a tail, whose order is chance. A triplet is kept whole.
     """
     needed = shares.cumsum(-1) - shares < NAMED_SHARE
-    needed[_is_triplet(np.sort(top))] = True
+    needed[is_triplet(*np.sort(top).T)] = True
     return np.where(needed, top, -1)
-
-
-def _is_triplet(rising: Array) -> Array:
-    """The sum rule of pure parasystole."""
-    low, middle, high = rising.T
-    return np.asarray((low >= 0) & (low + middle + 1 == high))
 
 
 def join_subsets(zones: Array, nibs: Array) -> Array:
@@ -117,7 +111,7 @@ def join_subsets(zones: Array, nibs: Array) -> Array:
     zone_of = np.full(len(areas), NO_DATA, zones.dtype)
     zone_of[patches[1:-1, 1:-1]] = zones
     is_open = ((nibs[:, 0] < 0) & (nibs[:, -1] >= 0))[zone_of][flat]
-    is_full = _is_triplet(nibs)[zone_of][flat]
+    is_full = is_triplet(*nibs.T)[zone_of][flat]
 
     steps = (1, -1, width, -width)
     front = np.flatnonzero(is_full & np.any([np.roll(is_open, step) for step in steps], axis=0))
@@ -177,7 +171,7 @@ def draw_zones(
     frame.settle(ax)
     _outline(ax, plane, zones)
     largest = np.argsort(-shares)[:_MOST_LEADERS].tolist()
-    letter(
+    label_regions(
         ax,
         plane,
         zones,

@@ -16,7 +16,18 @@ if TYPE_CHECKING:
 
 
 class ParasweepAccessor:
-    """Arrays that come back are lazy if the cube is, and read only the variables that they need."""
+    """Questions to a cube, or to any selection of one.
+
+    Arrays that come back are lazy if the cube is, and read only the variables that they need.
+
+    Examples
+    --------
+    >>> cube = parasweep.sweep(prc="B", te_ts={"start": 1, "stop": 4, "num": 121}, theta_ts=0.4)
+    >>> cube.te_ts[cube.parasweep.mask(cycle="8:4")].values.tolist()
+    [2.25]
+    >>> round(float(cube.parasweep.tongue("2:1").lower), 1)
+    2.0
+    """
 
     def __init__(self, cube: xr.Dataset) -> None:
         self._cube = cube
@@ -36,14 +47,30 @@ class ParasweepAccessor:
     ) -> xr.DataArray:
         """True in the cells that meet all the conditions given.
 
-        `rhythm` and `regime` are a label or a list of alternatives. `cycle` is N:M, unreduced, as
-        "2:1" or (2, 1). All the values in `nib` must occur, and with `exact`, no others.
+        Parameters
+        ----------
+        rhythm, regime : str or list of str
+            A label, or alternatives.
+        cycle : str or tuple
+            N:M, unreduced, as "2:1" or (2, 1).
+        nib : int or list of int
+            Values that must all occur.
+        exact : bool
+            Whether no other NIB value may occur.
         """
         return matching(self._cube, rhythm, regime, cycle, nib, exact)
 
-    def where(self, **conditions: Any) -> xr.Dataset:
+    def where(
+        self,
+        *,
+        rhythm: Names | None = None,
+        regime: Names | None = None,
+        cycle: Cycle | None = None,
+        nib: Nibs | None = None,
+        exact: bool = False,
+    ) -> xr.Dataset:
         """The cube with NaN in every cell that fails the conditions, which are those of `mask`."""
-        return self._cube.where(self.mask(**conditions))
+        return self._cube.where(matching(self._cube, rhythm, regime, cycle, nib, exact))
 
     def labels(self, variable: str = "rhythm") -> xr.DataArray:
         """Names in place of the codes of `rhythm` or `regime`, with "missing" for no code."""
@@ -68,7 +95,7 @@ class ParasweepAccessor:
         return coexisting(self._cube)
 
     def describe(self, **point: Any) -> str:
-        """A readable account of the one cell that `point` selects."""
+        """The one cell that `point` selects, in words."""
         return describe_cell(self._cube, point)
 
     def to_netcdf(self, path: FilePath, variables: Variables = None) -> None:
@@ -84,10 +111,39 @@ class ParasweepAccessor:
         """Write a row for each cell, or for each in which `mask` is true, with labels by name."""
         to_csv(self._cube, path, variables, mask)
 
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        variable: str | None = None,
+        x: str | None = None,
+        legend: bool = True,
+        **point: Any,
+    ) -> Axes:
+        """Draw a variable over the one or two axes that are left.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            By default, those of a new figure.
+        variable : str, optional
+            By default the zones are drawn, or in a cube with no NIB, its first variable.
+        x : str, optional
+            The horizontal axis.
+        legend : bool
+            Whether to add a legend or a colour bar.
+        **point
+            Values of the other axes, as for `sel`.
+        """
+        if variable is None and "nib_top" in self._cube:
+            return self._plot("zones", ax, x, legend, point)
+        name = variable or next(map(str, self._cube.data_vars), "")
+        return self._plot(f"variable_{name}", ax, x, legend, point)
+
     def plot_zones(
         self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any
     ) -> Axes:
-        """The zone map of the one or two axes that `point` leaves. `x` names the horizontal one."""
+        """The zone map. The arguments are those of `plot`."""
         return self._plot("zones", ax, x, legend, point)
 
     def plot_nib(self, ax: Axes | None = None, *, legend: bool = True, **point: Any) -> Axes:
@@ -97,13 +153,13 @@ class ParasweepAccessor:
     def plot_lyapunov(
         self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any
     ) -> Axes:
-        """The Liapunov map. The arguments are those of `plot_zones`."""
+        """The Liapunov map. The arguments are those of `plot`."""
         return self._plot("lyapunov", ax, x, legend, point)
 
     def plot_entrainment(
         self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any
     ) -> Axes:
-        """The map of N:M tongues. The arguments are those of `plot_zones`."""
+        """The map of N:M tongues. The arguments are those of `plot`."""
         return self._plot("entrainment", ax, x, legend, point)
 
     def _plot(

@@ -4,27 +4,25 @@ import itertools
 import math
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from parasweep._io.files import replacing
+from parasweep._io.files import user_file
+from parasweep._io.text import not_a_formula
 from parasweep.cubes.variables import (
-    WITHIN_CELL,
     axes_of,
     labelled_variables,
     parameters_of,
     variable,
+    within_cell,
 )
 from parasweep.errors import InputError
 from parasweep.queries.summaries import label_names
 
 MOST_ROWS = 10**7
 _ROWS_AT_ONCE = 20_000
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 FilePath = str | os.PathLike[str]
 Variables = str | Sequence[str] | None
@@ -46,7 +44,7 @@ def to_netcdf(cube: xr.Dataset, path: FilePath, variables: Variables) -> None:
         for name, values in cube.data_vars.items()
         if values.ndim and values.size and values.dtype.kind != "U"
     }
-    with _replacing(path) as draft:
+    with user_file(path) as draft:
         writing = cube.to_netcdf(draft, engine="h5netcdf", encoding=encoding, compute=False)
         writing.compute(scheduler="synchronous")  # HDF5 has one writer, whatever Client is active.
 
@@ -61,14 +59,14 @@ def to_csv(
         mask = xr.align(cube, mask, join="left", fill_value=False, copy=False)[1]
         if extra := set(mask.dims) - set(sizes):
             raise InputError(f"mask: it has the axis {extra.pop()}, which this selection lacks")
-        mask = mask.broadcast_like(cube, exclude=WITHIN_CELL)
+        mask = mask.broadcast_like(cube, exclude=within_cell(cube))
     rows = math.prod(sizes.values()) if mask is None else int(mask.sum())
     if rows > MOST_ROWS:
         raise InputError(
             f"the table would have {rows:,} rows, and the limit is {MOST_ROWS:,}. Select fewer "
             "cells, or use to_netcdf"
         )
-    with _replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+    with user_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         for number, box in enumerate(_boxes(sizes)):
             kept = None if mask is None else mask.isel(box).transpose(*sizes).to_numpy().ravel()
             if kept is None or kept.any() or number == 0:
@@ -105,7 +103,7 @@ def _table(part: xr.Dataset, dims: list[str]) -> pd.DataFrame:
         values = part[name]
         if "flag_meanings" in values.attrs:
             columns[name] = label_names(part, name)
-        elif within := [dim for dim in values.dims if dim in WITHIN_CELL]:
+        elif within := [dim for dim in values.dims if dim in within_cell(part)]:
             for place, label in enumerate(values[within[0]].to_numpy()):
                 columns[f"{name}_{label}"] = values.isel({within[0]: place})
         else:
@@ -114,22 +112,5 @@ def _table(part: xr.Dataset, dims: list[str]) -> pd.DataFrame:
         {name: each.variable.set_dims(grid).to_numpy().ravel() for name, each in columns.items()}
     )
     for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].map(_not_a_formula)
-    return table.rename(columns=_not_a_formula)
-
-
-def _not_a_formula(text: object) -> object:
-    return f"'{text}" if isinstance(text, str) and text.startswith(_FORMULA_STARTS) else text
-
-
-@contextmanager
-def _replacing(path: FilePath) -> Iterator[Path]:
-    target = Path(path).expanduser()
-    if target.is_dir():
-        raise InputError(f"{target} is a folder. Name a file")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(target) as draft:
-            yield draft
-    except OSError as error:
-        raise InputError(f"cannot write {target}: {error.strerror or error}") from None
+        table[name] = table[name].map(not_a_formula)
+    return table.rename(columns=not_a_formula)

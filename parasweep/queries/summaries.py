@@ -135,22 +135,22 @@ def _varies(values: xr.DataArray, among: xr.DataArray, tolerance: float = 1e-12)
 _MOST_NIBS = 8
 
 
-class Account(str):
+class Description(str):
     """Text that a prompt or a notebook shows as it reads, with no quotes or escapes."""
 
     def __repr__(self) -> str:
         return str(self)
 
 
-def describe_cell(cube: xr.Dataset, point: Mapping[str, Any]) -> Account:
+def describe_cell(cube: xr.Dataset, point: Mapping[str, Any]) -> Description:
     cell = select(cube, point)
     if left := [name for name, size in axes_of(cell).items() if size != 1]:
-        raise InputError(f"an account is of one cell: give a value of {', '.join(left)}")
+        raise InputError(f"a description is of one cell: give a value of {', '.join(left)}")
     cell = cell.squeeze(list(axes_of(cell))).compute()
     parameters = ", ".join(f"{name} {cell[name].item()}" for name in parameters_of(cell))
     rows = [("parameters", parameters), *_findings(cell)]
     width = max(len(name) for name, _ in rows)
-    return Account("\n".join(f"{name:<{width}}  {text}" for name, text in rows))
+    return Description("\n".join(f"{name:<{width}}  {text}" for name, text in rows))
 
 
 def _findings(cell: xr.Dataset) -> Iterator[tuple[str, str]]:

@@ -1,16 +1,21 @@
 """`parasweep.analyze`: every statistic of one beat series, as a summary and as a Dataset."""
 
+from __future__ import annotations
+
 import json
+from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from importlib.metadata import version
+from os import PathLike
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
-from parasweep import __version__
 from parasweep.core.beats import BeatSeries, Floats, Kind, count_gaps
+from parasweep.core.nib import Transitions
 from parasweep.records.intervals import Ectopy, measure_ectopy
+from parasweep.records.readers.source import read_beats
 from parasweep.records.statistics import (
     BIN,
     BINS,
@@ -21,7 +26,6 @@ from parasweep.records.statistics import (
     Line,
     Periodicity,
     Takayanagi,
-    Transitions,
     Undefined,
     centres,
     classify_diagram,
@@ -32,12 +36,19 @@ from parasweep.records.statistics import (
     xx_xr_line,
 )
 
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 SMOOTH_WINDOW = 20
 """Sinus cycles in the local mean of Schulte-Frohlinde 2001, Fig. 3."""
 
 
 @dataclass(frozen=True)
 class Analysis:
+    """The statistics of one record. `summary`, `to_dataset` and `plot` show them."""
+
     ectopy: Ectopy
     interpolated: str
     transitions: Transitions
@@ -54,18 +65,53 @@ class Analysis:
 
         return summarise(self)
 
-    def to_dataset(self) -> "xr.Dataset":
+    def to_dataset(self) -> xr.Dataset:
         """The sequences and histograms, with the summary's numbers."""
 
         return to_dataset(self)
 
+    def __repr__(self) -> str:
+        counts, name = _counts(self.ectopy), self.ectopy.beats.name[:60] or "a series"
+        nibs = ", ".join(nib for nib, _ in Counter(counts["nib_counts"]).most_common(3))
+        beats = f"{counts['sinus']:,} sinus beats, {counts['ventricular']:,} PVCs"
+        return f"<Analysis of {name}: {beats}{f'; commonest NIB {nibs}' * bool(nibs)}>"
 
-def analyze(beats: BeatSeries, interpolated: str = "count") -> Analysis:
+    @overload
+    def plot(self, ax: None = None) -> Figure: ...
+    @overload
+    def plot(self, ax: Axes) -> Axes: ...
+    def plot(self, ax: Axes | None = None) -> Figure | Axes:
+        """A new figure of the heartprint. On `ax`, the histogram of NIB alone."""
+        from parasweep.plotting.style import open_figure
+        from parasweep.records.figures import draw_heartprint, draw_nib_histogram
+
+        if ax is not None:
+            return draw_nib_histogram(ax, self.ectopy.intervals)
+        draw_heartprint(figure := open_figure(0.55), self.heartprint)
+        return figure
+
+
+def analyze(beats: BeatSeries | str | PathLike[str], interpolated: str = "count") -> Analysis:
     """Compute the statistics of the five papers from the beats that an ECG would show.
 
-    `interpolated` ("count" or "skip") says whether the sinus beat after an interpolated PVC
-    counts in NIB.
+    Parameters
+    ----------
+    beats : BeatSeries, str or path
+        A series, or a file that `read_beats` can read with no options.
+    interpolated : {"count", "skip"}
+        Whether the sinus beat after an interpolated PVC counts in NIB.
+
+    Returns
+    -------
+    Analysis
+
+    Examples
+    --------
+    >>> beats = parasweep.simulate(prc="pure", te=1.65, ts=1.0, theta=0.4, beats=330)
+    >>> parasweep.analyze(beats)
+    <Analysis of parasystole: 210 sinus beats, 120 PVCs; commonest NIB 2, 1, 4>
     """
+    beats = beats if isinstance(beats, BeatSeries) else read_beats(beats)
     ectopy = measure_ectopy(beats, interpolated)
     return Analysis(
         ectopy,
@@ -235,6 +281,8 @@ FORMAT_VERSION = 1
 
 
 def to_dataset(analysis: Analysis) -> xr.Dataset:
+    import xarray as xr  # It would double the time of `parasweep analyze`.
+
     summary = analysis.summary()
     scalars = {
         key: _variable("", np.nan if summary[key] is None else summary[key], *description)
@@ -242,18 +290,21 @@ def to_dataset(analysis: Analysis) -> xr.Dataset:
     }
     attrs: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
-        "parasweep_version": __version__,
+        "parasweep_version": version("parasweep"),
         "summary": json.dumps(summary, allow_nan=False),
     }
     variables = _sequences(analysis) | _histograms(analysis) | scalars
     return xr.Dataset(variables, _coordinates(analysis), attrs)
 
 
-def _variable(dims: str, values: ArrayLike, long_name: str, units: str = "1") -> xr.Variable:
-    return xr.Variable(dims.split(), values, {"long_name": long_name, "units": units})
+_Variable = tuple[list[str], ArrayLike, dict[str, str]]
 
 
-def _coordinates(analysis: Analysis) -> dict[str, xr.Variable]:
+def _variable(dims: str, values: ArrayLike, long_name: str, units: str = "1") -> _Variable:
+    return (dims.split(), values, {"long_name": long_name, "units": units})
+
+
+def _coordinates(analysis: Analysis) -> dict[str, _Variable]:
     heartprint, nibs, steps = analysis.heartprint, np.arange(MAX_NIB + 1), np.arange(BINS)
     axes: dict[str, tuple[ArrayLike, str, str]] = {
         "nib": (nibs, "number of intervening sinus beats", "1"),
@@ -272,7 +323,7 @@ def _coordinates(analysis: Analysis) -> dict[str, xr.Variable]:
     return {name: _variable(name, *axis) for name, axis in axes.items()}
 
 
-def _sequences(analysis: Analysis) -> dict[str, xr.Variable]:
+def _sequences(analysis: Analysis) -> dict[str, _Variable]:
     pvcs, every = analysis.ectopy.pvcs, analysis.ectopy.intervals
     valid = every.where(every.valid)
     follows = np.r_[False, every.valid[:-1]][: len(every)][every.valid]
@@ -301,7 +352,7 @@ def _sequences(analysis: Analysis) -> dict[str, xr.Variable]:
     }
 
 
-def _histograms(analysis: Analysis) -> dict[str, xr.Variable]:
+def _histograms(analysis: Analysis) -> dict[str, _Variable]:
     heartprint, transitions = analysis.heartprint, analysis.transitions
     variables = {
         "ts_count": _variable("ts", heartprint.sinus_cycles, "sinus cycles, with blocked ones"),

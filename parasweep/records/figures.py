@@ -11,6 +11,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from parasweep.core.nib import Transitions
 from parasweep.plotting.style import (
     BLUE,
     GREEN,
@@ -38,7 +39,6 @@ from parasweep.records.statistics import (
     Panel,
     Periodicity,
     Takayanagi,
-    Transitions,
     Undefined,
     centres,
     diagram_dots,
@@ -189,16 +189,12 @@ def nib_figure(analysis: Analysis, title: str = "") -> Figure:
     figure = titled_figure(title, TWO_COLUMNS, 5.8)
     panels = figure.subplot_mosaic("ss;nn;hm", height_ratios=(0.6, 1, 2.1))
     _draw_sequence(panels["s"], panels["n"], analysis.ectopy)
-    intervals = analysis.ectopy.intervals
-    nib = intervals.nib[intervals.valid]
-    panels["h"].set(xlabel="NIB", ylabel="Count")
+    draw_nib_histogram(panels["h"], analysis.ectopy.intervals)
     panels["m"].set(xlabel="Next NIB", ylabel="NIB")
-    if not len(nib):
-        for key in "hm":
-            explain_empty(panels[key], "no valid inter-ectopic interval")
-        return figure
-    _draw_nib_histogram(panels["h"], np.bincount(nib, minlength=HISTOGRAM_SIZE))
-    _draw_matrix(panels["m"], analysis.transitions)
+    if analysis.ectopy.intervals.valid.any():
+        _draw_matrix(panels["m"], analysis.transitions)
+    else:
+        explain_empty(panels["m"], "no valid inter-ectopic interval")
     return figure
 
 
@@ -219,7 +215,12 @@ def _draw_sequence(sinus: Axes, sequence: Axes, ectopy: Ectopy) -> None:
     sequence.set(xlabel=f"Time ({unit})", ylabel="NIB (log above 10)", ylim=(-0.7, top))
 
 
-def _draw_nib_histogram(axes: Axes, counts: np.ndarray) -> None:
+def draw_nib_histogram(axes: Axes, intervals: Intervals) -> Axes:
+    counts = np.bincount(intervals.nib[intervals.valid], minlength=HISTOGRAM_SIZE)
+    axes.set(xlabel="NIB", ylabel="Count")
+    if not counts.any():
+        explain_empty(axes, "no valid inter-ectopic interval")
+        return axes
     axes.bar(np.arange(HISTOGRAM_SIZE), counts[:HISTOGRAM_SIZE], color=BLUE)
     axes.xaxis.set_major_locator(MaxNLocator(11, integer=True))
     axes.set_xlim(-0.7, HISTOGRAM_SIZE - 0.3)
@@ -227,6 +228,7 @@ def _draw_nib_histogram(axes: Axes, counts: np.ndarray) -> None:
     axes.set_title(
         f"{counts.sum():,} intervals, {beyond:,} of them above {HISTOGRAM_SIZE - 1}", size=8
     )
+    return axes
 
 
 def _draw_matrix(axes: Axes, transitions: Transitions) -> None:

@@ -2,15 +2,15 @@
 
 import csv
 import io
-import json
-import sys
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from parasweep._io.files import replacing, write_text
+from parasweep._io.files import replacing, write_json, write_text
+from parasweep._io.text import not_a_formula
 from parasweep.core.beats import BeatSeries
+from parasweep.errors import tell
 from parasweep.records.analysis import MEASURES, Analysis, analyze
 from parasweep.records.readers.marks import describe_counts
 
@@ -55,6 +55,11 @@ def warning(summary: Mapping[str, Any]) -> str | None:
     )
 
 
+def warn_of_labels(summary: Mapping[str, Any]) -> None:
+    if message := warning(summary):
+        tell(f"parasweep: warning: {message}")
+
+
 _NIB_COLUMNS = tuple(f"nib_{nib}" for nib in range(6))
 COLUMNS = (
     *("name", "source", "error", "interpolated", "pattern"),
@@ -79,21 +84,14 @@ def cohort_csv(summaries: Iterable[Mapping[str, Any]]) -> str:
         if "error" not in summary:
             row |= summary["left_out"] | dict(zip(_NIB_COLUMNS, summary["nib_0_to_5"], strict=True))
             row["unknown_labels"] = sum(summary["unknown_labels"].values())
-        writer.writerow(_inert(row.get(column)) for column in COLUMNS)
+        writer.writerow(not_a_formula(row.get(column)) for column in COLUMNS)
     return text.getvalue()
-
-
-def _inert(cell: object) -> object:
-    """Keep a spreadsheet from running a file's name as a formula."""
-    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if is_formula else cell
 
 
 def analyze_beats(beats: BeatSeries, interpolated: str, folder: Path | None) -> dict[str, Any]:
     analysis = analyze(beats, interpolated)
     summary = analysis.summary()
-    if message := warning(summary):
-        print(f"parasweep: warning: {message}", file=sys.stderr)
+    warn_of_labels(summary)
     if folder:
         write_record(analysis, folder)
     return summary
@@ -113,7 +111,7 @@ def write_record(analysis: Analysis, folder: Path) -> None:
         dataset.to_netcdf(draft, engine="h5netcdf", encoding=packed)
     for stem, draw in FIGURES.items():
         save(draw(analysis, analysis.ectopy.beats.name), folder / "figures" / stem)
-    _write_summary(analysis.summary(), folder)
+    write_json(folder / "summary.json", analysis.summary())
 
 
 def write_failure(failure: Mapping[str, Any], folder: Path) -> None:
@@ -125,7 +123,7 @@ def write_failure(failure: Mapping[str, Any], folder: Path) -> None:
     figures = (f"figures/{stem}.{suffix}" for stem in FIGURES for suffix in FORMATS)
     for name in ("statistics.nc", *figures):
         (folder / name).unlink(missing_ok=True)
-    _write_summary(failure, folder)
+    write_json(folder / "summary.json", failure)
 
 
 def write_cohort(summaries: Sequence[Mapping[str, Any]], folder: Path) -> None:
@@ -135,7 +133,3 @@ def write_cohort(summaries: Sequence[Mapping[str, Any]], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     write_text(folder / "cohort.csv", cohort_csv(summaries))
     save(two_ratios_figure(summaries), folder / "two_ratios")
-
-
-def _write_summary(summary: Mapping[str, Any], folder: Path) -> None:
-    write_text(folder / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from parasweep.core.beats import MAX_GAP, ROUNDING, Floats
+from parasweep.core.nib import Transitions
 from parasweep.records.intervals import Ectopy, Intervals, Pvcs
 
 
@@ -102,19 +103,6 @@ MIN_XR_RANGE = 0.02
 
 
 @dataclass(frozen=True)
-class Transitions:
-    counts: NDArray[np.int64]
-    """How often each NIB up to `MAX_NIB` (row) is followed by each (column)."""
-    totals: NDArray[np.int64]
-    """How often each is followed by any NIB, however large."""
-
-    @property
-    def probability(self) -> NDArray[np.float64]:
-        """NaN in the rows of values that nothing follows."""
-        return self.counts / np.where(self.totals > 0, self.totals, np.nan)[:, None]
-
-
-@dataclass(frozen=True)
 class Line:
     slope: float
     intercept: float
@@ -122,13 +110,9 @@ class Line:
 
 
 def nib_transitions(intervals: Intervals) -> Transitions:
-    """Count pairs of valid intervals that share a PVC."""
-    size = MAX_NIB + 2
-    capped = np.minimum(intervals.nib, size - 1)
-    adjacent = intervals.valid[:-1] & intervals.valid[1:]
-    pairs = capped[:-1][adjacent] * size + capped[1:][adjacent]
-    counts = np.bincount(pairs, minlength=size**2).reshape(size, size)
-    return Transitions(counts[:-1, :-1], counts[:-1].sum(axis=1))
+    """Of the pairs of valid intervals that share a PVC, up to MAX_NIB."""
+    nib, adjacent = intervals.nib, intervals.valid[:-1] & intervals.valid[1:]
+    return Transitions.count(nib[:-1][adjacent], nib[1:][adjacent], np.arange(MAX_NIB + 1))
 
 
 def xx_xr_line(intervals: Intervals) -> Line | Undefined:

@@ -1,38 +1,71 @@
-"""The beat series behind one cell of a sweep."""
+"""`parasweep.simulate`: the beat series behind one cell of a beat-by-beat model."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from parasweep.core.beats import BeatSeries
-from parasweep.core.parameters import Array
+from parasweep.core.beats import BeatSeries, sinus_cycles
+from parasweep.core.parameters import Array, given_only
+from parasweep.core.prc_input import Prc
+from parasweep.core.signatures import taking_parameters_of
 from parasweep.cubes.spec import resolve_sweep
-from parasweep.errors import InputError, located
+from parasweep.errors import InputError, located, unknown
 from parasweep.models.heart.events import advance, start
-from parasweep.models.heart.model import HeartModel, HeartSettings
+from parasweep.models.heart.model import HEART_MODELS, HeartSettings
 from parasweep.models.heart.state import Hearts, Workspace, new_workspace
-from parasweep.models.registry import model_named
 
 MOST_EVENTS = 50_000_000
 _EVENTS_AT_ONCE = 1 << 16
 
 
-def simulate(model: str = "parasystole", **keys: Any) -> BeatSeries:
-    """Simulate a heart, and keep its concealed and blocked beats too.
+@taking_parameters_of(HEART_MODELS.values(), "float")
+def simulate(
+    model: str = "parasystole",
+    *,
+    prc: Prc | None = None,
+    te: float | None = None,
+    ts: float | None = None,
+    theta: float | None = None,
+    beats: int | None = None,
+    seed: int | None = None,
+    sinus_intervals: Sequence[float] | Array | BeatSeries | None = None,
+    **keys: Any,
+) -> BeatSeries:
+    """Simulate a heart beat by beat: the series that one cell of a sweep summarises.
 
-    `model` is `parasystole`, `random`, `fixed_coupling` or `reentry`. The keys are those of a
-    sweep, with one value each, and the series is the one that the sweep's cell summarises.
-    `sinus_intervals` may also be a beat series, whose sinus rhythm is then rebuilt and used.
+    Parameters
+    ----------
+    model : str
+        The ectopic mechanism, such as "parasystole", "random", "fixed_coupling" or "reentry".
+    prc : str or dict
+        The phase response curve: "pure", "A" to "E", "weak", "strong" or "record4", or a
+        definition such as ``{"family": "B", "S": 0.6}`` or ``{"file": "prc.csv"}``.
+    sinus_intervals : sequence of float or BeatSeries, optional
+        In seconds, in place of `ts` and `beats`. Of a series, the sinus rhythm is rebuilt.
+    {parameters}
 
-        simulate("parasystole", prc="B", ts=0.8, te=1.9, theta=0.35, noise=0.02, seed=1)
+    Returns
+    -------
+    BeatSeries
+        With the concealed and blocked beats too.
+
+    Examples
+    --------
+    >>> parasweep.simulate(prc="pure", te=1.65, ts=1.0, theta=0.4, beats=330)
+    <BeatSeries parasystole: 330 s; 210 sinus, 120 ventricular, 80 concealed, 120 blocked>
     """
     with located("model"):
-        heart = model_named(str(model))
-        if not isinstance(heart, HeartModel):
+        if model == "map":
             raise InputError(f"{model} has phases, not times. Look at one of its cells with orbit")
-    if isinstance(keys.get("sinus_intervals"), BeatSeries):
-        keys["sinus_intervals"] = _sinus_intervals(keys["sinus_intervals"])
-    spec = resolve_sweep({"model": model, **keys})
+        if not (heart := HEART_MODELS.get(str(model))):
+            raise unknown("model", model, HEART_MODELS)
+    if isinstance(sinus_intervals, BeatSeries):
+        sinus_intervals = _sinus_intervals(sinus_intervals)
+    keys |= {"prc": prc, "te": te, "ts": ts, "theta": theta, "beats": beats, "seed": seed}
+    spec = resolve_sweep(given_only(model=model, sinus_intervals=sinus_intervals, **keys))
     cells, curve = spec.single_cell()
     assert isinstance(spec.settings, HeartSettings)
     recorded = spec.settings.sinus_intervals
@@ -46,8 +79,6 @@ def simulate(model: str = "parasystole", **keys: Any) -> BeatSeries:
 
 
 def _sinus_intervals(record: BeatSeries) -> list[float]:
-    from parasweep.core.beats import sinus_cycles
-
     intervals: list[float] = sinus_cycles(record).length.tolist()
     if not intervals:
         raise InputError(f"sinus_intervals: {record.name or 'the series'} has no sinus rhythm")

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,6 +10,7 @@ from typing import TextIO
 
 import numpy as np
 
+from parasweep._io.files import user_file
 from parasweep.core.beats import BeatSeries, Kind
 from parasweep.core.parameters import Array
 from parasweep.errors import InputError
@@ -40,20 +40,47 @@ def print_csv(beats: BeatSeries, stream: TextIO) -> None:
 
 
 def write_csv(beats: BeatSeries, path: str | PathLike[str]) -> None:
-    target = Path(path)
-    target = target.resolve() if target.is_symlink() else target  # A link stays a link.
-    with _staging(target) as folder, (folder / target.name).open("w", newline="") as stream:
+    """Write a table with the columns `time`, in seconds, and `label`.
+
+    Parameters
+    ----------
+    beats : BeatSeries
+        Its concealed and blocked beats are written too.
+    path : str or path
+        The file.
+
+    Examples
+    --------
+    >>> beats = parasweep.simulate("random", beats=100)
+    >>> parasweep.simulation.write_csv(beats, "beats.csv")
+    >>> len(parasweep.read_beats("beats.csv")) == len(beats)
+    True
+    """
+    with user_file(path) as draft, draft.open("w", newline="") as stream:
         print_csv(beats, stream)
 
 
 def write_wfdb(beats: BeatSeries, path: str | PathLike[str], fs: float = DEFAULT_FS) -> None:
-    """Write the annotations to `path`, such as `run.atr`, and a header with no signals beside it.
+    """Write WFDB annotations, and a header with no signals beside them.
 
-    Concealed and blocked beats become comments, which no WFDB tool takes for beats.
+    Parameters
+    ----------
+    beats : BeatSeries
+        Concealed and blocked beats become comments, which no WFDB tool takes for beats.
+    path : str or path
+        The annotation file. A record that parasweep did not write is never overwritten.
+    fs : float
+        The sampling rate in Hz.
+
+    Examples
+    --------
+    >>> parasweep.simulation.write_wfdb(parasweep.simulate("random", beats=100), "run.atr", fs=360)
+    >>> parasweep.read_beats("run.atr").attrs["fs"]
+    360.0
     """
     import wfdb
 
-    target = Path(path)
+    target = Path(path).expanduser()
     header = target.with_suffix(".hea")
     _check_record(target, header)
     samples = _samples(beats, fs)
@@ -62,7 +89,7 @@ def write_wfdb(beats: BeatSeries, path: str | PathLike[str], fs: float = DEFAULT
     order = np.argsort(samples, kind="stable")
     samples, kind = samples[order], beats.kind[order]
     labels, hidden = _LABEL_BY_KIND[kind], kind >= Kind.CONCEALED
-    with _staging(target) as folder:
+    with user_file(header) as hea, user_file(target) as atr, TemporaryDirectory() as folder:
         wfdb.wrann(
             target.stem,
             target.suffix[1:],
@@ -70,10 +97,11 @@ def write_wfdb(beats: BeatSeries, path: str | PathLike[str], fs: float = DEFAULT
             symbol=np.where(hidden, _COMMENT, labels).tolist(),
             aux_note=np.where(hidden, labels, "").tolist(),
             fs=fs,
-            write_dir=str(folder),
+            write_dir=folder,
         )
+        atr.write_bytes(Path(folder, target.name).read_bytes())
         lines = [f"{target.stem} 0 {fs:.12g} {samples[-1] + 1}", _SIGNATURE, *_provenance(beats)]
-        (folder / header.name).write_text("\n".join(lines) + "\n")
+        hea.write_text("\n".join(lines) + "\n")
 
 
 def _check_record(target: Path, header: Path) -> None:
@@ -103,17 +131,3 @@ def _provenance(beats: BeatSeries) -> Iterator[str]:
     for key, value in beats.attrs.get("simulation", {}).items():
         text = json.dumps(value)
         yield f"# {key}: {text if len(text) <= 200 else text[:200] + '...'}"  # Lines are limited.
-
-
-@contextmanager
-def _staging(target: Path) -> Iterator[Path]:
-    """A folder whose files are moved beside `target` once all are written."""
-    if target.is_dir():
-        raise InputError(f"{target} is a folder. Name a file in it")
-    if target.exists() and not target.is_file():  # The move would replace a device or a pipe.
-        raise InputError(f"{target} is not an ordinary file. Name one, or use standard output")
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(prefix=".parasweep-", dir=target.parent) as folder:
-        yield Path(folder)
-        for file in Path(folder).iterdir():
-            file.replace(target.parent / file.name)

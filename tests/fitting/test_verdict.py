@@ -8,7 +8,8 @@ from parasweep.fitting.estimate import estimate
 from parasweep.fitting.scoring import BLOCKS, Sample, episodes_of, split
 from parasweep.fitting.search import search
 from parasweep.fitting.space import Candidate
-from parasweep.fitting.verdict import LEAST_LEAD, MOST_SHORTFALL, beats, judge, reference_scores
+from parasweep.fitting.verdict import MOST_SHORTFALL, beats, judge, reference_scores
+from parasweep.models.heart.mechanism import LEAST_LEAD
 from parasweep.records.intervals import measure_ectopy
 from tests.fitting.test_episodes import series
 
@@ -38,7 +39,9 @@ def test_a_rival_is_recognised_and_its_parameters_are_found(model):
     result = estimate(found[model], whole, 1)
     for name, truth in RIVALS[model].items():
         assert result.best.values[name] == pytest.approx(truth, rel=0.12)
-        assert result.ranges[name][0] <= result.best.values[name] <= result.ranges[name][1]
+        low, high = result.ranges[name]
+        assert low <= truth <= high
+        assert low <= result.best.values[name] <= high
 
 
 def test_the_heartprint_beats_mechanisms_that_cannot_make_the_rhythm():

@@ -2,7 +2,7 @@ import pytest
 
 from parasweep.paper import courtemanche_1989
 
-PLATES = {plate.name: plate for plate in courtemanche_1989.PLATES}
+FIGURES = {figure.name: figure for figure in courtemanche_1989.FIGURES}
 
 
 @pytest.fixture(scope="module")
@@ -35,11 +35,11 @@ def test_only_the_two_known_differences_differ(claims):
         ("Fig. 4", "2.275,", "concealed bigeminy: 10:5, NIB 1, 3"),
         ("Fig. 4", "3.33,", "concealed trigeminy: 12:4, NIB 2, 5"),
         ("Fig. 5", "curve B", "1, 6, 8"),
-        ("Figs. 7C, 8", "1050 ms", "97 %"),
+        ("Figs. 7C, 8", "1050 ms", "NIB 1, 40, 42, with 1 in 97 % of intervals"),
     ],
 )
 def test_values_are_those_of_a_plain_implementation(claims, where, words, expected):
-    assert expected in ours(claims, where, words)
+    assert ours(claims, where, words) == expected
 
 
 @pytest.mark.parametrize("source", ["caption", "text"])
@@ -48,11 +48,11 @@ def test_the_exponent_of_fig_6_is_the_printed_one(claims, source):
     assert float(value) == pytest.approx(0.087, abs=0.003)
 
 
-def test_every_theory_figure_has_a_plate():
+def test_every_theory_figure_is_drawn():
     numbers = ["1A", "1B", "1C", "2", "3", "4", "5", "6", "8", "9B"]
-    assert list(PLATES) == [f"fig_{number.lower()}" for number in numbers]
-    for number, plate in zip(numbers, PLATES.values(), strict=True):
-        assert plate.caption.startswith(f"Fig. {number}.")
+    assert list(FIGURES) == [f"fig_{number.lower()}" for number in numbers]
+    for number, figure in zip(numbers, FIGURES.values(), strict=True):
+        assert figure.caption.startswith(f"Fig. {number}.")
 
 
 @pytest.mark.parametrize(
@@ -70,9 +70,9 @@ def test_every_theory_figure_has_a_plate():
         ("fig_9b", ["1.00", "0.39"]),
     ],
 )
-def test_a_plate_shows_what_it_computed(monkeypatch, name, words):
+def test_a_figure_shows_what_it_computed(monkeypatch, name, words):
     monkeypatch.setitem(courtemanche_1989._TE_TS, "num", 98)
     monkeypatch.setitem(courtemanche_1989._THETA_TS, "num", 20)
-    figure = PLATES[name].draw()
+    figure = FIGURES[name].draw()
     texts = {each.get_text() for each in figure.findobj(lambda each: hasattr(each, "get_text"))}
     assert set(words) <= texts

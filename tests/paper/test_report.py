@@ -10,7 +10,7 @@ import pytest
 from docutils.core import publish_doctree
 from matplotlib.figure import Figure
 
-from parasweep.paper import SECTIONS, Claim, Plate
+from parasweep.paper import SECTIONS, Claim, PaperFigure
 from parasweep.paper.report import reproduce, write_tables
 
 SNAKEFILE = Path(__file__).parents[2] / "workflow" / "Snakefile"
@@ -24,10 +24,10 @@ CLAIMS = [
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("project") / "my results" / "paper"
-    plates = (Plate("fig_1", CAPTION, lambda: Figure(figsize=(1, 1))),)
+    figures = (PaperFigure("fig_1", CAPTION, lambda: Figure(figsize=(1, 1))),)
     with pytest.MonkeyPatch.context() as patch:
         for section in SECTIONS:
-            module = SimpleNamespace(PLATES=plates, claims=lambda: CLAIMS)
+            module = SimpleNamespace(FIGURES=figures, claims=lambda: CLAIMS)
             patch.setitem(sys.modules, f"parasweep.paper.{section}", module)
             reproduce(section, folder / section)
     assert write_tables(folder).startswith(f"{len(SECTIONS)} of {2 * len(SECTIONS)} values agree")

@@ -27,7 +27,7 @@ def test_claims_agree_but_for_the_known_differences(name):
 
 @pytest.mark.parametrize("name", KNOWN_DIFFERENCES)
 def test_every_plate_is_drawn_with_data_in_each_panel(name):
-    for plate in section(name).PLATES:
-        panels = plate.draw().axes
-        assert panels, plate.name
-        assert all(axes.has_data() for axes in panels), plate.name
+    for figure in section(name).FIGURES:
+        panels = figure.draw().axes
+        assert panels, figure.name
+        assert all(axes.has_data() for axes in panels), figure.name

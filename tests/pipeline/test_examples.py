@@ -19,10 +19,10 @@ def coarser(given):
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    config = {"prcs": {}, "sweeps": {}}
-    for example in (TEMPLATE / "config/examples").iterdir():
+    config = {"prcs": {}, "sweeps": {}, "models": []}
+    for example in (TEMPLATE / "config/examples").glob("*.yaml"):
         for section, entries in coarser(read_config(example)).items():
-            config[section] |= entries
+            config[section] = entries if section == "models" else config[section] | entries
     project = Project(tmp_path_factory.mktemp("examples"), **config)
     project.run()
     return project
@@ -32,7 +32,7 @@ def test_the_examples_tell_their_stories(project):
     """One test, so that parallel runners do not each run the workflow."""
     cubes = {
         name: parasweep.open_cube(project.cube(name)).load()
-        for name in ("cascade", "tongues", "chaos", "noise")
+        for name in ("cascade", "tongues", "chaos", "noise", "exit_block")
     }
     for name in cubes:
         assert list((project.cube(name).parent / "figures").glob("zones*.png"))

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.image import imread
 
 import parasweep
 from parasweep.cli import main
@@ -102,8 +103,9 @@ def test_the_scores_are_cubes(run, summary):
 
 def test_the_figure_and_the_words(run, summary):
     figures = run[0] / "good" / "figures"
-    assert (figures / "fit.png").read_bytes().startswith(b"\x89PNG")
-    assert (figures / "fit.pdf").read_bytes().startswith(b"%PDF")
+    rows = np.array_split(imread(figures / "fit.png")[..., :3], 4)  # See fitting/test_figures.py.
+    assert all((row < 0.9).mean() > 0.02 for row in rows)
+    assert (figures / "fit.pdf").stat().st_size > 50_000
     assert f"te {summary['best']['te']:.3f} s" in " ".join(describe(summary).split())
 
 

@@ -8,7 +8,7 @@ import pytest
 from parasweep.pipeline import made_from
 from parasweep.pipeline.record_sources import ANALYSIS, FIT
 
-MAPS = ("parasweep.plotting.maps",)
+MAPS = ("parasweep.pipeline.figures",)
 
 
 def code_after(monkeypatch, modules, edited):
@@ -34,6 +34,7 @@ def code_after(monkeypatch, modules, edited):
         (ANALYSIS.table_modules, "records.report", True),
         (FIT.modules, "fitting.verdict", True),
         (FIT.modules, "models.heart.mechanisms.parasystole", True),
+        (FIT.modules, "models.heart.mechanisms.reentry", True),
         (FIT.modules, "models.heart.events", True),
         (FIT.modules, "fitting.figures", True),
         (MAPS, "plotting.zones", True),

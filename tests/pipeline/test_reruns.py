@@ -207,5 +207,5 @@ def test_the_report_is_one_file_with_figures_config_and_run_times(project):
 def test_snakemake_finds_no_lint_but_what_is_meant(project):
     """All rules share one environment, and the interpreter's path must trigger no rerun."""
     lints = re.findall(r"^ +\* (.*):$", project.fail("--lint"), re.MULTILINE)
-    meant = "Specify a conda environment|Shell command directly uses variable [A-Z]+ "
+    meant = "Specify a conda environment|Shell command directly uses variable [A-Z_]+ "
     assert lints and [lint for lint in lints if not re.match(meant, lint)] == []

@@ -113,3 +113,9 @@ def test_large_neighbours_differ_in_colour():
     for one, other in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):
         meet = (zones[one] != zones[other]) & (areas[zones[one]] > 30) & (areas[zones[other]] > 30)
         assert meet.sum() > 100 and (painted[one] != painted[other])[meet].all()
+
+
+def test_three_odd_values_are_no_triplet_and_take_in_no_neighbour():
+    nibs = np.array([*[[-1, -1, -1]] * FIRST_SET, [1, 3, 5], [-1, 1, 3], [1, 2, 4], [-1, 1, 2]])
+    zones = FIRST_SET + np.array([[0, 1, 2, 3]])
+    assert (join_subsets(zones, nibs) - FIRST_SET).tolist() == [[0, 1, 2, 2]]

@@ -8,12 +8,13 @@ def map_file(sweep, job, name):
     kind = re.split("[_.]", name)[0]
     if name.endswith(".pdf"):
         return path
+    figure = name.removesuffix(".png").removesuffix(f"_{job}")
     return report(
         path,
         caption=f"../report/map_{kind}.rst",
         category=f"Sweep {sweep}",
         subcategory="Maps",
-        labels={"figure": kind, "curve": job},
+        labels={"figure": figure if kind == "variable" else kind, "curve": job},
     )
 
 

@@ -1,7 +1,6 @@
 # `snakemake paper`: the published figures and values, computed again. It needs no cube.
 
-from parasweep.paper import SECTIONS as PAPER_SECTIONS
-
+PAPER_JOB = RUN.command("parasweep.paper")
 PAPER_TABLE = f"{RESULTS}/paper/values.html"
 
 
@@ -20,13 +19,13 @@ rule reproduce_section:
     input:
         RUN.inputs_of("reproduce_section"),
     output:
-        plates=report(
+        figures=report(
             directory(f"{RESULTS}/paper/{{section}}"),
-            patterns=["{plate}.png"],
-            caption="../report/paper_plate.rst",
+            patterns=["{figure}.png"],
+            caption="../report/paper_figure.rst",
             category="The papers",
             subcategory=lambda wildcards: PAPER_SECTIONS[wildcards.section],
-            labels={"figure": "{plate}"},
+            labels={"figure": "{figure}"},
         ),
     log:
         f"{RESULTS}/logs/reproduce_section/{{section}}.log",
@@ -38,7 +37,7 @@ rule reproduce_section:
         mem_mb=500 + START_UP_MB,
         runtime=20,
     shell:
-        "{JOB} reproduce_section {wildcards.section} > {log:q} 2>&1"
+        "{PAPER_JOB} reproduce_section {wildcards.section} > {log:q} 2>&1"
 
 
 rule tabulate_claims:
@@ -63,4 +62,4 @@ rule tabulate_claims:
         mem_mb=START_UP_MB,
         runtime=5,
     shell:
-        "{JOB} tabulate_claims 2>&1 | tee -- {log:q}"
+        "{PAPER_JOB} tabulate_claims 2>&1 | tee -- {log:q}"

@@ -36,11 +36,11 @@ from parasweep.models.circle.cycles import (
     record_beat,
 )
 from parasweep.models.circle.equation import Cell, eq1, step
-from parasweep.models.circle.summary import Results, Tally, new_tally, report_cycle, report_sample
+from parasweep.models.circle.summary import Counts, Results, new_counts, report_cycle, report_sample
 
 LANES = 64
 """A step is one long chain of dependent instructions, so several vectors must be in flight.
-The driver keeps a bit for each lane in one word."""
+`run_block` keeps a bit for each lane in one word."""
 ROUND = 64
 """Steps in a round: one for each bit of a word."""
 
@@ -57,7 +57,7 @@ _FIELDS = {
     "shift": np.float64,
     "shift_slope": np.float64,
     "piece": np.float64,  # The row of the table that holds the phase, plus ROW_BIAS.
-    # The hot loop leaves these to `driver`.
+    # The hot loop leaves these to `run_block`.
     "cell": np.int64,
     "round": np.int64,
     "anchor_round": np.int64,
@@ -183,7 +183,7 @@ class Scratch(NamedTuple):
     """For each lane, one bit for each counted step."""
     batch_growth: Array
     cycle_words: Array
-    tally: Tally
+    counted: Counts
     queue: Array
 
 
@@ -194,7 +194,7 @@ def new_scratch(cells: int, schedule: Schedule) -> Scratch:
         np.empty((min(cells, LANES), words), np.uint64),
         np.empty((LANES, len(schedule.batch_steps))),
         np.empty(words, np.uint64),
-        new_tally(schedule.iterations),
+        new_counts(schedule.iterations),
         np.empty(cells, np.int64),
     )
 
@@ -224,7 +224,7 @@ def run_block(
             started += 1
         if lanes.cell[lane] == _NO_CELL:  # It steps on idly, and must stay within bounds.
             lanes.round[lane], lanes.stretch[lane], lanes.nearest[lane] = 0, 1.0, 1.0
-        elif not _attend(lanes, lane, table, schedule, scratch, out):
+        elif not _between_rounds(lanes, lane, table, schedule, scratch, out):
             steps += lanes.round[lane] * ROUND
             lanes.cell[lane] = _NO_CELL
             finished += 1
@@ -242,7 +242,7 @@ def _settle_rational_cells(block: Block, schedule: Schedule, scratch: Scratch, o
             cell = Cell(block.tau[i], block.b[i], 0.0)
             cycle = rational_cycle(cell, block.phase[i], schedule.iterations, scratch.cycle_words)
             if cycle.sinus:
-                report_cycle(out, i, cycle, scratch.cycle_words, scratch.tally)
+                report_cycle(out, i, cycle, scratch.cycle_words, scratch.counted)
                 continue
         scratch.queue[queued] = i
         queued += 1
@@ -283,7 +283,7 @@ def _end_round(lanes: Any, used: int, schedule: Schedule, history: Array) -> np.
 
 
 @inlined
-def _attend(
+def _between_rounds(
     lanes: Any, lane: int, table: Table, schedule: Schedule, scratch: Scratch, out: Results
 ) -> bool:
     """Do what is due to a lane, and return whether its cell goes on."""
@@ -295,7 +295,7 @@ def _attend(
         cell, words = _cell_in(lanes, lane), scratch.cycle_words
         cycle = prove_cycle(table, cell, lanes.phase[lane], longest, words)
         if cycle.sinus:
-            report_cycle(out, lanes.cell[lane], cycle, words, scratch.tally)
+            report_cycle(out, lanes.cell[lane], cycle, words, scratch.counted)
             return False
         lanes.anchor[lane], lanes.nearest[lane] = _NO_ANCHOR, 1.0  # Proofs are dear: wait.
 
@@ -344,5 +344,5 @@ def _finish(
         scratch.batch_growth[lane],
         schedule.batch_steps,
         words,
-        scratch.tally,
+        scratch.counted,
     )

@@ -18,7 +18,6 @@ _SECONDS_PER_CELL = 2e-6  # Reporting and storing it.
 
 class CircleMap(Model[Settings]):
     name = "map"
-    settings = Settings
     takes_prc = True
     stored_bytes_per_cell = 25
     parameters = (

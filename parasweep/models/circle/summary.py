@@ -11,14 +11,14 @@ import numpy as np
 from parasweep._compile.bitmasks import count_ones, highest_one, lowest_one
 from parasweep._compile.jit import compiled, inlined
 from parasweep.core.model import Variable
-from parasweep.core.nib_kernels import fill_distribution, is_triplet, rhythm_of
+from parasweep.core.nib_kernels import fill_distribution, locking, obeys_rules, rhythm_of
 from parasweep.core.parameters import Array
 from parasweep.models.circle.cycles import Cycle
 
 _ONE = np.uint64(1)
 
 
-class Tally(NamedTuple):
+class Counts(NamedTuple):
     """Scratch space. After `count_gaps`, the rising NIB values and how often each occurs."""
 
     values: Array
@@ -26,9 +26,9 @@ class Tally(NamedTuple):
     pending: Array
 
 
-def new_tally(beats: int) -> Tally:
+def new_counts(beats: int) -> Counts:
     most_distinct = int((2 * beats) ** 0.5) + 2  # Distinct gaps add up to at least 1 + 2 + 3 …
-    return Tally(
+    return Counts(
         np.empty(most_distinct, np.int64),
         np.empty(most_distinct, np.int64),
         np.empty(beats // 64 + 1, np.uint64),
@@ -36,10 +36,10 @@ def new_tally(beats: int) -> Tally:
 
 
 @compiled
-def count_gaps(words: Array, beats: int, cyclic: bool, tally: Tally) -> tuple[int, int]:
-    """Fill `tally`, and return the numbers of distinct NIB values and of ectopic beats."""
+def count_gaps(words: Array, beats: int, cyclic: bool, counted: Counts) -> tuple[int, int]:
+    """Fill `counted`, and return the numbers of distinct NIB values and of ectopic beats."""
     size = (beats + 63) // 64
-    pending = tally.pending  # The ectopic beats whose predecessor is still to be found.
+    pending = counted.pending  # The ectopic beats whose predecessor is still to be found.
     ectopic = 0
     for j in range(size):
         pending[j] = words[j]
@@ -50,7 +50,7 @@ def count_gaps(words: Array, beats: int, cyclic: bool, tally: Tally) -> tuple[in
     while nib < 63 and 2 * left > size + 16:
         found = _strike_out(words, pending, size, np.uint64(nib + 1))
         if found:
-            distinct = _add(tally, distinct, nib, found)
+            distinct = _add(counted, distinct, nib, found)
         left -= found
         nib += 1
 
@@ -65,11 +65,11 @@ def count_gaps(words: Array, beats: int, cyclic: bool, tally: Tally) -> tuple[in
             if previous < 0:
                 first = 64 * j + bit
             else:
-                distinct = _add(tally, distinct, 64 * j + bit - previous - 1, 1)
+                distinct = _add(counted, distinct, 64 * j + bit - previous - 1, 1)
         if words[j]:
             last = 64 * j + highest_one(words[j])
     if cyclic and ectopic:
-        distinct = _add(tally, distinct, first + beats - last - 1, 1)
+        distinct = _add(counted, distinct, first + beats - last - 1, 1)
     return distinct, ectopic
 
 
@@ -87,8 +87,8 @@ def _strike_out(words: Array, pending: Array, size: int, lag: np.uint64) -> int:
 
 
 @inlined
-def _add(tally: Tally, distinct: int, nib: int, count: int) -> int:
-    values, counts = tally.values, tally.counts
+def _add(counted: Counts, distinct: int, nib: int, count: int) -> int:
+    values, counts = counted.values, counted.counts
     place = distinct
     while place and values[place - 1] >= nib:
         place -= 1
@@ -139,14 +139,14 @@ class Results(NamedTuple):
 
 
 @compiled
-def report_cycle(out: Results, i: int, cycle: Cycle, words: Array, tally: Tally) -> None:
+def report_cycle(out: Results, i: int, cycle: Cycle, words: Array, counted: Counts) -> None:
     out.cycle_sinus[i], out.cycle_ectopic[i] = cycle.sinus, cycle.discharges
     out.rotation[i] = cycle.discharges / cycle.sinus
     out.lyapunov[i] = cycle.lyapunov
     out.regime[i] = ENTRAINED if cycle.lyapunov < 0 else COMMENSURATE
-    distinct, ectopic = count_gaps(words, cycle.sinus, True, tally)
-    _report_beats(out, i, tally, distinct, ectopic, cycle.sinus)
-    values = tally.values[:distinct]
+    distinct, ectopic = count_gaps(words, cycle.sinus, True, counted)
+    _report_beats(out, i, counted, distinct, ectopic, cycle.sinus)
+    values = counted.values[:distinct]
     out.rhythm[i] = rhythm_of(values, ectopic, cycle.sinus, cycle.sinus, cycle.discharges)
 
 
@@ -158,7 +158,7 @@ def report_sample(
     batch_growth: Array,
     batch_steps: Array,
     words: Array,
-    tally: Tally,
+    counted: Counts,
 ) -> None:
     """Report an orbit that reached no cycle, from the steps that were counted."""
     steps = batch_steps.sum()
@@ -170,17 +170,14 @@ def report_sample(
     else:
         out.regime[i] = QUASIPERIODIC
 
-    distinct, ectopic = count_gaps(words, steps, False, tally)
-    _report_beats(out, i, tally, distinct, ectopic, steps)
+    distinct, ectopic = count_gaps(words, steps, False, counted)
+    _report_beats(out, i, counted, distinct, ectopic, steps)
     if ectopic == 1:  # Not silence, but its one interval is longer than could be measured.
         out.nib_overflow[i] = 1.0
     # An orbit can keep to a zone such as 2:1 with no cycle, give or take the discharge that the
     # ends of the sample cut off.
-    sinus, in_step = steps, discharges
-    for n, m in ((2, 1), (3, 1), (3, 2)):
-        if abs(discharges - steps * m / n) <= 1:
-            sinus, in_step = n, m
-    out.rhythm[i] = rhythm_of(tally.values[:distinct], ectopic, steps, sinus, in_step)
+    sinus, in_step = locking(discharges, steps, 1.0)
+    out.rhythm[i] = rhythm_of(counted.values[:distinct], ectopic, steps, sinus, in_step)
 
 
 @inlined
@@ -198,10 +195,10 @@ def _batch_means(growth: Array, batch_steps: Array, steps: int) -> tuple[float, 
 
 @inlined
 def _report_beats(
-    out: Results, i: int, tally: Tally, distinct: int, ectopic: int, steps: int
+    out: Results, i: int, counted: Counts, distinct: int, ectopic: int, steps: int
 ) -> None:
-    values, counts = tally.values[:distinct], tally.counts[:distinct]
+    values, counts = counted.values[:distinct], counted.counts[:distinct]
     out.nib_overflow[i] = fill_distribution(values, counts, out.nib_prob[i], out.nib_top[i])
     out.nib_distinct[i] = distinct
-    out.obeys_rules[i] = is_triplet(values)
+    out.obeys_rules[i] = obeys_rules(values)
     out.ectopic_fraction[i] = ectopic / steps

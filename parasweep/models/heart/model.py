@@ -23,7 +23,7 @@ from parasweep.models.heart.mechanism import (
 from parasweep.models.heart.mechanisms import MECHANISMS, new_hearts
 from parasweep.models.heart.random_numbers import stream_keys
 from parasweep.models.heart.state import Hearts, new_workspace
-from parasweep.models.heart.summary import STATISTICS, TALLY_BYTES, Summary, new_tally, summarise
+from parasweep.models.heart.summary import COUNTS_BYTES, STATISTICS, Summary, new_counts, summarise
 
 MOST_RECORDED = 2_000_000
 _SECONDS_PER_EVENT = 1e-8
@@ -107,10 +107,10 @@ class HeartModel(Model[HeartSettings]):
         results = self.allocate(count, settings)
         tables = {name: np.empty((count, len(STATISTICS))) for name in _INTERVALS}
         summary = Summary(*((results | tables)[name] for name in Summary._fields))
-        workspace, tally = new_workspace(curve, settings.sinus_intervals), new_tally()
+        workspace, counted = new_workspace(curve, settings.sinus_intervals), new_counts()
         for members, hearts in self.batches(cells, len(settings.sinus_intervals)):
             hearts["skip_interpolated"] = settings.interpolated == "skip"
-            summarise(hearts, workspace, tally, members, summary)
+            summarise(hearts, workspace, counted, members, summary)
         for name, table in tables.items():
             for column, statistic in enumerate(STATISTICS):
                 results[f"{name}_{statistic}"][:] = table[:, column]
@@ -126,7 +126,7 @@ class HeartModel(Model[HeartSettings]):
         return float(5e-6 + _SECONDS_PER_EVENT * beats * self.events_per_beat(axes, settings))
 
     def scratch_bytes(self, axes: Columns, settings: HeartSettings) -> int:
-        return TALLY_BYTES + 8 * len(settings.sinus_intervals)
+        return COUNTS_BYTES + 8 * len(settings.sinus_intervals)
 
     def check(self, axes: Columns, settings: HeartSettings) -> None:
         intervals, beats = axes["ts"], int(axes["beats"].max())

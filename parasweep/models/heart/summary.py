@@ -9,7 +9,7 @@ import numpy as np
 from parasweep._compile.bitmasks import LANES, only
 from parasweep._compile.jit import compiled, inlined, kernel
 from parasweep._compile.simd import borrowed
-from parasweep.core.nib_kernels import fill_distribution, is_triplet, rhythm_of
+from parasweep.core.nib_kernels import fill_distribution, locking, obeys_rules, rhythm_of
 from parasweep.core.parameters import Array
 from parasweep.models.heart.events import advance, start
 from parasweep.models.heart.mechanism import MOST_BEATS
@@ -47,7 +47,7 @@ class Summary(NamedTuple):
     vv: Array
 
 
-class Tally(NamedTuple):
+class Counts(NamedTuple):
     """Scratch with a row for each lane."""
 
     pvcs: Array
@@ -58,26 +58,26 @@ class Tally(NamedTuple):
     used: Array
 
 
-TALLY_BYTES = LANES * _ROOM * 16
+COUNTS_BYTES = LANES * _ROOM * 16
 
 
-def new_tally() -> Tally:
+def new_counts() -> Counts:
     """Most of `nibs` is never touched, and so takes no memory."""
-    return Tally(
+    return Counts(
         np.empty(LANES, np.int64),
         np.empty(LANES, _MOMENTS),
         np.empty(LANES, _MOMENTS),
-        np.frombuffer(mmap.mmap(-1, TALLY_BYTES), np.int64).reshape(LANES, _ROOM, 2),
+        np.frombuffer(mmap.mmap(-1, COUNTS_BYTES), np.int64).reshape(LANES, _ROOM, 2),
         np.empty(LANES, np.int64),
     )
 
 
 @kernel
 def summarise(
-    hearts: Hearts, workspace: Workspace, tally: Tally, cells: Array, out: Summary
+    hearts: Hearts, workspace: Workspace, counted: Counts, cells: Array, out: Summary
 ) -> None:
     """Run a batch whose lanes hold `cells`."""
-    unowned, events = borrowed(tally), borrowed(workspace.events)
+    unowned, events = borrowed(counted), borrowed(workspace.events)
     for lane in range(hearts.size):
         _clear(unowned, lane)
     start(hearts, workspace)
@@ -92,27 +92,27 @@ def summarise(
 
 
 @compiled
-def _clear(tally: Tally, lane: int) -> None:
-    tally.pvcs[lane], tally.used[lane] = 0, _COMMON
+def _clear(counted: Counts, lane: int) -> None:
+    counted.pvcs[lane], counted.used[lane] = 0, _COMMON
     for nib in range(_COMMON):
-        tally.nibs[lane, nib, 0], tally.nibs[lane, nib, 1] = nib, 0
-    for moments in (tally.coupling[lane], tally.vv[lane]):
+        counted.nibs[lane, nib, 0], counted.nibs[lane, nib, 1] = nib, 0
+    for moments in (counted.coupling[lane], counted.vv[lane]):
         moments.size, moments.total, moments.squares = 0, 0.0, 0.0
         moments.least, moments.most = math.inf, -math.inf
 
 
 @inlined
-def _add_pvc(tally: Tally, pvc: Any) -> None:
+def _add_pvc(counted: Counts, pvc: Any) -> None:
     lane = pvc.lane
     if pvc.coupling <= pvc.time:  # It follows a sinus beat, and one that is in the series.
-        _add(tally.coupling[lane], pvc.coupling)
-    if tally.pvcs[lane]:
-        _add(tally.vv[lane], pvc.vv)
+        _add(counted.coupling[lane], pvc.coupling)
+    if counted.pvcs[lane]:
+        _add(counted.vv[lane], pvc.vv)
         if pvc.nib < _COMMON:
-            tally.nibs[lane, np.uint32(pvc.nib), 1] += 1
+            counted.nibs[lane, np.uint32(pvc.nib), 1] += 1
         else:
-            tally.used[lane] = _count_rare(tally.nibs[lane], tally.used[lane], int(pvc.nib))
-    tally.pvcs[lane] += 1
+            counted.used[lane] = _count_rare(counted.nibs[lane], counted.used[lane], int(pvc.nib))
+    counted.pvcs[lane] += 1
 
 
 @compiled
@@ -143,23 +143,23 @@ def _add(moments: Any, value: float) -> None:
 
 
 @compiled
-def _fill_cell(hearts: Hearts, tally: Tally, lane: int, out: Summary, cell: int) -> None:
-    values, counts = np.empty(tally.used[lane], np.int64), np.empty(tally.used[lane], np.int64)
+def _fill_cell(hearts: Hearts, counted: Counts, lane: int, out: Summary, cell: int) -> None:
+    values, counts = np.empty(counted.used[lane], np.int64), np.empty(counted.used[lane], np.int64)
     distinct = 0
-    for i in range(tally.used[lane]):
-        values[distinct], counts[distinct] = tally.nibs[lane, i, 0], tally.nibs[lane, i, 1]
+    for i in range(counted.used[lane]):
+        values[distinct], counts[distinct] = counted.nibs[lane, i, 0], counted.nibs[lane, i, 1]
         distinct += counts[distinct] > 0
     values, counts = values[:distinct], counts[:distinct]
     top = out.nib_top[cell]
     out.nib_overflow[cell] = fill_distribution(values, counts, out.nib_prob[cell], top)
     out.nib_distinct[cell] = distinct
-    out.obeys_rules[cell] = is_triplet(values)
+    out.obeys_rules[cell] = obeys_rules(values)
     sinus, discharges = _locking(hearts, lane)
-    out.rhythm[cell] = rhythm_of(values, tally.pvcs[lane], hearts.beats, sinus, discharges)
-    out.ectopic_fraction[cell] = tally.pvcs[lane] / hearts.beats
+    out.rhythm[cell] = rhythm_of(values, counted.pvcs[lane], hearts.beats, sinus, discharges)
+    out.ectopic_fraction[cell] = counted.pvcs[lane] / hearts.beats
     out.rotation[cell] = hearts.discharges[lane] / hearts.beats
-    _fill_statistics(tally.coupling[lane], out.coupling_interval[cell])
-    _fill_statistics(tally.vv[lane], out.vv[cell])
+    _fill_statistics(counted.coupling[lane], out.coupling_interval[cell])
+    _fill_statistics(counted.vv[lane], out.vv[cell])
 
 
 @compiled
@@ -178,7 +178,4 @@ def _locking(hearts: Hearts, lane: int) -> tuple[int, int]:
     discharges, slack = hearts.discharges[lane], _LOCKING_SLACK
     if hearts.noise[lane] != 0 or (hearts.varying | hearts.spread) & only(lane):
         slack += _NOISY_LOCKING_SHARE * discharges
-    for n, m in ((2, 1), (3, 1), (3, 2)):
-        if abs(discharges - hearts.beats * m / n) <= slack:
-            return n, m
-    return hearts.beats, int(discharges)
+    return locking(discharges, hearts.beats, slack)

@@ -74,18 +74,18 @@ def classify(labels: Sequence[str], mapping: Mapping[str, int], unknown_as: int)
         label: mapping.get(_code(label), _WFDB_CODES.get(label, _WORDS.get(label.casefold())))
         for label in counts
     }
-    strangers = Counter({label: n for label, n in counts.items() if meanings[label] is None})
+    unlisted = Counter({label: n for label, n in counts.items() if meanings[label] is None})
     has_sinus = Kind.SINUS in meanings.values()
-    if strangers and (2 * strangers.total() > len(labels) or not has_sinus):
+    if unlisted and (2 * unlisted.total() > len(labels) or not has_sinus):
         raise InputError(
-            f"unknown beat labels: {describe_counts(strangers)}. WFDB labels are case-sensitive "
+            f"unknown beat labels: {describe_counts(unlisted)}. WFDB labels are case-sensitive "
             "(N sinus, V ventricular). Say what others mean with the labels option, such as "
             "--labels 1=sinus,2=ventricular,3=other,4=ignore"
         )
     order = {label: index for index, label in enumerate(counts)}
     codes = np.fromiter(map(order.__getitem__, labels), np.intp, len(labels))
     kinds = [unknown_as if meaning is None else meaning for meaning in meanings.values()]
-    is_unknown = [label in strangers for label in counts]
+    is_unknown = [label in unlisted for label in counts]
     return Classified(np.array(kinds, np.int8)[codes], np.array(is_unknown, bool)[codes])
 
 

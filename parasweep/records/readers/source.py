@@ -51,12 +51,33 @@ def read_beats(
 ) -> BeatSeries:
     """Read WFDB annotations, the text of `rdann` or `ann2rr`, or a table of labelled beats.
 
-    `path` is a file, a WFDB record's name, or "physionet:DATABASE/RECORD". For a name,
-    `annotator` chooses the file ("atr" by default). `fs` is the sampling rate in Hz, which is
-    never guessed. `units` ("s", "ms" or "samples") and `columns` (from "time", "sample" or "rr",
-    and "label", to a name or a number from 1) describe a table. `labels` maps the file's codes
-    to "sinus", "ventricular", "other" or "ignore". `start` and `stop` choose a window, in seconds
-    or as "H:MM:SS" into the record. The result's `attrs` count all that was left out.
+    Parameters
+    ----------
+    path : str or path
+        A file, a WFDB record's name, or "physionet:DATABASE/RECORD".
+    annotator : str, optional
+        Which file of a WFDB record to read, "atr" by default.
+    fs : float, optional
+        The sampling rate in Hz, where the file gives none. It is never guessed.
+    units : {"s", "ms", "samples"}, optional
+        Of a table's times or RR intervals.
+    columns : dict, optional
+        From "time", "sample" or "rr", and from "label", to a column's name or its number from 1.
+    labels : dict, optional
+        From the file's own codes to "sinus", "ventricular", "other" or "ignore".
+    start, stop : float or str, optional
+        A window, in seconds or as "H:MM:SS" into the record.
+
+    Returns
+    -------
+    BeatSeries
+        Its `attrs` count all that was left out.
+
+    Examples
+    --------
+    >>> _ = Path("day.csv").write_text("rr_ms,label\\n800,N\\n800,N\\n500,V\\n1100,N\\n")
+    >>> parasweep.read_beats("day.csv")
+    <BeatSeries day: 2 s; 3 sinus, 1 ventricular>
     """
     source = os.fspath(path)
     with located(source):
@@ -145,7 +166,7 @@ def _text_or_none(path: Path, data: bytes) -> str | None:
 def _to_series(
     marks: Marks, source: str, mapping: Mapping[str, int], window: tuple[float, float]
 ) -> BeatSeries:
-    # A table lists beats, so a stranger in it interrupts the rhythm. WFDB has many other marks.
+    # A table lists beats, so an unknown label interrupts the rhythm. WFDB has many other marks.
     unknown_as = Kind.OTHER if marks.format == "table" else NOT_A_BEAT
     classified = classify(marks.labels, mapping, unknown_as)
     is_event = classified.kind != NOT_A_BEAT

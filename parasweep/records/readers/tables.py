@@ -17,7 +17,7 @@ RECORD_START = "[0]"
 
 
 @dataclass(frozen=True)
-class Layout:
+class Columns:
     role: str
     """What the timing column holds: one of `TIMING_ROLES`."""
     timing: int
@@ -33,21 +33,21 @@ def read_table(
     if not table.lines:
         raise InputError("the file has a header but no beats")
     if table.header is None and not set(columns) & set(TIMING_ROLES):
-        layout = _bare_layout(table, columns)
+        where = _headerless_columns(table, columns)
     else:
-        layout = named_layout(table, columns, has_fs=fs is not None)
-    time = beat_times(table, layout, units, fs)
-    labels, lines, unplaced = table.columns[layout.label], table.lines, 0
+        where = _named_columns(table, columns, has_fs=fs is not None)
+    time = beat_times(table, where, units, fs)
+    labels, lines, unplaced = table.columns[where.label], table.lines, 0
     if labels[0] == RECORD_START:
         # With ann2rr -W a label belongs to the start of its interval, and the last beat has none.
-        time, unplaced = (time[:-1], 1) if layout.role == "rr" else (time[1:], 0)
+        time, unplaced = (time[:-1], 1) if where.role == "rr" else (time[1:], 0)
         labels, lines = labels[1:], lines[1:]
     is_ann2rr = table.header is None and any(c[0] == RECORD_START for c in table.columns)
     name = "ann2rr" if is_ann2rr else "table"
     return Marks(name, time, labels, lines, fs, table.skipped_lines, unplaced)
 
 
-def _bare_layout(table: Table, chosen: Mapping[str, str | int]) -> Layout:
+def _headerless_columns(table: Table, chosen: Mapping[str, str | int]) -> Columns:
     """A time and a label, or some of ann2rr's columns: time, label, RR, label, time."""
     filled = table.filled_columns()
     labels = [c for c in filled if is_text(table, c) or table.columns[c][0] == RECORD_START]
@@ -57,15 +57,15 @@ def _bare_layout(table: Table, chosen: Mapping[str, str | int]) -> Layout:
     shape = " ".join(roles.get(column, "label") for column in filled)
     if shape in ("time label", "label time", "rr label", "label rr"):
         ((timing, role),) = roles.items()
-        return Layout(role, timing, labels[0])
+        return Columns(role, timing, labels[0])
     if shape.endswith("rr label time"):
-        return Layout("time", filled[-1], filled[-2])
+        return Columns("time", filled[-1], filled[-2])
     if shape in ("time rr label", "label rr label", "time label rr label"):
-        return Layout("rr", filled[-2], filled[-1])
+        return Columns("rr", filled[-2], filled[-1])
     if shape.startswith("time label rr") and table.columns[filled[1]][0] == RECORD_START:
-        return Layout("time", filled[0], filled[1])
+        return Columns("time", filled[0], filled[1])
     if shape == "label rr time" and table.columns[filled[0]][0] == RECORD_START:
-        return Layout("rr", filled[1], filled[0])
+        return Columns("rr", filled[1], filled[0])
     raise InputError(
         f"the table has no header, and what its {len(filled)} columns hold is not evident. Add a "
         "header such as time,label or rr,label, or give the columns option, such as "
@@ -116,7 +116,7 @@ def is_known_name(name: str, chosen: Mapping[str, str | int]) -> bool:
     return _role_and_unit(name)[0] is not None or fold(name) in map(fold, map(str, chosen.values()))
 
 
-def named_layout(table: Table, chosen: Mapping[str, str | int], has_fs: bool) -> Layout:
+def _named_columns(table: Table, chosen: Mapping[str, str | int], has_fs: bool) -> Columns:
     """Columns as the user chose them, and the rest by their names."""
     header = table.header or ()
     found: dict[str, list[int]] = {}
@@ -149,7 +149,7 @@ def named_layout(table: Table, chosen: Mapping[str, str | int], has_fs: bool) ->
     timing, label = _only(found[role], role), _only(found["label"], "label")
     if timing == label:
         raise InputError(f"column {label + 1} cannot hold both {role} and label")
-    return Layout(role, timing, label, _role_and_unit(header[timing])[1] if header else None)
+    return Columns(role, timing, label, _role_and_unit(header[timing])[1] if header else None)
 
 
 def is_text(table: Table, column: int) -> bool:
@@ -213,22 +213,22 @@ _MISSING = {"", "-", "na", "n/a", "nan", "null", "none"}
 
 
 def beat_times(
-    table: Table, layout: Layout, units: str | None, fs: float | None
+    table: Table, where: Columns, units: str | None, fs: float | None
 ) -> NDArray[np.float64]:
     """Seconds at each row. An RR interval ends at its row."""
-    cells = table.columns[layout.timing]
-    if layout.role == "time" and ":" in cells[0]:
+    cells = table.columns[where.timing]
+    if where.role == "time" and ":" in cells[0]:
         return clock_seconds(cells, table.lines)[0]
-    stated = "samples" if layout.role == "sample" else layout.unit
+    stated = "samples" if where.role == "sample" else where.unit
     if stated and units and stated != units:
         raise InputError(f"units is {units}, but the column is in {stated}. Leave units out")
     unit = stated or units
-    values = _values(table, layout, unit, fs)
-    if layout.role == "rr" and (values < 0).any():
+    values = _values(table, where, unit, fs)
+    if where.role == "rr" and (values < 0).any():
         line = table.lines[int(np.argmax(values < 0))]
         raise InputError(f"line {line}: an RR interval is negative")
 
-    typical = _typical_step(values, layout)
+    typical = _typical_step(values, where)
     unit = unit or _evident_unit(values, typical, fs)
     per_second = {"s": 1.0, "ms": 1000.0, "samples": fs}[unit]
     if per_second is None:
@@ -241,24 +241,24 @@ def beat_times(
             f"read in {unit}, beats are typically {typical / per_second:.3g} s apart, which no "
             "heart's are. Check the options units, fs and columns"
         )
-    time = np.cumsum(values) if layout.role == "rr" else values
+    time = np.cumsum(values) if where.role == "rr" else values
     return time / per_second
 
 
 def _values(
-    table: Table, layout: Layout, unit: str | None, fs: float | None
+    table: Table, where: Columns, unit: str | None, fs: float | None
 ) -> NDArray[np.float64]:
     """The unit, and the pace of a heart, tell whether 1,234 and 812.500 are whole numbers."""
     if unit not in ("ms", "samples"):
-        return column_values(table, layout.timing, whole=None if fs and not unit else False)
-    values = column_values(table, layout.timing, whole=True)
-    if unit == "ms" and (_typical_step(values, layout) or 0) > 1000 * LONGEST:
-        return column_values(table, layout.timing, whole=False)
+        return column_values(table, where.timing, whole=None if fs and not unit else False)
+    values = column_values(table, where.timing, whole=True)
+    if unit == "ms" and (_typical_step(values, where) or 0) > 1000 * LONGEST:
+        return column_values(table, where.timing, whole=False)
     return values
 
 
-def _typical_step(values: NDArray[np.float64], layout: Layout) -> float | None:
-    steps = np.abs(values if layout.role == "rr" else np.diff(values))
+def _typical_step(values: NDArray[np.float64], where: Columns) -> float | None:
+    steps = np.abs(values if where.role == "rr" else np.diff(values))
     return float(np.median(steps[steps > 0])) if steps.any() else None
 
 

@@ -9,7 +9,7 @@ import parasweep
 from parasweep import InputError
 from parasweep._io.settings import validate
 from parasweep.cubes.spec import parse_sweep
-from parasweep.plotting import maps
+from parasweep.pipeline import figures
 from parasweep.plotting.view import KINDS, NOTE, FigureSettings, choose_view, plan_figures
 from tests.queries.cubes import PLANE, atlas, span
 
@@ -23,7 +23,7 @@ def plan_of(cube, settings=DEFAULTS):
 
 def test_a_job_writes_what_was_planned(tmp_path):
     plan = plan_of(atlas())
-    maps.draw_figures(atlas(), DEFAULTS, "B", tmp_path)
+    figures.draw_figures(atlas(), DEFAULTS, "B", tmp_path)
     assert list(plan) == ["pure", "B"]
     assert {path.name for path in tmp_path.iterdir()} == set(plan["B"])
     assert set(plan["B"]) == {f"{kind}_B.{suffix}" for kind in KINDS for suffix in ("png", "pdf")}
@@ -53,9 +53,9 @@ def test_other_sweeps_get_figures_or_a_note(tmp_path, monkeypatch, keys, kinds):
         figure.savefig(f"{stem}.png", dpi=30)
         Path(f"{stem}.pdf").touch()
 
-    monkeypatch.setattr(maps, "save", save_quickly)
+    monkeypatch.setattr(figures, "save", save_quickly)
     cube = parasweep.sweep(**keys)
-    maps.draw_figures(cube, DEFAULTS, "all", tmp_path)
+    figures.draw_figures(cube, DEFAULTS, "all", tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == set(plan_of(cube)["all"])
     assert {path.stem for path in tmp_path.iterdir()} == set(kinds)
     if kinds == [NOTE]:
@@ -115,7 +115,9 @@ def test_settings_that_cannot_fit_are_refused(settings, says):
 
 def test_every_kind_has_a_caption():
     report = Path(__file__).parents[2] / "workflow" / "report"
-    assert {path.stem for path in report.glob("map_*.rst")} == {f"map_{k}" for k in (*KINDS, NOTE)}
+    assert {path.stem for path in report.glob("map_*.rst")} == {
+        f"map_{k}" for k in (*KINDS, NOTE, "variable")
+    }
 
 
 def test_planning_needs_no_matplotlib():

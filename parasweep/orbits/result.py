@@ -7,22 +7,31 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import xarray as xr
 
 from parasweep.core.beats import BeatSeries, Kind
 from parasweep.core.model import Variable
-from parasweep.core.nib import Rules, commonest, judge_rules, nib_sequence, transition_matrix
-from parasweep.core.parameters import Array, Parameter, check_keys, number
+from parasweep.core.nib import Rules, Transitions, commonest, judge_rules, nib_sequence
+from parasweep.core.parameters import (
+    Array,
+    Axis,
+    Parameter,
+    check_counts,
+    check_keys,
+    given_only,
+    number,
+)
 from parasweep.core.prc import FAMILIES
+from parasweep.core.prc_input import Prc
+from parasweep.core.signatures import taking_parameters_of
 from parasweep.cubes.schema import coordinates, cube_attrs, variable_attrs, variable_dims
 from parasweep.cubes.spec import Spec, resolve_sweep
 from parasweep.errors import InputError, located
 from parasweep.models.circle.model import MAP
 from parasweep.orbits.trajectory import (
-    check_counts,
     check_steps,
     constants,
     evaluate_one,
@@ -40,13 +49,41 @@ SINUS_PERIOD = Parameter(
 )
 
 
-def orbit(model: str = "map", *, ts: float = 1.0, **keys: Any) -> Orbit:
-    """Follow one cell of the circle map.
+@taking_parameters_of([MAP], "float")
+def orbit(
+    model: str = "map",
+    *,
+    prc: Prc | None = None,
+    te_ts: float | None = None,
+    theta_ts: float | None = None,
+    nib_max: int | None = None,
+    ts: float = 1.0,
+    **keys: Any,
+) -> Orbit:
+    """Follow one cell of the circle map beat by beat.
 
-    The keys are those of a sweep, with one value each. `ts` is the sinus period in seconds, and
-    only scales the times of the beats.
+    Parameters
+    ----------
+    model : str
+        Only "map" has orbits. For the other models, use `simulate`.
+    prc : str or dict
+        The phase response curve: "pure", "A" to "E", "weak", "strong" or "record4", or a
+        definition such as ``{"family": "B", "S": 0.6}`` or ``{"file": "prc.csv"}``.
+    nib_max : int
+        As in a sweep. An orbit's own NIB values have no cap.
+    ts : float
+        The sinus period in seconds, which only scales the times of the beats.
+    {parameters}
 
-        orbit(prc="B", te_ts=1 / 0.544, theta_ts=0.4)
+    Returns
+    -------
+    Orbit
+
+    Examples
+    --------
+    >>> found = parasweep.orbit(prc="B", te_ts=1 / 0.544, theta_ts=0.4)
+    >>> found.regime, found.cycle_sinus, found.cycle_ectopic, found.nib_prob
+    ('entrained', 7, 4, {6: 1.0})
     """
     if model != "map":
         raise InputError(
@@ -56,6 +93,7 @@ def orbit(model: str = "map", *, ts: float = 1.0, **keys: Any) -> Orbit:
     with located("ts"):
         ts = number(ts)
         SINUS_PERIOD.check(np.array([ts]))
+    keys = given_only(prc=prc, te_ts=te_ts, theta_ts=theta_ts, nib_max=nib_max, **keys)
     return Orbit(resolve_sweep(keys), ts)
 
 
@@ -77,7 +115,7 @@ class Orbit:
         """Every key, resolved: `orbit(**config)` and `sweep(**config)` give this cell again."""
         self.ts = ts
         self._curve, self._cell = curve, constants(values)
-        self._track, self._turn = follow(values, curve)
+        self._trajectory, self._turn = follow(values, curve)
 
         self.regime: str = labels["regime"][values["regime"]]
         self.rhythm: str = labels["rhythm"][values["rhythm"]]
@@ -89,9 +127,9 @@ class Orbit:
         self.lyapunov_stderr = float(values["lyapunov_stderr"])
         self.obeys_rules = bool(values["obeys_rules"])
 
-        self.phases: Array = self._track.phases
+        self.phases: Array = self._trajectory.phases
         """The phase of each sinus beat in the ectopic cycle."""
-        self.blocked: Array = self._track.blocked
+        self.blocked: Array = self._trajectory.blocked
         """Whether each follows an ectopic beat: φ < b."""
         self.cycle: Array = self._turn.phases
         """The N phases of the cycle, in order; empty with no cycle."""
@@ -109,26 +147,41 @@ class Orbit:
         return dict(zip(values.tolist(), (counts / counts.sum()).tolist(), strict=True))
 
     @cached_property
+    def _transitions(self) -> Transitions:
+        return Transitions.of_sequence(self._typical_nib, cyclic=self.cycle_sinus > 0)
+
+    @cached_property
     def transitions(self) -> xr.DataArray:
         """The probability that `next_nib` follows `nib`."""
-        return transition_matrix(self._typical_nib, cyclic=self.cycle_sinus > 0)
+        return self._transitions.labelled()
 
     @cached_property
     def rules(self) -> Rules:
         """The four rules of pure parasystole."""
-        return judge_rules(self.transitions)
+        return judge_rules(self._transitions)
 
     @cached_property
     def beats(self) -> BeatSeries:
         """With the concealed and blocked ones. The first sinus beat falls at `ts`."""
-        time, kind = events(self._track, self._cell.tau)
+        time, kind = events(self._trajectory, self._cell.tau)
         return BeatSeries(time * self.ts, kind, "map", {"orbit": self.config | {"ts": self.ts}})
 
-    def along(self, name: str, values: Any, keep: int = 200) -> Scan:
-        """Make an axis of one parameter, which may be the PRC's, and hold the others.
+    def along(self, name: str, values: Axis, keep: int = 200) -> Scan:
+        """Make an axis of one parameter, and hold the others.
 
-        `values` is a list, an array or a range such as `{"start": 1, "stop": 4, "num": 601}`.
-        The last `keep` phases of each cell are kept.
+        Parameters
+        ----------
+        name : str
+            A parameter of the map or of the PRC's family.
+        values : list, array or dict
+            A dict is a range, such as ``{"start": 1, "stop": 4, "num": 601}``.
+        keep : int
+            How many of each cell's last phases to keep.
+
+        Examples
+        --------
+        >>> parasweep.orbit(prc="B", te_ts=2, theta_ts=0.4).along("te_ts", [1.5, 2, 2.5])
+        <Scan: 3 values of te_ts, from 1.5 to 2.5>
         """
         return scan_through(self.config, name, values, keep)
 
@@ -137,31 +190,35 @@ class Orbit:
         return as_json(self)
 
     def __repr__(self) -> str:
-        return account(self)
+        return describe(self)
 
     # The plots import their modules late, so that only they pay for matplotlib.
 
-    def plot(self) -> Figure:
-        """The PRC, the cobweb, the transition matrix and the ECG strip in one figure."""
+    @overload
+    def plot(self, ax: None = None) -> Figure: ...
+    @overload
+    def plot(self, ax: Axes) -> Axes: ...
+    def plot(self, ax: Axes | None = None) -> Figure | Axes:
+        """A new figure of the PRC, cobweb, transitions and ECG strip. On `ax`, the cobweb alone."""
         from parasweep.orbits.figures import overview
         from parasweep.plotting.style import open_figure
 
-        return overview(self, open_figure())
+        return overview(self, open_figure()) if ax is None else self.plot_cobweb(ax)
 
     def plot_cobweb(self, ax: Axes | None = None, steps: int = 30, points: int = 500) -> Axes:
         """Eq. 1, with lines along the first `steps` and a dot at each of the first `points`."""
         from parasweep.orbits.figures import draw_cobweb
 
-        check_counts(steps=steps, points=points)
-        track = self._track.part(0, max(steps, points) + 1)
-        return draw_cobweb(ax, self._curve, self._cell, track, steps)
+        check_counts(0, steps=steps, points=points)
+        trajectory = self._trajectory.part(0, max(steps, points) + 1)
+        return draw_cobweb(ax, self._curve, self._cell, trajectory, steps)
 
     def plot_prc(self, ax: Axes | None = None, points: int = 500) -> Axes:
         """g(φ) at this coupling, with a dot for each conducted beat of the first `points`."""
         from parasweep.orbits.figures import draw_prc
 
-        check_counts(points=points)
-        return draw_prc(ax, self._curve, self._cell, self._track.part(0, points))
+        check_counts(0, points=points)
+        return draw_prc(ax, self._curve, self._cell, self._trajectory.part(0, points))
 
     def plot_ecg(
         self, ax: Axes | None = None, beats: int = 60, start: int = 0, hidden: bool = False
@@ -172,13 +229,13 @@ class Orbit:
         """
         from parasweep.orbits.figures import draw_ecg
 
-        check_counts(beats=beats, start=start)
-        track = self._track.part(start, beats)
-        if not len(track.phases):
+        check_counts(0, beats=beats, start=start)
+        trajectory = self._trajectory.part(start, beats)
+        if not len(trajectory.phases):
             raise InputError(
                 f"start {start} and beats {beats} take in none of the {len(self.phases):,} beats"
             )
-        time, kind = events(track, self._cell.tau)
+        time, kind = events(trajectory, self._cell.tau)
         return draw_ecg(ax, start + time, kind, self.config["theta_ts"] if hidden else None)
 
     def plot_transitions(self, ax: Axes | None = None) -> Axes:
@@ -218,7 +275,7 @@ def exponent(orbit: Orbit) -> str:
     return f"{orbit.lyapunov:.{decimals}f} ± {orbit.lyapunov_stderr:.{decimals}f}"
 
 
-def account(orbit: Orbit) -> str:
+def describe(orbit: Orbit) -> str:
     config = orbit.config
     keys = ("te_ts", "theta_ts", "coupling", "initial_phase")
     place = [f"prc {config['prc']['name']}", *(f"{key} {config[key]:.8g}" for key in keys)]
@@ -313,11 +370,28 @@ _BLOCKED = Variable("blocked", "the sinus beat follows an ectopic beat", "bool")
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """What `Orbit.along` returns."""
+    """A line of cells of the circle map, as `Orbit.along` returns it."""
 
     cube: xr.Dataset
     """The sweep along the axis, with `phase` and `blocked` for the last beats of each cell."""
     _axis: Parameter
+
+    def __repr__(self) -> str:
+        name, values = self._axis.name, self.cube[self._axis.name].values
+        return (
+            f"<Scan: {len(values):,} values of {name}, from {values.min():g} to {values.max():g}>"
+        )
+
+    @overload
+    def plot(self, ax: None = None) -> Figure: ...
+    @overload
+    def plot(self, ax: Axes) -> Axes: ...
+    def plot(self, ax: Axes | None = None) -> Figure | Axes:
+        """A new figure of the bifurcation diagram and the staircase. On `ax`, the first alone."""
+        from parasweep.orbits.figures import scan_panels
+        from parasweep.plotting.style import open_figure
+
+        return scan_panels(self, open_figure(0.7)) if ax is None else self.plot_bifurcation(ax)
 
     def plot_bifurcation(self, ax: Axes | None = None) -> Axes:
         """The phases that each cell visits, with those of blocked beats in another colour."""
@@ -345,8 +419,8 @@ def scan_through(config: Mapping[str, Any], name: str, values: Any, keep: int) -
         curve = spec.curve_at((i,) * len(spec.curve_dims))
         assert curve is not None
         found = evaluate_one(cells, curve, spec.settings)
-        track, _ = follow(found, curve)
-        phases[i], blocked[i] = track.phases[-keep:], track.blocked[-keep:]
+        trajectory, _ = follow(found, curve)
+        phases[i], blocked[i] = trajectory.phases[-keep:], trajectory.blocked[-keep:]
         for key, column in results.items():
             column[i] = found[key]
 

@@ -1,0 +1,64 @@
+"""Python source without its comments, docstrings and layout, which change no result."""
+
+import ast
+import inspect
+import linecache
+import re
+import symtable
+from contextlib import suppress
+
+
+def bare(tree: ast.AST) -> str:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+            node.body = [statement for statement in node.body if not _is_docstring(statement)]
+    return ast.unparse(tree)
+
+
+def _is_docstring(statement: ast.stmt) -> bool:
+    return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
+
+
+def definition_of(new: type) -> str:
+    """A class that is being defined, with all that it uses of its own file or notebook cell.
+
+    Empty if there is no source, as at Python's own prompt.
+    """
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__") != new.__module__:
+        frame = frame.f_back
+    with suppress(SyntaxError):
+        if frame:
+            linecache.checkcache(file := frame.f_code.co_filename)
+            return _with_what_it_uses(new.__name__, ast.parse("".join(linecache.getlines(file))))
+    return ""
+
+
+def _with_what_it_uses(name: str, module: ast.Module) -> str:
+    used: list[ast.AST] = [
+        node for node in ast.walk(module) if isinstance(node, ast.ClassDef) and node.name == name
+    ]
+    for node in used:  # It grows on the way.
+        names = _globals_read(symtable.symtable(ast.unparse(node), name, "exec"))
+        used += [each for each in module.body if each not in used and names & _names_set(each)]
+    return "\n".join(map(bare, used))
+
+
+def _globals_read(scope: symtable.SymbolTable) -> set[str]:
+    in_function = isinstance(scope, symtable.Function)  # A class's `gain = gain` reads one too.
+    symbols = (each for each in scope.get_symbols() if each.is_global() or not in_function)
+    read = {symbol.get_name() for symbol in symbols if symbol.is_referenced()}
+    return read.union(*map(_globals_read, scope.get_children()))
+
+
+def _names_set(statement: ast.stmt) -> set[str]:
+    """By a statement at the top of a file. Setting an item or an attribute counts too."""
+    if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+        return {statement.name}
+    targets = (
+        node
+        for node in ast.walk(statement)
+        if isinstance(node, ast.Name | ast.Subscript | ast.Attribute)
+        and isinstance(node.ctx, ast.Store)
+    )
+    return {re.split(r"\W", ast.unparse(target))[0] for target in targets}

@@ -1,0 +1,91 @@
+"""Each panel of a fit's figure shows what the fit found, and what the record was made with."""
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+import parasweep
+from parasweep.core.prc import named_curve
+
+CLOCK = {"ts": 0.8, "ts_amplitude": 0.08, "ts_period": 400, "ts_jitter": 0.02}
+TE, THETA = 2.173, 0.337
+
+
+@pytest.fixture(scope="module")
+def beats():
+    return parasweep.simulate(prc="B", te=TE, theta=THETA, noise=0.027, beats=3000, **CLOCK)
+
+
+@pytest.fixture(scope="module")
+def found(beats):
+    return parasweep.fit(beats)
+
+
+@pytest.fixture(scope="module")
+def figure(found):
+    return found.figure()
+
+
+def panel(figure, letter):
+    [ax] = [ax for ax in figure.get_axes() if ax.get_title("left").startswith(f"{letter}  ")]
+    return ax
+
+
+def test_the_title_and_the_repr_name_the_mechanism(found, figure):
+    assert figure.get_suptitle() == "parasystole: parasystole"
+    assert repr(found).startswith("<Fit: parasystole;") and len(repr(found)) < 200
+
+
+def test_the_heartprints_are_of_the_record_and_of_a_like_but_other_run(figure):
+    record, model = (
+        panel(figure, letter).collections[0].get_array().sum(0)[:300] for letter in "ab"
+    )
+    assert 0.9 < np.corrcoef(record, model)[0, 1] < 0.9999
+
+
+def test_the_fractions_are_the_records(beats, figure):
+    record, model = panel(figure, "c").lines
+    pvcs = np.count_nonzero(beats.kind == parasweep.Kind.VENTRICULAR)
+    assert record.get_xdata().mean() == pytest.approx(pvcs / 3000, rel=0.15)
+    assert np.abs(record.get_ydata() - 0.8).max() < 0.1
+    assert (
+        0
+        < np.abs(np.interp(record.get_ydata(), *model.get_data()[::-1]) - record.get_xdata()).mean()
+        < 0.04
+    )
+
+
+def test_the_landscape_marks_the_period_and_its_harmonics(figure):
+    marks = [line.get_xdata()[0] for line in panel(figure, "d").lines]
+    assert marks == pytest.approx([TE / 2, TE, 2 * TE], rel=0.02)
+
+
+def test_each_score_stands_beside_its_name(found, figure):
+    summary = found.summary()
+    expected = {name.replace("_", " "): m["held_out"] for name, m in summary["models"].items()}
+    expected["own heartprint"] = summary["heartprint"]["held_out"]
+    for ax in (panel(figure, "e"), found.plot(ax=Figure().subplots())):
+        names = [label.get_text() for label in ax.get_yticklabels()]
+        points = (container.lines[0].get_xydata()[0] for container in ax.containers)
+        assert {names[int(row)]: score for score, row in points} == expected
+
+
+def test_the_constrained_part_of_the_prc_is_the_true_one(figure):
+    [line] = [each for each in panel(figure, "f").lines if each.get_label().startswith("constr")]
+    phase, shift = line.get_data()
+    assert np.isfinite(shift).mean() > 0.4
+    assert np.nanmax(np.abs(shift - named_curve("B").shift(phase))) < 0.03
+
+
+def test_the_path_is_at_the_records_ratios(figure):
+    fast, median, slow = panel(figure, "h").lines[-1].get_xydata()
+    assert median == pytest.approx([TE / 0.8, THETA / 0.8], rel=0.05)
+    assert fast[0] > median[0] > slow[0]
+
+
+def test_plot_gives_the_same_panels_to_pyplot(found, figure):
+    pyplot.switch_backend("agg")
+    shown = found.plot()
+    assert shown is pyplot.gcf() and len(shown.get_axes()) == len(figure.get_axes())
+    pyplot.close(shown)
