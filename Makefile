@@ -22,7 +22,8 @@ test: install
 test-slurm: install
 	tests/slurm/with-slurm $(BIN)/pytest -m slurm tests/slurm
 
-# Installs a wheel and a git URL in new environments, and runs the main job from each.
+# Installs a wheel and a git URL in new environments, and runs the main job from each. Also adds a
+# mechanism to a copy of the package.
 test-install: install
 	$(BIN)/pytest --numprocesses 2 -m install tests/install
 

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from parasweep.orbits.result import Orbit, Scan, orbit
     from parasweep.records.analysis import Analysis, analyze
     from parasweep.records.readers.source import read_beats
-    from parasweep.simulation.series import simulate
+    from parasweep.simulation import simulate
 
 __version__ = version("parasweep")
 
@@ -44,7 +44,7 @@ _NAMES = {
     "orbits.result": ["Orbit", "Scan", "orbit"],
     "records.analysis": ["Analysis", "analyze"],
     "records.readers.source": ["read_beats"],
-    "simulation.series": ["simulate"],
+    "simulation": ["simulate"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = [

@@ -2,11 +2,13 @@
 
 import argparse
 import sys
+from argparse import ArgumentParser
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
+from pathlib import Path
 
-from parasweep.errors import exit_status
+from parasweep.errors import InputError, exit_status
 
 # With the module that has `add_NAME_arguments` and `run_NAME`. Only that one is imported.
 COMMANDS = {
@@ -43,3 +45,27 @@ def main(argv: Sequence[str] | None = None) -> int:
         return exit_status(lambda: module.run_snakemake(words[1:]))
     getattr(module, f"add_{name}_arguments")(parsers[name])
     return exit_status(lambda: getattr(module, f"run_{name}")(parser.parse_args(words)))
+
+
+# The options that several commands share, so that each is spelt and read in one way.
+
+
+def add_output(parser: ArgumentParser, metavar: str, meaning: str) -> None:
+    parser.add_argument("-o", "--output", "--out", type=_path, metavar=metavar, help=meaning)
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()  # A shell leaves the ~ of --out=~/x as it is.
+
+
+def add_json(parser: ArgumentParser, what: str) -> None:
+    parser.add_argument("--json", action="store_true", help=f"print {what} as JSON")
+
+
+def add_configfile(parser: ArgumentParser, meaning: str) -> None:
+    parser.add_argument("--configfile", action="append", default=[], metavar="FILE", help=meaning)
+
+
+def check_folder(folder: Path | None) -> None:
+    if folder and folder.exists() and not folder.is_dir():
+        raise InputError(f"--output: {folder} is a file. Name a folder")

@@ -12,19 +12,18 @@ import numpy as np
 
 from parasweep._io.files import write_text
 from parasweep._io.settings import parse_yaml
-from parasweep.cli.options import add_configfile, add_json, add_output, check_folder
+from parasweep.cli import add_configfile, add_json, add_output, check_folder
 from parasweep.core.beats import BeatSeries, Kind
+from parasweep.core.model import describe_parameters
 from parasweep.core.parameters import number
 from parasweep.core.prc import NAMED_CURVES
 from parasweep.core.prc_input import resolve_curves
-from parasweep.core.signatures import describe_parameters
 from parasweep.errors import InputError, located
 from parasweep.models.circle.model import MAP
 from parasweep.models.heart.model import HEART_MODELS
 from parasweep.orbits import orbit
 from parasweep.orbits.result import SINUS_PERIOD
-from parasweep.simulation import simulate
-from parasweep.simulation.writers import DEFAULT_FS, print_csv, write_csv, write_wfdb
+from parasweep.simulation import DEFAULT_FS, print_csv, simulate, write_csv, write_wfdb
 
 _SCAN_CELLS = 1201
 

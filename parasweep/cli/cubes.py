@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from parasweep._io.settings import parse_yaml
-from parasweep.cli.options import add_configfile, add_json
+from parasweep.cli import add_configfile, add_json
 from parasweep.cubes.build import Build
 from parasweep.cubes.status import Status, build_at, status_of
 from parasweep.cubes.store import Location

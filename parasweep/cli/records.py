@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, get_args
 
 from parasweep._io.files import as_json
-from parasweep.cli.options import add_json, add_output, check_folder
+from parasweep.cli import add_json, add_output, check_folder
 from parasweep.errors import InputError, complain
 from parasweep.records import read_beats
-from parasweep.records.options import PHYSIONET, Interpolated, Meaning, Units
+from parasweep.records.readers.marks import PHYSIONET, Interpolated, Meaning, Units
 from parasweep.records.report import analyze_beats, describe, failure, write_cohort
 
 FILE_HELP = "WFDB annotations, rdann or ann2rr text, a table, or physionet:DATABASE/RECORD"

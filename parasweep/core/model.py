@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import hashlib
+import inspect
 import json
+import re
+import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -21,9 +23,9 @@ from parasweep.errors import InputError
 if TYPE_CHECKING:
     from parasweep.core.prc import Curve
 
+
 Columns = Mapping[str, Array]
 
-_TYPES = ("float64", "float32", "int64", "int32", "int16", "int8", "bool")
 _RESERVED = (
     *("model", "prc", "figures", "store", "threads", "refresh", "block_cells"),  # Keys of a sweep.
     *("computed", "provenance"),  # Parts of a cube.
@@ -57,7 +59,7 @@ class Variable:
     name, long_name, units : str
         In the cube, in words, and its units, with "1" for none.
     dtype : str
-        A NumPy type of float or signed integer, or "bool".
+        A NumPy type of float or integer, or "bool".
     along : Dimension, optional
         If a cell has several values of it.
     labels : tuple of str
@@ -122,6 +124,9 @@ class Model(ABC, Generic[S]):
     """If so, the sweep has a `prc` key, and `evaluate` is given each curve."""
     stored_bytes_per_cell: int = 150
     """Roughly, once compressed."""
+    fingerprint: str = ""
+    """A hash of the code and attributes of a user's model, who may forget to raise `revision`.
+    It is taken when the model is registered. Ours have none: a test guards their revisions."""
     _definition = ""
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -136,16 +141,10 @@ class Model(ABC, Generic[S]):
     def is_built_in(self) -> bool:
         return type(self).__module__.startswith("parasweep.")
 
-    @cached_property
-    def fingerprint(self) -> str:
-        """A hash of the code and attributes of a user's model, who may forget to raise `revision`.
-
-        Ours have none, since a test guards their revisions.
-        """
-        if self.is_built_in:
-            return ""
-        text = json.dumps([self._definition, vars(self)], skipkeys=True, default=_plain)
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+    def take_fingerprint(self) -> None:
+        attributes = {name: value for name, value in vars(self).items() if name != "fingerprint"}
+        text = json.dumps([self._definition, attributes], skipkeys=True, default=_plain)
+        vars(self)["fingerprint"] = hashlib.sha256(text.encode()).hexdigest()[:16]  # If frozen too.
 
     @abstractmethod
     def variables(self, settings: S) -> tuple[Variable, ...]:
@@ -191,7 +190,11 @@ def check_declarations(model: Model[Any], settings: Settings) -> None:
     """Refuse names and types that a cube or a config could not hold."""
     variables = model.variables(settings)
     for given, kind in ((model.parameters, Parameter), (variables, Variable)):
-        if not isinstance(given, tuple | list) or not given or {type(x) for x in given} != {kind}:
+        if (
+            not isinstance(given, tuple | list)
+            or not given
+            or not all(isinstance(x, kind) for x in given)
+        ):
             raise InputError(f"expected a tuple of one or more {kind.__name__}, not {given!r:.80}")
     declared: list[Any] = [*model.parameters, *variables, *{v.along for v in variables if v.along}]
     names = [each.name for each in declared] + list(type(settings).model_fields)
@@ -201,8 +204,8 @@ def check_declarations(model: Model[Any], settings: Settings) -> None:
         if name in _RESERVED or names.count(name) > 1:
             raise InputError(f"the name {name!r} is taken. Choose another")
     for variable in variables:
-        if variable.dtype not in _TYPES:
-            raise InputError(f"{variable.name}: dtype must be one of {', '.join(_TYPES)}")
+        if np.dtype(variable.dtype).kind not in "fiub":
+            raise InputError(f"{variable.name}: dtype must be a float, an integer or bool")
         if any(len(label.split()) != 1 for label in variable.labels):
             raise InputError(f"{variable.name}: a label is one word. Join words with _")
 
@@ -224,3 +227,65 @@ def checked_results(results: Any, variables: Sequence[Variable], count: int) -> 
         if variable.labels and not 0 <= stored.min() <= stored.max() < len(variable.labels):
             raise InputError(f"evaluate gave {variable.name} a code that has no label")
     return checked
+
+
+# The declared parameters, for `help()`, completion and `--help`.
+
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_PLACE = re.compile(r"( *)\{parameters\}\n")
+
+
+def describe_parameters(models: Collection[Model[Any]]) -> dict[str, str]:
+    """By name, the usual ones first: what each means, its default, and the models that have it."""
+    users: dict[str, dict[Parameter, list[str]]] = {}
+    for model in models:
+        for parameter in reversed(model.parameters):
+            users.setdefault(parameter.name, {}).setdefault(parameter, []).append(model.name)
+    return {
+        name: "; ".join(
+            ("" if len(names) == len(models) else f"{', '.join(names)}: ") + _meaning(parameter)
+            for parameter, names in kinds.items()
+        )
+        for name, kinds in users.items()
+    }
+
+
+def _meaning(parameter: Parameter) -> str:
+    units = "" if parameter.units == "1" else f", in {parameter.units}"
+    choices = f", {' or '.join(parameter.choices)}" if parameter.choices else ""
+    default = "required" if parameter.default is None else f"default {parameter.default}"
+    return f"{parameter.long_name}{units}{choices} ({default})"
+
+
+def taking_parameters_of(models: Collection[Model[Any]], kind: str) -> Callable[[F], F]:
+    """Add the parameters that a function takes as `**keys` to its signature, as of type `kind`.
+
+    All of the models' parameters are described where its docstring says {parameters}.
+    """
+    meanings = describe_parameters(models)
+    kinds = dict.fromkeys(meanings, kind)
+    for each in (parameter for model in models for parameter in model.parameters):
+        if kind == "float" and (each.choices or each.integer):
+            kinds[each.name] = "str" if each.choices else "int"
+
+    def entries(place: re.Match[str]) -> str:
+        wrapper = textwrap.TextWrapper(92, "    ", "    ")
+        text = "".join(f"{n} : {kinds[n]}\n{wrapper.fill(meanings[n])}\n" for n in meanings)
+        return textwrap.indent(text, place[1])
+
+    def decorate(function: Any) -> Any:
+        signature = inspect.signature(function)
+        *named, keys = signature.parameters.values()
+        named += [
+            inspect.Parameter(name, keys.KEYWORD_ONLY, default=None, annotation=f"{each} | None")
+            for name, each in kinds.items()
+            if name not in signature.parameters
+        ]
+        has_others = "**keys" in (function.__doc__ or "")
+        function.__signature__ = signature.replace(parameters=named + [keys] * has_others)
+        function.__doc__ = _PLACE.sub(entries, function.__doc__ or "")
+        return function
+
+    return decorate

@@ -17,7 +17,7 @@ from parasweep.errors import InputError, located, unknown
 
 Array = NDArray[Any]
 
-Axis = float | Sequence[float] | Mapping[str, float] | Array
+Axis = float | str | Sequence[float | str] | Mapping[str, float] | Array
 """One value, a list or an array of them, or a range such as {"start": 1, "stop": 4, "num": 301}."""
 
 

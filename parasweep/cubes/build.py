@@ -25,18 +25,9 @@ from parasweep._io.files import (
     remove_tree,
     size_of,
 )
-from parasweep.cubes import schema
+from parasweep.cubes import reuse, schema
 from parasweep.cubes.layout import Layout, plan_layout
 from parasweep.cubes.manifest import PROVENANCE, Checksum, Manifest, Recipe, ShardEntry
-from parasweep.cubes.reuse import (
-    ShardMaker,
-    Source,
-    count_reusable,
-    find_overlaps,
-    is_held_by,
-    sound_entries,
-    sources_at,
-)
 from parasweep.cubes.spec import Spec
 from parasweep.cubes.store import Checkpoint, Location
 from parasweep.cubes.stored import StoredCube, add_attrs, is_ours, read_cube, write_provenance
@@ -112,10 +103,10 @@ class Build:
             not self.block_cells or layout.block == plan_layout(self.spec, self.block_cells).block
         )
 
-    def has_grid(self, source: Source) -> bool:
+    def has_grid(self, source: reuse.Source) -> bool:
         return source.spec is not None and self.spec.has_grid_of(source.spec)
 
-    def is_current(self, source: Source) -> bool:
+    def is_current(self, source: reuse.Source) -> bool:
         return source.version == self.spec.version
 
     @cached_property
@@ -161,25 +152,25 @@ class Build:
         return in_place and not self.location.was_interrupted()
 
     @cached_property
-    def _own_sources(self) -> list[Source]:
-        sources = list(sources_at(self.location, self.spec))
+    def _own_sources(self) -> list[reuse.Source]:
+        sources = list(reuse.sources_at(self.location, self.spec))
         if self.published and self.published.lost_manifest:
             sources.insert(0, self.published)
         return sources
 
-    def sources(self, own: Sequence[Source] | None = None) -> Iterator[Source]:
+    def sources(self, own: Sequence[reuse.Source] | None = None) -> Iterator[reuse.Source]:
         """Where cells may be taken from. Without `own`, this cube's place is looked at anew."""
         if self.afresh:
             return
-        own = list(sources_at(self.location, self.spec)) if own is None else own
+        own = list(reuse.sources_at(self.location, self.spec)) if own is None else own
         yield from (source for source in own if source != self.checkpoint)
         for folder in self.nearby:
             for location in Location.all_in(folder):
                 if location != self.location:
-                    yield from sources_at(location)
+                    yield from reuse.sources_at(location)
 
     @cached_property
-    def done(self) -> dict[int, tuple[Source, ShardEntry]]:
+    def done(self) -> dict[int, tuple[reuse.Source, ShardEntry]]:
         """The shards that exist whole: in the checkpoint, or in earlier work on this very grid."""
         alike = [
             source
@@ -195,15 +186,15 @@ class Build:
         return {
             shard: (source, entry)
             for source in sorted(alike, key=lambda source: source == self.checkpoint)
-            for shard, entry in sound_entries(source).items()
+            for shard, entry in reuse.sound_entries(source).items()
         }
 
     @cached_property
     def missing(self) -> dict[int, int]:
         """The shards that must be written, each with the number of cells to compute for it."""
         shards = [shard for shard in range(self.layout.shard_count) if shard not in self.done]
-        overlaps = find_overlaps(self.spec, self.sources(self._own_sources)) if shards else []
-        reusable = count_reusable(self.layout, overlaps, shards)
+        overlaps = reuse.find_overlaps(self.spec, self.sources(self._own_sources)) if shards else []
+        reusable = reuse.count_reusable(self.layout, overlaps, shards)
         return {shard: self.layout.cells_in(shard) - reusable[shard] for shard in shards}
 
     def supersedes(self) -> bool:
@@ -290,7 +281,7 @@ class Build:
             if checkpoint.exists():
                 shards = range(self.layout.shard_count)
                 self.compute(shards, threads)
-                entries = sound_entries(checkpoint)
+                entries = reuse.sound_entries(checkpoint)
                 if len(entries) < len(shards):
                     raise InputError(f"files vanish from {checkpoint.store}. Run again")
                 self._seal([entries[shard] for shard in shards])
@@ -329,11 +320,11 @@ class Build:
         location = self.location
         cube = read_cube(location.cube, self.spec)
         if cube and not any(cube.faults()):
-            for source in list(sources_at(location, self.spec)):
+            for source in list(reuse.sources_at(location, self.spec)):
                 if isinstance(source, StoredCube):
                     if source.store != cube.store and _is_needless(source, cube):
                         remove_tree(source.store)
-                elif is_held_by(source, cube):
+                elif reuse.is_held_by(source, cube):
                     remove_tree(source.path)
                 else:
                     source.set_aside()
@@ -352,7 +343,7 @@ def _is_needless(old: StoredCube, new: StoredCube) -> bool:
     """Whether `new` has all the cells of `old`, and all that a user added to it."""
     attrs = new.added_attrs()
     return (
-        is_held_by(old, new)
+        reuse.is_held_by(old, new)
         and all(added.items() <= attrs.get(n, {}).items() for n, added in old.added_attrs().items())
         and all(_is_same_file(old.store / name, new.store / name) for name in old.added_files())
     )
@@ -376,10 +367,10 @@ def _finish(store: Path, names: list[str], manifest: Manifest, attrs: dict[str, 
 @lru_cache(maxsize=2)
 def _resumed(
     folder: Path, nearby: tuple[Path, ...], afresh: bool, run: str
-) -> tuple[Build, ShardMaker]:
+) -> tuple[Build, reuse.ShardMaker]:
     """Once for each `run` in a worker, which outlives runs and must look for sources again."""
     build = Build.resume(folder, nearby, afresh)
-    return build, ShardMaker(build.spec, build.layout, build.sources)
+    return build, reuse.ShardMaker(build.spec, build.layout, build.sources)
 
 
 def _write_shard(

@@ -13,10 +13,9 @@ import psutil
 import xarray as xr
 
 from parasweep._io.files import explaining_disk_errors
-from parasweep.core.model import Model
+from parasweep.core.model import Model, taking_parameters_of
 from parasweep.core.parameters import Array, Axis, check_counts, given_only
 from parasweep.core.prc_input import Prc
-from parasweep.core.signatures import taking_parameters_of
 from parasweep.cubes import schema
 from parasweep.cubes.build import Build
 from parasweep.cubes.layout import plan_layout

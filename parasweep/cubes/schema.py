@@ -63,7 +63,8 @@ def variable_attrs(variable: Variable) -> dict[str, Any]:
 
 def missing_value(variable: Variable) -> float | int | bool:
     """What a cell reads as if its file is absent: never a label, a count or a probability."""
-    return {"f": np.nan, "i": -2}.get(np.dtype(variable.dtype).kind, False)
+    kind = np.dtype(variable.dtype).kind
+    return np.iinfo(variable.dtype).max if kind == "u" else {"f": np.nan, "i": -2}.get(kind, False)
 
 
 def cube_attrs(spec: Spec, complete: bool = True, origins: Iterable[Origin] = ()) -> dict[str, Any]:

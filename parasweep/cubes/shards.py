@@ -4,8 +4,9 @@ A file holds the compressed blocks of one variable, then the offset and length o
 CRC of those.
 
 Zarr's own writer would hold a whole shard in memory, skip the flush to disk and give no checksum.
-Its reader gives fill values for a file that has gone, and the values of whichever file now has
-the name. This one gives the values that the manifest vouches for, or an error.
+Its reader misses the half second that a line across the atlas may take, where this one meets it:
+`python -m benchmarks.queries` times both. It also gives fill values for a file that has gone, and
+the values of whichever file now has the name. This one gives the cube's own values, or an error.
 """
 
 import hashlib

@@ -14,7 +14,7 @@ from parasweep.cubes.build import Build
 from parasweep.cubes.store import Checkpoint, Location
 from parasweep.cubes.stored import read_cube
 from parasweep.cubes.tasks import byte_size, duration
-from parasweep.errors import InputError, located
+from parasweep.errors import InputError
 from parasweep.models.registry import model_named
 
 _BYTES_PER_FILE = 2048  # Half a disk block is wasted, on average.
@@ -114,8 +114,11 @@ def build_at(location: Location) -> Build:
         raise InputError(f"there is no cube and no unfinished work at {location.cube}")
     if not (cube := read_cube(path)) or not cube.spec:
         if cube and cube.manifest.shards and "model" in cube.attrs:
-            with located(f"{location.cube}: give the config that names its model, as --configfile"):
+            try:
                 model_named(cube.attrs["model"])
+            except InputError as error:
+                mend = "Install its package, or give the config that names its file as --configfile"
+                raise InputError(f"{location.cube}: {error}. {mend}") from None
         raise InputError(f"{location.cube} was not stored by a sweep, or no longer tells by which")
     return Build(location, cube.spec)
 

@@ -25,15 +25,7 @@ from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
-from parasweep._io.files import (
-    explaining_disk_errors,
-    files_in,
-    flush,
-    move,
-    remove_tree,
-    size_of,
-    write_text,
-)
+from parasweep._io import files
 from parasweep._locks import is_locked, locked
 from parasweep.cubes import schema
 from parasweep.cubes.layout import Layout
@@ -103,7 +95,7 @@ class Checkpoint:
         return entry is not None and entry.is_sound(self.store, checksum)
 
     def add_entry(self, shard: int, entry: ShardEntry, drafts: Path) -> None:
-        write_text(self.entry_folder / str(shard), json.dumps(entry.to_json()), drafts)
+        files.write_text(self.entry_folder / str(shard), json.dumps(entry.to_json()), drafts)
 
     @contextmanager
     def writing(self, shard: int) -> Iterator[Path]:
@@ -117,15 +109,15 @@ class Checkpoint:
     def begin(self, spec: Spec, layout: Layout, recipe: Recipe) -> None:
         """Lay the folder out unless it is there, and mark it as the latest work."""
         if not self.exists():
-            remove_tree(self.path)
+            files.remove_tree(self.path)
             new = Checkpoint(self.path.with_suffix(".new"))
             new.entry_folder.mkdir(parents=True)
             attrs = schema.cube_attrs(spec, complete=False)
             schema.write_metadata(new.store, spec, layout, attrs)
             schema.consolidate(new.store)
             (new.path / RECIPE).write_text(recipe.to_text())
-            for file in files_in(new.path):
-                flush(file)
+            for file in files.files_in(new.path):
+                files.flush(file)
             new.path.rename(self.path)
         self._set_aside.unlink(missing_ok=True)
         (self.path / RECIPE).touch()
@@ -185,7 +177,7 @@ class Location:
     def published(self) -> Path | None:
         """The cube. After a kill between the two moves, that is the old one where it stands."""
         for path in (self.cube, self._previous):
-            if (path / "zarr.json").exists() or any(files_in(path / PROVENANCE)):
+            if (path / "zarr.json").exists() or any(files.files_in(path / PROVENANCE)):
                 return path
         return None
 
@@ -249,7 +241,7 @@ class Location:
                 f"{self.cube} is a mount point, and a cube must be free to move. Choose a path "
                 f"within it, such as {self.cube / 'cube.zarr'}"
             )
-        if (self.cube.is_file() or any(files_in(self.cube))) and not is_ours(self.cube):
+        if (self.cube.is_file() or any(files.files_in(self.cube))) and not is_ours(self.cube):
             raise InputError(
                 f"{self.cube} exists and is no cube that parasweep wrote. Move it away, or choose "
                 "another path"
@@ -259,12 +251,12 @@ class Location:
         """Publish `store`. The old cube becomes a superseded one, whose path is returned."""
         self.check_replaceable()
         self.recover()
-        if any(files_in(self.cube)):
-            move(self.cube, self._previous)
+        if any(files.files_in(self.cube)):
+            files.move(self.cube, self._previous)
         try:
             shutil.rmtree(self.cube, ignore_errors=True)  # At most, empty folders are there.
-            move(store, self.cube)
-            flush(self.cube.parent)
+            files.move(store, self.cube)
+            files.flush(self.cube.parent)
         finally:
             kept = self.recover()
         return kept
@@ -273,15 +265,15 @@ class Location:
         """Finish or undo a `move_in` that was cut short."""
         if not self._previous.exists():
             return None
-        if not any(files_in(self.cube)):
+        if not any(files.files_in(self.cube)):
             shutil.rmtree(self.cube, ignore_errors=True)
-            move(self._previous, self.cube)
+            files.move(self._previous, self.cube)
             return None
         self._superseded.mkdir(exist_ok=True)
         stem = time.strftime("%Y-%m-%dT%H%M%S")
         stems = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
         kept = next(path for s in stems if not (path := self._superseded / f"{s}.zarr").exists())
-        move(self._previous, kept)
+        files.move(self._previous, kept)
         return kept
 
     def remove_leftovers(self) -> None:
@@ -294,18 +286,18 @@ class Location:
         """Those whose store has become the cube. Until then they show that it is not tidy yet."""
         for path in list(self.work.glob("[0-9a-f]" * 16)):
             if not Checkpoint(path).exists():
-                remove_tree(path)
+                files.remove_tree(path)
 
     def discard(self, superseded: bool = False) -> tuple[int, int]:
         """Remove all unfinished work, and superseded cubes if asked. Returns the bytes of each."""
         if not self.work.exists() and not (superseded and self._superseded.exists()):
             return 0, 0
-        with explaining_disk_errors(self.cube.parent), self.claimed(), self.rearranging():
+        with files.explaining_disk_errors(self.cube.parent), self.claimed(), self.rearranging():
             self.recover()
             work = [path for path in self.work.iterdir() if path.is_dir()]
             cubes = self.superseded() if superseded else []
-            sizes = sum(map(size_of, work)), sum(map(size_of, cubes))
+            sizes = sum(map(files.size_of, work)), sum(map(files.size_of, cubes))
             for folder in [*work, *cubes]:
-                remove_tree(folder)
+                files.remove_tree(folder)
             self.remove_leftovers()
         return sizes

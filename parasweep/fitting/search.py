@@ -14,13 +14,7 @@ from parasweep.cubes.run import sweep_in_memory
 from parasweep.cubes.spec import resolve_sweep
 from parasweep.fitting.optimiser import maximise_all, penalised_score, ranked, simplify
 from parasweep.fitting.scoring import Sample, Scorer
-from parasweep.fitting.space import (
-    SAME_MODE,
-    SHAPES,
-    Candidate,
-    in_family,
-    member,
-)
+from parasweep.fitting.space import SAME_MODE, SHAPES, Candidate, in_family, member
 from parasweep.models.heart.likelihood import Episodes
 from parasweep.models.heart.mechanism import Mechanism
 from parasweep.models.heart.mechanisms import MECHANISMS

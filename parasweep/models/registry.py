@@ -61,6 +61,7 @@ def register(given: Any) -> Model[Any]:
     check_names([given.name], "model")
     if given.name in BUILT_IN:
         raise InputError(f"one of parasweep's models is called {given.name}. Choose another name")
+    given.take_fingerprint()
     _own[given.name] = given
     return given
 
@@ -137,5 +138,5 @@ _unpickled = lru_cache(maxsize=2)(pickle.loads)
 
 def _run_with_model(pickled: bytes, item: Any) -> Any:
     task, model = _unpickled(pickled)
-    register(model)
+    _own[model.name] = model
     return task(item)

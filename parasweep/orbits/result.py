@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from parasweep.core.beats import BeatSeries, Kind
-from parasweep.core.model import Variable
+from parasweep.core.model import Variable, taking_parameters_of
 from parasweep.core.nib import Rules, Transitions, commonest, judge_rules, nib_sequence
 from parasweep.core.parameters import (
     Array,
@@ -26,18 +26,11 @@ from parasweep.core.parameters import (
 )
 from parasweep.core.prc import FAMILIES
 from parasweep.core.prc_input import Prc
-from parasweep.core.signatures import taking_parameters_of
 from parasweep.cubes.schema import coordinates, cube_attrs, variable_attrs, variable_dims
 from parasweep.cubes.spec import Spec, resolve_sweep
 from parasweep.errors import InputError, located
 from parasweep.models.circle.model import MAP
-from parasweep.orbits.trajectory import (
-    check_steps,
-    constants,
-    evaluate_one,
-    events,
-    follow,
-)
+from parasweep.orbits.trajectory import check_steps, constants, evaluate_one, events, follow
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -33,7 +33,7 @@ from parasweep.models.registry import load_model_file
 from parasweep.pipeline import TEMPLATE
 from parasweep.pipeline.plan import sweep_folders
 from parasweep.plotting.view import FigureSettings, plan_figures
-from parasweep.records.options import (
+from parasweep.records.readers.marks import (
     PHYSIONET,
     ColumnRole,
     Interpolated,

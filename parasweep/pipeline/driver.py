@@ -28,7 +28,7 @@ from parasweep.cubes.status import check_disk, estimate
 from parasweep.cubes.stored import SWEEP_FILE
 from parasweep.cubes.tasks import Progress
 from parasweep.errors import InputError, complain, tell
-from parasweep.pipeline import partition, slurm, snakemake_api
+from parasweep.pipeline import cluster, snakemake_api
 from parasweep.pipeline.config import load_project
 from parasweep.pipeline.jobs import sweep_yaml
 from parasweep.pipeline.made_from import Task, code_of
@@ -65,7 +65,7 @@ class Driver(Run):
                     cube=sweep.location.cube,
                     figures=sweep.figures,
                     model_file=sweep.model_file,
-                    minutes_to_draw=partition.minutes_to_draw(sweep.spec),
+                    minutes_to_draw=cluster.minutes_to_draw(sweep.spec),
                 )
                 for name, sweep in project.sweeps.items()
             },
@@ -127,7 +127,9 @@ class Driver(Run):
             return  # Their run is alive, and this one will be refused.
         plans = (read_json(file).get(PLAN_KEY, {}) for file in self._earlier_plans())
         try:
-            slurm.wait_for([run for plan in plans if (run := plan.get("slurm_run"))], self._is_real)
+            cluster.wait_for(
+                [run for plan in plans if (run := plan.get("slurm_run"))], self._is_real
+            )
         except InputError as error:
             raise InputError(
                 f"an earlier run may have left jobs in Slurm's queue, but {error}. Try again, or "
@@ -259,10 +261,10 @@ class Driver(Run):
             tell(f"{name}: its finished cube is there, and is put back in place.")
         else:
             sweep.afresh = build.afresh
-            sweep.parts = partition.plan_parts(build, execution, self._cores)
-            sweep.threads = partition.threads_per_job(build, execution, self._cores)
-            sweep.mem_mb = partition.memory_mb(build, sweep.threads)
-            sweep.minutes_to_publish = partition.minutes_to_publish(build)
+            sweep.parts = cluster.plan_parts(build, execution, self._cores)
+            sweep.threads = cluster.threads_per_job(build, execution, self._cores)
+            sweep.mem_mb = cluster.memory_mb(build, sweep.threads)
+            sweep.minutes_to_publish = cluster.minutes_to_publish(build)
             self._announce(name, build)
         inputs = [tokens + part for part in sweep.parts]
         snakemake_api.force(self.workflow, [output, *inputs])

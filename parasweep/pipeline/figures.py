@@ -17,12 +17,7 @@ from parasweep.errors import unknown
 from parasweep.plotting import frame
 from parasweep.plotting.maps import SIZES, draw_map, draw_nib
 from parasweep.plotting.plane import plane_of
-from parasweep.plotting.style import (
-    TWO_COLUMNS,
-    freeze_layout,
-    journal_style,
-    save,
-)
+from parasweep.plotting.style import TWO_COLUMNS, freeze_layout, journal_style, save
 from parasweep.plotting.view import (
     NOTE,
     FigureSettings,

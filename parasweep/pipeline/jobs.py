@@ -22,7 +22,7 @@ from parasweep._io.files import write_text
 from parasweep.errors import InputError, complain, exit_status
 from parasweep.pipeline.made_from import Task
 from parasweep.pipeline.plan import PLAN_KEY, Plan, SweepPlan, sweep_folders
-from parasweep.records.options import PHYSIONET
+from parasweep.records.readers.marks import PHYSIONET
 
 if TYPE_CHECKING:
     from parasweep.core.beats import BeatSeries

@@ -13,8 +13,8 @@ from parasweep.errors import InputError
 from parasweep.pipeline.config import Project, Record
 from parasweep.pipeline.made_from import Task
 from parasweep.pipeline.plan import START_UP_MB
-from parasweep.records.options import PHYSIONET
 from parasweep.records.readers import physionet
+from parasweep.records.readers.marks import PHYSIONET
 from parasweep.records.readers.source import source_files
 
 _NOTE = ".made_from.json"

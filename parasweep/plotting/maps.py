@@ -16,22 +16,10 @@ from matplotlib.path import Path
 from parasweep.core.parameters import Array
 from parasweep.cubes.variables import label_codes, variable, within_cell
 from parasweep.errors import InputError
-from parasweep.plotting import frame
+from parasweep.plotting import frame, style
 from parasweep.plotting.labels import label_regions
 from parasweep.plotting.plane import Plane, Read, plane_of
-from parasweep.plotting.style import (
-    BLUE,
-    ORANGE,
-    PALETTE,
-    TWO_COLUMNS,
-    VERMILION,
-    journal_style,
-    literal,
-)
-from parasweep.plotting.view import (
-    KINDS,
-    OF_VARIABLE,
-)
+from parasweep.plotting.view import KINDS, OF_VARIABLE
 from parasweep.plotting.zones import draw_zones
 
 LARGEST_SHOWN = 12
@@ -39,7 +27,7 @@ _ROW_HEIGHT = 0.9  # Of a probability of 1, with rows 1 apart.
 _REST_COLOUR = "#8A8A8A"
 
 
-@journal_style()
+@style.journal_style()
 def draw_nib(ax: Axes, line: Plane, legend: bool = True) -> None:
     nib = variable(line.cube, "nib_prob")["nib"].to_numpy()
     is_shown = nib <= LARGEST_SHOWN
@@ -56,14 +44,14 @@ def draw_nib(ax: Axes, line: Plane, legend: bool = True) -> None:
     ax.set_yticks(range(len(rows)), [*map(str, shown), rest])
     frame.hatch(ax, (*line.x.limits, *ax.get_ylim()), silent, frame.STIPPLE)
     frame.mark_missing(ax, line, missing)
-    colours = [*(ORANGE if value % 2 else BLUE for value in shown), _REST_COLOUR]
+    colours = [*(style.ORANGE if value % 2 else style.BLUE for value in shown), _REST_COLOUR]
     for base, (row, colour) in enumerate(zip(np.nan_to_num(rows), colours, strict=True)):
         frame.add_layer(ax, _histogram(line.x.edges, base, _ROW_HEIGHT * row, colour))
     baselines = [[(edge, base) for edge in line.x.limits] for base in range(len(rows))]
     frame.add_layer(ax, LineCollection(baselines, color="#777777", linewidth=0.3))
 
     if legend:
-        handles = [frame.swatch("even NIB", BLUE), frame.swatch("odd NIB", ORANGE)]
+        handles = [frame.swatch("even NIB", style.BLUE), frame.swatch("odd NIB", style.ORANGE)]
         handles.append(frame.swatch("silence", "white", frame.STIPPLE))
         frame.legend_below(ax, handles + [frame.missing_swatch()] * bool(missing.any()))
 
@@ -87,7 +75,7 @@ _EXPONENT_LABEL = "λ (nats per sinus beat)"
 _SHADES = 1024
 
 
-@journal_style()
+@style.journal_style()
 def draw_lyapunov(ax: Axes, plane: Plane, legend: bool = True) -> None:
     frame.frame(ax, plane, "Liapunov exponent", _EXPONENT_LABEL)
     exponents = plane.sample(_exponents)
@@ -124,8 +112,8 @@ def _draw_line(ax: Axes, line: Plane, exponents: Array) -> None:
     ax.set_yticks(_EXPONENT_TICKS, map(frame.tick_text, _EXPONENT_TICKS))
     ax.set_yticks([], minor=True)
     edges = line.x.in_data(line.x.edges)
-    ax.stairs(np.minimum(exponents, 0), edges, fill=True, color=BLUE, linewidth=0)
-    ax.stairs(np.maximum(exponents, 0), edges, fill=True, color=VERMILION, linewidth=0)
+    ax.stairs(np.minimum(exponents, 0), edges, fill=True, color=style.BLUE, linewidth=0)
+    ax.stairs(np.maximum(exponents, 0), edges, fill=True, color=style.VERMILION, linewidth=0)
     ax.axhline(0, color=frame.INK, linewidth=0.4)
 
 
@@ -146,7 +134,7 @@ _MAIN = 4e-4  # The share of the map that a tongue needs for a leader line.
 _MOST_LEADERS = 30
 
 
-@journal_style()
+@style.journal_style()
 def draw_entrainment(ax: Axes, plane: Plane, legend: bool = True) -> None:
     codes = label_codes(plane.cube, "regime")
     keys = plane.sample(lambda read: _read_keys(read, codes))
@@ -201,13 +189,13 @@ def _read_keys(read: Read, codes: dict[str, int]) -> Array:
 _MANY = [to_hex(colour) for colour in colormaps["tab20"](range(20))]
 
 
-@journal_style()
+@style.journal_style()
 def draw_variable(ax: Axes, plane: Plane, legend: bool, name: str) -> None:
     array = plane.cube[name]
     if extra := within_cell(array) & set(array.dims):
         raise InputError(f"{name} has a value for each {extra.pop()}. Choose one with .sel()")
-    words, units = literal(array.attrs.get("long_name", name)), array.attrs.get("units", "1")
-    label = literal(name if units == "1" else f"{name} ({units})")
+    words, units = style.literal(array.attrs.get("long_name", name)), array.attrs.get("units", "1")
+    label = style.literal(name if units == "1" else f"{name} ({units})")
     values = plane.sample(lambda read: read(name).astype(np.float64))
     codes = label_codes(plane.cube, name) if "flag_meanings" in array.attrs else {}
     codes = {"false": 0, "true": 1} if array.dtype == bool else codes
@@ -216,10 +204,12 @@ def draw_variable(ax: Axes, plane: Plane, legend: bool, name: str) -> None:
     handles = [frame.missing_swatch()] * bool(missing.any())
     if codes:
         colours = np.resize(
-            PALETTE if len(codes) <= len(PALETTE) else _MANY, max(codes.values()) + 1
+            style.PALETTE if len(codes) <= len(style.PALETTE) else _MANY, max(codes.values()) + 1
         )
         frame.paint(ax, plane, frame.as_bytes(colours)[np.where(missing, 0, values).astype(int)])
-        found = {literal(word.replace("_", " ")): c for word, c in codes.items() if c in values}
+        found = {
+            style.literal(word.replace("_", " ")): c for word, c in codes.items() if c in values
+        }
         handles[:0] = [frame.swatch(word, colours[code]) for word, code in found.items()]
     elif plane.y:
         scale, shown = ScalarMappable(cmap="viridis"), np.ma.masked_array(values, missing)
@@ -228,7 +218,7 @@ def draw_variable(ax: Axes, plane: Plane, legend: bool, name: str) -> None:
             ax.figure.colorbar(scale, ax=ax, label=label, aspect=32, pad=0.015)
     else:
         edges = plane.x.in_data(plane.x.edges)
-        ax.stairs(np.where(missing, np.nan, values)[0], edges, baseline=None, color=BLUE)
+        ax.stairs(np.where(missing, np.nan, values)[0], edges, baseline=None, color=style.BLUE)
     frame.mark_missing(ax, plane, missing)
     if legend:
         frame.legend_below(ax, handles)
@@ -245,7 +235,7 @@ _DRAW: dict[str, Callable[[Axes, Plane, bool], None]] = {
     "entrainment": draw_entrainment,
 }
 # In inches, by the number of axes.
-SIZES = {1: (TWO_COLUMNS, 2.4), 2: (TWO_COLUMNS, 4.4)}
+SIZES = {1: (style.TWO_COLUMNS, 2.4), 2: (style.TWO_COLUMNS, 4.4)}
 
 
 def draw_map(kind: str, ax: Axes, plane: Plane, legend: bool = True) -> None:
@@ -259,7 +249,7 @@ def plot(kind: str, cube: xr.Dataset, ax: Axes | None, x: str | None, legend: bo
     if ax is None:
         import matplotlib.pyplot as plt  # Only now, since it chooses a backend.
 
-        with journal_style():
+        with style.journal_style():
             _, ax = plt.subplots(figsize=SIZES[2 if plane.y or kind == "nib" else 1])
     draw_map(kind, ax, plane, legend)
     return ax

@@ -8,15 +8,7 @@ import numpy as np
 import xarray as xr
 
 from parasweep.core.parameters import Array
-from parasweep.cubes.variables import (
-    axes_of,
-    axis,
-    is_known,
-    label_codes,
-    labelled_variables,
-    parameters_of,
-    variable,
-)
+from parasweep.cubes import variables
 from parasweep.errors import InputError
 from parasweep.queries.selection import Cycle, has_cycle, has_label, select
 
@@ -24,7 +16,7 @@ MISSING = "missing"
 
 
 def label_names(cube: xr.Dataset, name: str) -> xr.DataArray:
-    codes = label_codes(cube, name)
+    codes = variables.label_codes(cube, name)
     table = np.full(max(codes.values()) + 2, MISSING, object)
     table[list(codes.values())] = list(codes)
 
@@ -41,10 +33,10 @@ def label_names(cube: xr.Dataset, name: str) -> xr.DataArray:
 
 def label_shares(cube: xr.Dataset, name: str, over: str | Sequence[str] | None) -> xr.DataArray:
     """Of the cells that have a value, the share with each label. NaN where none has."""
-    codes = label_codes(cube, name)
+    codes = variables.label_codes(cube, name)
     if over is None:
-        over = [each for each in axes_of(cube) if each != "prc"]
-    dims = [axis(cube, each).name for each in ([over] if isinstance(over, str) else over)]
+        over = [each for each in variables.axes_of(cube) if each != "prc"]
+    dims = [variables.axis(cube, each).name for each in ([over] if isinstance(over, str) else over)]
     wanted = xr.DataArray(list(codes.values()), coords={name: list(codes)}, dims=name)
     counts = (cube[name].rename(None) == wanted).sum(dims)
     known = counts.sum(name)
@@ -54,13 +46,13 @@ def label_shares(cube: xr.Dataset, name: str, over: str | Sequence[str] | None) 
 
 def tongue(cube: xr.Dataset, cycle: Cycle, along: str) -> xr.Dataset:
     inside = has_cycle(cube, cycle) & has_label(cube, "regime", "entrained")
-    coordinate = axis(cube, along)
+    coordinate = variables.axis(cube, along)
     if coordinate.dtype.kind not in "fiu" or coordinate.size < 2:
         raise InputError(
             f"along: a tongue needs an axis of two or more numbers, and {along} is not"
         )
     # A missing cell could be in the tongue, so nothing is known of a line that has one.
-    whole = is_known(cube["regime"]).all(along)
+    whole = variables.is_known(cube["regime"]).all(along)
     places = coordinate.where(inside)
     lower, upper = places.fillna(np.inf).min(along), places.fillna(-np.inf).max(along)
     found = whole & np.isfinite(lower)
@@ -100,12 +92,12 @@ def coexisting(cube: xr.Dataset) -> xr.DataArray:
     if cube.sizes.get(PHASE, 0) < 2:
         raise InputError(
             f"this needs an {PHASE} axis of two or more values. The cube's axes: "
-            f"{', '.join(axes_of(cube)) or 'none'}"
+            f"{', '.join(variables.axes_of(cube)) or 'none'}"
         )
     if "regime" in cube:
         differ = _cycles_differ(cube)
     else:
-        differ = _varies(variable(cube, "rhythm"), is_known(cube["rhythm"]))
+        differ = _varies(variables.variable(cube, "rhythm"), variables.is_known(cube["rhythm"]))
     return (
         differ.rename("coexistence")
         .drop_attrs(deep=False)
@@ -118,8 +110,8 @@ def _cycles_differ(cube: xr.Dataset) -> xr.DataArray:
     locked = has_label(cube, "regime", "entrained")
     differ = locked.any(PHASE) & has_label(cube, "regime", "chaotic").any(PHASE)
     for name in ("cycle_sinus", "cycle_ectopic", "ectopic_fraction"):
-        differ = differ | _varies(variable(cube, name), locked)
-    return differ | _varies(variable(cube, "lyapunov"), locked, _SAME_EXPONENT)
+        differ = differ | _varies(variables.variable(cube, name), locked)
+    return differ | _varies(variables.variable(cube, "lyapunov"), locked, _SAME_EXPONENT)
 
 
 def _varies(values: xr.DataArray, among: xr.DataArray, tolerance: float = 1e-12) -> xr.DataArray:
@@ -144,17 +136,19 @@ class Description(str):
 
 def describe_cell(cube: xr.Dataset, point: Mapping[str, Any]) -> Description:
     cell = select(cube, point)
-    if left := [name for name, size in axes_of(cell).items() if size != 1]:
+    if left := [name for name, size in variables.axes_of(cell).items() if size != 1]:
         raise InputError(f"a description is of one cell: give a value of {', '.join(left)}")
-    cell = cell.squeeze(list(axes_of(cell))).compute()
-    parameters = ", ".join(f"{name} {cell[name].item()}" for name in parameters_of(cell))
+    cell = cell.squeeze(list(variables.axes_of(cell))).compute()
+    parameters = ", ".join(f"{name} {cell[name].item()}" for name in variables.parameters_of(cell))
     rows = [("parameters", parameters), *_findings(cell)]
     width = max(len(name) for name, _ in rows)
     return Description("\n".join(f"{name:<{width}}  {text}" for name, text in rows))
 
 
 def _findings(cell: xr.Dataset) -> Iterator[tuple[str, str]]:
-    labels = {name: label_names(cell, name).item() for name in sorted(labelled_variables(cell))}
+    labels = {
+        name: label_names(cell, name).item() for name in sorted(variables.labelled_variables(cell))
+    }
     if MISSING in labels.values():
         yield "result", "none: the cell has not been computed, or was masked"
         return

@@ -16,7 +16,7 @@ from parasweep.core.beats import (
     stretches,
 )
 from parasweep.errors import unknown
-from parasweep.records.options import Interpolated
+from parasweep.records.readers.marks import Interpolated
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ def test_other_text_is_windows_1252():
     ("data", "cause"),
     [
         (b"PK\x03\x04rest", "spreadsheet"),
-        (gzip.compress(b"time,label"), "gzip"),
+        (gzip.compress(b"time,label", mtime=0), "gzip"),
         (b"one\ntwo\x01", "line 2 holds the control character"),
         (TEXT.encode("utf-16")[:-1], "truncated"),
         (b"x" * 101, "limit of 100 bytes"),

@@ -53,10 +53,14 @@ def test_with_no_exit_block_the_example_is_the_circle_map(load):
         parasweep.sweep(load(), exit_ratio=1, **GRID),
         parasweep.sweep(**GRID, transient=200, iterations=1000),
     )
-    sampled = theirs.cycle_sinus == 0  # On a cycle, the map gives the values of one exact turn.
+    # On a cycle the map gives one exact turn, and in chaos rounding parts the two orbits.
+    sampled = (theirs.cycle_sinus == 0) & (theirs.lyapunov < 0.01)
     for name in ("ectopic_fraction", "rotation", "nib_prob", "nib_top"):
         assert abs(ours[name] - theirs[name]).where(sampled).max() < 1e-12
-    assert abs(ours.ectopic_fraction - theirs.ectopic_fraction).max() < 0.005 < sampled.mean()
+    assert sampled.mean() > 0.5
+    assert (
+        abs(ours.ectopic_fraction - theirs.ectopic_fraction).where(theirs.cycle_sinus).max() < 0.002
+    )
     assert (ours.rhythm == theirs.rhythm).all() and len(np.unique(ours.rhythm)) >= 3
 
 
@@ -117,7 +121,7 @@ class Powers(parasweep.Model):
         return (
             Variable("height", "height", units="m"),
             Variable("power", "powers of x", along=Dimension("order", "order", 3, first=1)),
-            Variable("sign", "sign of x", "int8", labels=("below", "above")),
+            Variable("sign", "sign of x", "u1", labels=("below", "above")),
         )
 
     def evaluate(self, cells, curve, settings):
@@ -126,10 +130,15 @@ class Powers(parasweep.Model):
         return {"height": self.gain * x + cells["y"], "power": powers, "sign": x > 0}
 
 
-def test_instances_with_other_attributes_share_no_cell():
-    for gain in (1.0, 3.0):
-        cube = parasweep.sweep(Powers(gain), x=[1, 2], store="cube.zarr")
-        assert cube.height.values.tolist() == [gain, 2 * gain]
+def test_other_attributes_make_another_model():
+    def heights(model):
+        return parasweep.sweep(model, x=[1, 2], store="cube.zarr").height.values.tolist()
+
+    assert heights(Powers(1.0)) == [1, 2]
+    model = Powers(3.0)
+    assert heights(model) == [3, 6]
+    model.gain = 5.0
+    assert heights(model) == [5, 10]
 
 
 def test_a_model_with_no_nib_is_queried_exported_and_drawn(tmp_path):
@@ -201,7 +210,7 @@ def test_an_entry_point_is_found_by_a_new_process(tmp_path, target, load):
         (('Variable("rotation"', 'Variable("te_ts"'), "'te_ts' is taken"),
         (('Variable("rotation"', 'Variable("a/b"'), "'a/b' is no name"),
         (('Parameter("exit_ratio"', 'Parameter("store"'), "'store' is taken"),
-        (('per sinus beat")', 'per sinus beat", "uint8")'), "dtype must be one of"),
+        (('per sinus beat")', 'per sinus beat", "str")'), "dtype must be a float"),
         (('per sinus beat")', 'per sinus beat", "int32")'), "values that are no int32"),
         (('{"rotation": discharges / BEATS}', "{}"), "a dict that has 'rotation'"),
         (("discharges / BEATS}", "discharges.mean()}"), r"the shape \(\), not \(48,\)"),

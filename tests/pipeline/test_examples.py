@@ -19,10 +19,11 @@ def coarser(given):
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    config = {"prcs": {}, "sweeps": {}, "models": []}
-    for example in (TEMPLATE / "config/examples").glob("*.yaml"):
+    config = {"prcs": {}, "sweeps": {}}
+    examples = TEMPLATE / "config/examples"
+    for example in set(examples.glob("*.yaml")) - {examples / "own_model.yaml"}:  # It has its own.
         for section, entries in coarser(read_config(example)).items():
-            config[section] = entries if section == "models" else config[section] | entries
+            config[section] |= entries
     project = Project(tmp_path_factory.mktemp("examples"), **config)
     project.run()
     return project
@@ -32,7 +33,7 @@ def test_the_examples_tell_their_stories(project):
     """One test, so that parallel runners do not each run the workflow."""
     cubes = {
         name: parasweep.open_cube(project.cube(name)).load()
-        for name in ("cascade", "tongues", "chaos", "noise", "exit_block")
+        for name in ("cascade", "tongues", "chaos", "noise")
     }
     for name in cubes:
         assert list((project.cube(name).parent / "figures").glob("zones*.png"))

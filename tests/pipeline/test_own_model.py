@@ -7,11 +7,13 @@ from matplotlib.image import imread
 
 import parasweep
 from parasweep.models.registry import load_model_file
+from parasweep.pipeline import TEMPLATE
+from parasweep.pipeline.config import read_config
 from tests.pipeline.support import Project, cells_computed, jobs_in
 
-KEYS = {"model": "exit_block", "prc": "B", "te_ts": {"start": 1, "stop": 3, "num": 42}}
-KEYS["theta_ts"] = {"start": 0, "stop": 0.9, "num": 10}
-FILE = "config/examples/own_model.py"
+EXAMPLE = read_config(TEMPLATE / "config/examples/own_model.yaml")
+[FILE], KEYS = EXAMPLE["models"], EXAMPLE["sweeps"]["exit_block"]
+KEYS["te_ts"]["num"], KEYS["theta_ts"]["num"] = 42, 10
 
 
 def test_it_is_computed_and_drawn_and_after_an_edit_again_on_a_cluster(tmp_path):
@@ -30,9 +32,9 @@ def test_it_is_computed_and_drawn_and_after_an_edit_again_on_a_cluster(tmp_path)
     with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
         execution = {"scheduler": cluster.scheduler_address}
         project.configure(models=[FILE], sweeps={"mine": KEYS}, execution=execution)
-        output = project.run()
+        output = project.run("cubes")
     assert "has been edited" in output and cells_computed(output) == 420
-    assert jobs_in(output)["draw_maps+mine+all"] == 1
+    assert jobs_in(project.run("--dry-run"))["draw_maps+mine+all"] == 1
     load_model_file(str(tmp_path / FILE))
     project.assert_holds("mine", KEYS)
     [kept] = folder.glob("cube.zarr.superseded/*")

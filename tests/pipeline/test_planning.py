@@ -11,7 +11,7 @@ from parasweep.cubes.spec import resolve_sweep
 from parasweep.cubes.status import estimate
 from parasweep.cubes.store import Location
 from parasweep.cubes.tasks import Progress
-from parasweep.pipeline import partition
+from parasweep.pipeline import cluster
 from parasweep.pipeline.config import Execution
 from tests.pipeline.support import Project, jobs_in
 
@@ -58,10 +58,10 @@ def test_parasweep_run_needs_no_project_and_reads_utf_16(tmp_path):
 @pytest.mark.parametrize("size", [(3, 2), (1201, 191), (40_000, 5000)])
 def test_the_jobs_share_out_every_shard_once(size, cores, tmp_path):
     build = Build(Location.at(tmp_path / "cube.zarr"), resolve_sweep(grid(*size)))
-    parts = list(partition.plan_parts(build, Execution(), cores).values())
+    parts = list(cluster.plan_parts(build, Execution(), cores).values())
     shards = sorted(shard for part in parts for shard in part.shards)
     assert shards == list(range(build.layout.shard_count))
-    threads = partition.threads_per_job(build, Execution(), cores)
+    threads = cluster.threads_per_job(build, Execution(), cores)
     assert threads <= (cores or 4)
     seconds = estimate(build).cpu_seconds / len(parts) / threads
     assert all(60 * part.minutes > 3 * seconds for part in parts)

@@ -6,8 +6,14 @@ from hypothesis.extra.numpy import arrays
 
 import parasweep
 from parasweep.plotting.plane import plane_of
-from parasweep.plotting.regions import colour_apart, find_patches
-from parasweep.plotting.zones import FIRST_SET, SCATTERED, find_zones, join_subsets
+from parasweep.plotting.zones import (
+    FIRST_SET,
+    SCATTERED,
+    colour_apart,
+    find_patches,
+    find_zones,
+    join_subsets,
+)
 from tests.queries.cubes import atlas, noisy, span
 
 

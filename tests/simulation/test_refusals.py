@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from parasweep import InputError, simulate, sweep
+from parasweep import InputError, simulate, simulation, sweep
 from parasweep.models.heart.model import HEART_MODELS
-from parasweep.simulation import series
 
 FOCUS = {"model": "parasystole", "prc": "B", "te": 2}
 
@@ -59,6 +58,6 @@ def test_simulate_takes_one_cell_of_a_beat_by_beat_model():
 def test_a_series_too_long_to_hold_is_refused(monkeypatch):
     with pytest.raises(InputError, match=r"^beats: .*limit of 50,000,000"):
         simulate(**FOCUS, beats=1e9)
-    monkeypatch.setattr(series, "MOST_EVENTS", 10_000)
+    monkeypatch.setattr(simulation, "MOST_EVENTS", 10_000)
     with pytest.raises(InputError, match=r"^beats: .*limit of 10,000"):
         simulate("reentry", couplet_probability=1, couplet_interval=0.01, theta=0, beats=1000)

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from parasweep._io.tables import MAX_TITLE_ROWS
 from parasweep._io.text import decode, read_bytes
 from parasweep.errors import InputError, located
-from parasweep.records.readers.clock import clock_seconds
 from parasweep.records.readers.marks import MAX_MARKS, Marks
+from parasweep.records.readers.tables import clock_seconds
 
 MAX_HEADER_BYTES = 10_000_000
 END_OF_FILE = b"\0\0"

@@ -11,14 +11,13 @@ from urllib.parse import quote, urlsplit
 
 from parasweep._io.files import replacing
 from parasweep.errors import InputError, tell
-from parasweep.records.options import PHYSIONET
 from parasweep.records.readers.annotations import (
     END_OF_FILE,
     header_rate,
     local_header_rate,
     read_annotations,
 )
-from parasweep.records.readers.marks import MAX_BYTES, Marks
+from parasweep.records.readers.marks import MAX_BYTES, PHYSIONET, Marks
 
 TIMEOUT_SECONDS = 30
 SECONDS_BEFORE_RETRIES = (0.5, 1.5, 4)

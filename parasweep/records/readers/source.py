@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from parasweep._io.text import decode, read_bytes, refuse_containers
 from parasweep.core.beats import BeatSeries, Kind, count_gaps
 from parasweep.errors import InputError, located, unknown
-from parasweep.records.options import PHYSIONET, ColumnRole, Units, window_seconds
 from parasweep.records.readers.annotations import (
     header_path,
     is_rdann,
@@ -27,9 +26,13 @@ from parasweep.records.readers.marks import (
     MAX_BYTES,
     MAX_MARKS,
     NOT_A_BEAT,
+    PHYSIONET,
+    ColumnRole,
     Marks,
+    Units,
     check_mapping,
     classify,
+    window_seconds,
 )
 from parasweep.records.readers.physionet import fetch_annotations
 from parasweep.records.readers.tables import read_table

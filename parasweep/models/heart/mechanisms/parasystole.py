@@ -42,7 +42,7 @@ from parasweep._compile.simd import (
 from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc import COUPLING, exact_shift
 from parasweep.core.prc_lookup import Table, cubic
-from parasweep.models.heart import mixture as mixture
+from parasweep.models.heart import mixture
 from parasweep.models.heart.likelihood import (
     PIECES,
     Cell,

@@ -16,13 +16,8 @@ from parasweep.models.heart.likelihood import (
     normal_density,
     recovered_for,
 )
-from parasweep.models.heart.mechanism import (
-    Free,
-    Mechanism,
-)
-from parasweep.models.heart.random_numbers import (
-    exponential,
-)
+from parasweep.models.heart.mechanism import Free, Mechanism
+from parasweep.models.heart.random_numbers import exponential
 from parasweep.models.heart.state import Hearts
 
 

@@ -26,10 +26,7 @@ from parasweep.models.heart.mechanism import (
     share,
     timing_error,
 )
-from parasweep.models.heart.random_numbers import (
-    noisy,
-    uniform,
-)
+from parasweep.models.heart.random_numbers import noisy, uniform
 from parasweep.models.heart.state import INSTANT, NEVER, PER_LANE, Hearts
 
 _PARAMETERS = (
