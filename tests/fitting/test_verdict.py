@@ -5,6 +5,7 @@ import pytest
 
 import parasweep
 from parasweep.fitting.estimate import estimate
+from parasweep.fitting.evidence import FreeRuns
 from parasweep.fitting.scoring import BLOCKS, Sample, episodes_of, split
 from parasweep.fitting.search import search
 from parasweep.fitting.space import Candidate
@@ -101,3 +102,34 @@ def test_a_triggered_focus_is_no_sharper_than_fixed_coupling(interval):
     ours = max(mimic.changed(conduction=delay).scores(scorer).mean() for delay in delays)
     theirs = fixed.scores(bigeminy.scorer("fixed_coupling")).mean()
     assert theirs - 0.5 < ours < theirs + LEAST_LEAD
+
+
+def test_the_range_of_a_rate_is_that_of_counting_events():
+    record = parasweep.simulate("random", **CLOCK, **RIVALS["random"])
+    training, _, whole = parts(record)
+    low, high = estimate(search("random", training, 1), whole, 1).ranges["rate"]
+    poisson = 2 * 1.96 * 0.43 / np.sqrt(whole.episodes.closed.sum())
+    assert poisson < high - low < 1.5 * poisson  # The refractory period is unknown too.
+
+
+def test_the_heartprint_scores_between_the_baseline_and_the_true_mechanism():
+    training, held_out, _ = parts(parasweep.simulate("random", **CLOCK, **RIVALS["random"]))
+    truth = Candidate("random", RIVALS["random"] | {"theta_slope": 0.0, "theta_spread": 0.0})
+    assert (
+        0
+        < reference_scores(training, held_out).mean()
+        < truth.scores(held_out.scorer("random")).mean()
+    )
+
+
+def test_free_runs_take_their_rule_of_blocking_from_sparse_pvcs():
+    def rule(blocking):
+        clock = CLOCK | {"ts": 1.1, "beats": 30_000}
+        record = parasweep.simulate("random", rate=0.05, theta=0.4, blocking=blocking, **clock)
+        return FreeRuns(measure_ectopy(record), "count").blocking
+
+    assert rule("always") == {"blocking": "always"}
+    assert rule("refractory") == {
+        "blocking": "refractory",
+        "pvc_theta": pytest.approx(0.4, abs=0.03),
+    }

@@ -169,3 +169,13 @@ def test_a_large_plane_is_read_in_small_parts_at_the_figures_resolution():
     assert (image % 1000 == np.arange(200)[:, None]).all()
     centres = (np.arange(MOST_PIXELS[0]) + 0.5) * shape[0] / MOST_PIXELS[0] - 0.5
     assert np.abs(image // 1000 - centres).max() <= 0.5
+
+
+def test_zones_too_small_to_see_are_grey_and_the_legend_says_so():
+    def legend(cells):
+        axis = {"start": 1.5, "stop": 1.999, "num": cells}
+        cube = parasweep.sweep(prc="pure", te_ts=axis, theta_ts=np.linspace(0.1, 0.95, cells // 4))
+        ax = cube.parasweep.plot_zones(Figure().subplots())
+        return [text.get_text() for text in ax.get_legend().texts]
+
+    assert "tiny zones" in legend(400) and "tiny zones" not in legend(40)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -86,3 +88,15 @@ def test_missing_cells_count_as_nothing(tmp_path):
     assert (cube.parasweep.tongue("1:1").width.isnull() == ~done.all("te_ts")).all()
     te, theta = np.argwhere(~done.values)[0]
     assert "not been computed" in cube.isel(te_ts=te, theta_ts=theta).parasweep.describe()
+
+
+def test_a_description_gives_each_nibs_share_and_sums_the_rarer_ones():
+    """With a chance of 0.2 for each sinus beat, NIB is geometric."""
+    cube = parasweep.sweep("fixed_coupling", probability=0.2, beats=2_000_000, nib_max=15)
+    [line] = [each for each in cube.parasweep.describe().splitlines() if each.startswith("NIB")]
+    shares = {
+        what: float(share) for what, share in re.findall(r"(\w[\w ]*) \(([\d.]+) %", line[3:])
+    }
+    expected = {str(nib): 20 * 0.8 ** (nib - 1) for nib in range(1, 9)}
+    expected |= {"7 more": 100 * (0.8**8 - 0.8**15), "above 15": 100 * 0.8**15}
+    assert shares == pytest.approx(expected, abs=0.25)

@@ -132,3 +132,8 @@ def test_any_cells_give_labelled_times_or_an_input_error(rows):
         marks = read_table("\n".join(map(",".join, rows)), {}, None, None)
         assert len(marks.time) == len(marks.labels)
         assert np.isfinite(marks.time).all()
+
+
+def test_dates_on_some_rows_only_are_refused(read):
+    with pytest.raises(InputError, match="dates are missing"):
+        read("time,label\n0001-01-01 23:59:59.2,N\n00:00:00.0,N\n00:00:00.8,N\n")
