@@ -16,8 +16,8 @@ from parasweep.errors import InputError
 if TYPE_CHECKING:
     from parasweep.core.beats import BeatSeries, Kind
     from parasweep.core.model import Dimension, Model, Settings, Variable
-    from parasweep.core.nib import Rules, nib_variables
-    from parasweep.core.nib_kernels import nib_statistics
+    from parasweep.core.nib import Rules
+    from parasweep.core.nib_kernels import nib_statistics, nib_variables
     from parasweep.core.parameters import Parameter
     from parasweep.core.prc import Curve
     from parasweep.cubes.reader import open_cube
@@ -34,8 +34,8 @@ __version__ = version("parasweep")
 _NAMES = {
     "core.beats": ["BeatSeries", "Kind"],
     "core.model": ["Dimension", "Model", "Settings", "Variable"],
-    "core.nib": ["Rules", "nib_variables"],
-    "core.nib_kernels": ["nib_statistics"],
+    "core.nib": ["Rules"],
+    "core.nib_kernels": ["nib_statistics", "nib_variables"],
     "core.parameters": ["Parameter"],
     "core.prc": ["Curve"],
     "cubes.reader": ["open_cube"],

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from parasweep.core.model import Dimension, Variable
 from parasweep.core.parameters import Array
 
 if TYPE_CHECKING:
     import xarray as xr
+
 
 RANKS = 3
 RHYTHMS = (
@@ -27,37 +27,6 @@ RHYTHMS = (
     "other",
 )
 SILENCE, BIGEMINY, TRIGEMINY, CONCEALED_BIGEMINY, CONCEALED_TRIGEMINY, OTHER = range(len(RHYTHMS))
-
-
-def nib_variables(nib_max: int) -> tuple[Variable, ...]:
-    """Declare the NIB variables, from which a cube's zones are drawn.
-
-    Parameters
-    ----------
-    nib_max : int
-        The largest NIB with a probability of its own, as in the model's settings.
-
-    Returns
-    -------
-    tuple of Variable
-        For `Model.variables`. `nib_statistics` computes them.
-
-    Examples
-    --------
-    >>> [variable.name for variable in parasweep.nib_variables(63)][:3]
-    ['nib_prob', 'nib_overflow', 'nib_top']
-    """
-    nib = Dimension("nib", "number of intervening sinus beats", nib_max + 1)
-    rank = Dimension("rank", "rank by frequency, commonest first", RANKS, first=1)
-    return (
-        Variable("nib_prob", "probability of each NIB", along=nib),
-        Variable("nib_overflow", "probability of a NIB above the last of nib_prob"),
-        Variable("nib_top", "commonest NIB values, -1 where there are fewer", "int32", along=rank),
-        Variable("nib_distinct", "number of NIB values that occur", "int32"),
-        Variable("ectopic_fraction", "expressed ectopic beats per sinus beat"),
-        Variable("rhythm", "rhythm", "int8", labels=RHYTHMS),
-        Variable("obeys_rules", "the NIB values are a pure-parasystole triplet", "bool"),
-    )
 
 
 def is_triplet(low: Any, middle: Any, high: Any) -> Any:

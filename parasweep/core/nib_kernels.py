@@ -1,22 +1,57 @@
-"""From the NIB values that a cell of a sweep has counted to its NIB variables."""
+"""The NIB variables of a cube, and how each cell's are filled from the NIB values counted."""
+
+from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parasweep._compile.jit import compiled, kernel
+from parasweep.core.model import Dimension, Variable
 from parasweep.core.nib import (
     BIGEMINY,
     CONCEALED_BIGEMINY,
     CONCEALED_TRIGEMINY,
     OTHER,
     RANKS,
+    RHYTHMS,
     SILENCE,
     TRIGEMINY,
     is_triplet,
-    nib_variables,
 )
 from parasweep.core.parameters import Array
 from parasweep.errors import InputError
+
+
+def nib_variables(nib_max: int) -> tuple[Variable, ...]:
+    """Declare the NIB variables, from which a cube's zones are drawn.
+
+    Parameters
+    ----------
+    nib_max : int
+        The largest NIB with a probability of its own, as in the model's settings.
+
+    Returns
+    -------
+    tuple of Variable
+        For `Model.variables`. `nib_statistics` computes them.
+
+    Examples
+    --------
+    >>> [variable.name for variable in parasweep.nib_variables(63)][:3]
+    ['nib_prob', 'nib_overflow', 'nib_top']
+    """
+    nib = Dimension("nib", "number of intervening sinus beats", nib_max + 1)
+    rank = Dimension("rank", "rank by frequency, commonest first", RANKS, first=1)
+    return (
+        Variable("nib_prob", "probability of each NIB", along=nib),
+        Variable("nib_overflow", "probability of a NIB above the last of nib_prob"),
+        Variable("nib_top", "commonest NIB values, -1 where there are fewer", "int32", along=rank),
+        Variable("nib_distinct", "number of NIB values that occur", "int32"),
+        Variable("ectopic_fraction", "expressed ectopic beats per sinus beat"),
+        Variable("rhythm", "rhythm", "int8", labels=RHYTHMS),
+        Variable("obeys_rules", "the NIB values are a pure-parasystole triplet", "bool"),
+    )
+
 
 _is_triplet = compiled(is_triplet)
 

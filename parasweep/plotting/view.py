@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from parasweep._io.settings import as_list
-from parasweep.core.nib import nib_variables
+from parasweep.core.nib_kernels import nib_variables
 from parasweep.core.parameters import number
 from parasweep.cubes.spec import Spec
 from parasweep.errors import InputError, located, unknown

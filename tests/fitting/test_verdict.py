@@ -9,7 +9,7 @@ from parasweep.fitting.evidence import FreeRuns
 from parasweep.fitting.scoring import BLOCKS, Sample, episodes_of, split
 from parasweep.fitting.search import search
 from parasweep.fitting.space import Candidate
-from parasweep.fitting.verdict import MOST_SHORTFALL, beats, judge, reference_scores
+from parasweep.fitting.verdict import MOST_SHORTFALL, _likelihood, beats, judge, reference_scores
 from parasweep.models.heart.mechanism import LEAST_LEAD
 from parasweep.records.intervals import measure_ectopy
 from tests.fitting.test_episodes import series
@@ -133,3 +133,13 @@ def test_free_runs_take_their_rule_of_blocking_from_sparse_pvcs():
         "blocking": "refractory",
         "pvc_theta": pytest.approx(0.4, abs=0.03),
     }
+
+
+def test_the_heartprints_forecast_is_a_probability_density():
+    *_, whole = parts(parasweep.simulate("fixed_coupling", **CLOCK, **RIVALS["fixed_coupling"]))
+    known = whole.thinned(300).episodes
+    nib, gap = (each.ravel() for each in np.meshgrid(np.arange(1, 80), np.arange(0.3, 0.8, 0.005)))
+    opening = known.take(np.zeros(len(nib), int))
+    ended = known.sinus[opening.first + nib - 1] + gap
+    outcomes = opening._replace(nib=nib, ended=ended, closed=np.ones(len(nib), bool))
+    assert 0.005 * _likelihood(known, outcomes, 0.4, 0.015).sum() == pytest.approx(1, abs=0.01)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parasweep.core.model import Columns, Model, Settings, Variable
-from parasweep.core.nib import nib_variables
+from parasweep.core.nib_kernels import nib_variables
 from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc import COUPLING, ROUNDING, Curve, sample_phases
 from parasweep.core.prc_lookup import tabulate

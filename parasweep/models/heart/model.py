@@ -12,8 +12,13 @@ from parasweep._compile.bitmasks import LANES, only
 from parasweep._compile.jit import compiled, inlined, kernel
 from parasweep._compile.simd import borrowed
 from parasweep.core.model import Columns, Model, Settings, Variable
-from parasweep.core.nib import nib_variables
-from parasweep.core.nib_kernels import fill_distribution, locking, obeys_rules, rhythm_of
+from parasweep.core.nib_kernels import (
+    fill_distribution,
+    locking,
+    nib_variables,
+    obeys_rules,
+    rhythm_of,
+)
 from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc import Curve
 from parasweep.errors import InputError
