@@ -1,3 +1,5 @@
+"""`python -m parasweep`, which is the `parasweep` command."""
+
 import sys
 
 from parasweep.cli import main

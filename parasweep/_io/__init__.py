@@ -1,1 +1,1 @@
-"""Files and locks that behave on shared disks, and when a process is killed."""
+"""Users' text, tables and settings, and files that survive a killed process."""

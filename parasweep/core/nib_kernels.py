@@ -1,4 +1,4 @@
-"""The NIB variables of a cube, and how each cell's are filled from the NIB values counted."""
+"""The NIB variables of a cube, and how they are filled from the NIB values of each cell."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""The numerics: each model evaluates a block of cells, and does no I/O."""
+"""The models that can be swept. Each evaluates a block of cells; `registry` finds one by name."""

@@ -1,4 +1,4 @@
-"""One axis of a map: which cell each of its pixels shows."""
+"""A plane or a line of a cube, read block by block at the resolution of a figure."""
 
 import itertools
 import math

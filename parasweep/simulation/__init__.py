@@ -1,4 +1,4 @@
-"""`parasweep.simulate`: one cell of a beat-by-beat model as a beat series, and that in a file."""
+"""`parasweep.simulate`: one cell of a beat-by-beat model as a beat series, and its files."""
 
 from __future__ import annotations
 

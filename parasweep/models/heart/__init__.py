@@ -1,1 +1,1 @@
-"""The beat-by-beat models: one event-driven heart with four ectopic mechanisms."""
+"""The beat-by-beat models: one event-driven heart, with any of the ectopic `mechanisms`."""
