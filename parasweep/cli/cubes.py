@@ -1,12 +1,12 @@
 """`parasweep status`, `verify` and `discard`: the commands that look after cubes on disk."""
 
-import json
 from argparse import ArgumentParser, Namespace
 from contextlib import nullcontext, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from parasweep._io.files import as_json
 from parasweep._io.settings import parse_yaml
 from parasweep.cli import add_configfile, add_json
 from parasweep.cubes.build import Build
@@ -87,7 +87,7 @@ add_status_arguments = add_cube_options
 def run_status(options: Namespace) -> None:
     builds = [cube if isinstance(cube, Build) else build_at(cube) for cube in chosen_cubes(options)]
     if options.json:
-        print(json.dumps([asdict(status_of(build)) for build in builds], indent=2))
+        print(as_json([asdict(status_of(build)) for build in builds]))
     else:
         reports = (_status_in_words(status_of(build), build) for build in builds)
         print("\n".join(reports) or "The config has no sweep.")
@@ -129,11 +129,7 @@ def run_verify(options: Namespace) -> int:
     locations = map(location_of, chosen_cubes(options))
     verifications = [verify_cube(each, options.sample, options.seed) for each in locations]
     if options.json:
-        print(
-            json.dumps(
-                [asdict(each) | {"sound": not each.faults} for each in verifications], indent=2
-            )
-        )
+        print(as_json([asdict(each) | {"sound": not each.faults} for each in verifications]))
     else:
         print("\n".join(map(_verification_in_words, verifications)) or "The config has no sweep.")
     return int(any(found.faults for found in verifications))
@@ -175,7 +171,7 @@ def run_discard(options: Namespace) -> None:
     freed = {cube: sizes for cube, sizes in freed.items() if any(sizes)}
     if options.json:
         rows = [{"cube": cube, "bytes": sum(sizes)} for cube, sizes in freed.items()]
-        print(json.dumps(rows, indent=2))
+        print(as_json(rows))
         return
     lines = [
         f"{cube}: discarded {byte_size(size)} of {what}"

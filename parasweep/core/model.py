@@ -259,16 +259,19 @@ def _meaning(parameter: Parameter) -> str:
     return f"{parameter.long_name}{units}{choices} ({default})"
 
 
-def taking_parameters_of(models: Collection[Model[Any]], kind: str) -> Callable[[F], F]:
-    """Add the parameters that a function takes as `**keys` to its signature, as of type `kind`.
+def _type_of(parameter: Parameter) -> str:
+    return "str" if parameter.choices else "int" if parameter.integer else "float"
 
-    All of the models' parameters are described where its docstring says {parameters}.
+
+def taking_parameters_of(models: Collection[Model[Any]], sweeps: bool = False) -> Callable[[F], F]:
+    """Add the parameters that a function takes as `**keys` to its signature.
+
+    All of the models' parameters are described where its docstring says {parameters}. For a
+    function that `sweeps`, each may be an axis, and `**keys` stays for the models of users.
     """
     meanings = describe_parameters(models)
-    kinds = dict.fromkeys(meanings, kind)
-    for each in (parameter for model in models for parameter in model.parameters):
-        if kind == "float" and (each.choices or each.integer):
-            kinds[each.name] = "str" if each.choices else "int"
+    declared = {each.name: each for model in models for each in model.parameters}
+    kinds = {name: "Axis" if sweeps else _type_of(declared[name]) for name in meanings}
 
     def entries(place: re.Match[str]) -> str:
         wrapper = textwrap.TextWrapper(92, "    ", "    ")
@@ -283,8 +286,7 @@ def taking_parameters_of(models: Collection[Model[Any]], kind: str) -> Callable[
             for name, each in kinds.items()
             if name not in signature.parameters
         ]
-        has_others = "**keys" in (function.__doc__ or "")
-        function.__signature__ = signature.replace(parameters=named + [keys] * has_others)
+        function.__signature__ = signature.replace(parameters=named + [keys] * sweeps)
         function.__doc__ = _PLACE.sub(entries, function.__doc__ or "")
         return function
 

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     pass
 
 
-@taking_parameters_of([model_named(name) for name in BUILT_IN], "Axis")
+@taking_parameters_of([model_named(name) for name in BUILT_IN], sweeps=True)
 def sweep(
     model: str | Model[Any] = "map",
     *,

@@ -26,19 +26,23 @@ def variable(cube: xr.Dataset, name: str) -> xr.DataArray:
 
 def within_cell(cube: xr.Dataset | xr.DataArray) -> set[str]:
     """The dimensions of variables that are no axes of the sweep."""
-    marked = (str(name) for name, each in cube.coords.items() if WITHIN_CELL in each.attrs)
+    marked = (
+        str(name) for name, each in cube.coords.variables.items() if WITHIN_CELL in each.attrs
+    )
     return {*NIB_DIMS, *marked}
 
 
 def axes_of(cube: xr.Dataset | xr.DataArray) -> dict[str, int]:
     """The sweep's dimensions, with their sizes."""
-    return {str(name): size for name, size in cube.sizes.items() if name not in within_cell(cube)}
+    within = within_cell(cube)
+    return {str(name): size for name, size in cube.sizes.items() if name not in within}
 
 
 def parameters_of(cube: xr.Dataset) -> list[str]:
     """Swept and fixed, in the config's order. A store lists its coordinates in another."""
     place = {name: i for i, name in enumerate(json.loads(cube.attrs.get("config", "{}")))}
-    names = [str(name) for name in cube.coords if name not in within_cell(cube)]
+    within = within_cell(cube)
+    names = [str(name) for name in cube.coords if name not in within]
     return sorted(names, key=lambda name: place.get(name, len(place)))
 
 

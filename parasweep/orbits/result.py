@@ -42,7 +42,7 @@ SINUS_PERIOD = Parameter(
 )
 
 
-@taking_parameters_of([MAP], "float")
+@taking_parameters_of([MAP])
 def orbit(
     model: str = "map",
     *,

@@ -53,9 +53,9 @@ class Captions:
     def held(self) -> list[str]:
         """Each fixed value that was an axis of the sweep, or is not the model's default."""
         swept = self.spec.dims if self.spec else ()
-        statements = []
+        statements, untold = [], {"prc", *within_cell(self.cube)}
         for name, coordinate in sorted(self.cube.coords.items(), key=lambda c: c[0] not in swept):
-            if coordinate.ndim or name in ("prc", *within_cell(self.cube)):
+            if coordinate.ndim or name in untold:
                 continue
             parameter, value = self._parameter(str(name)), coordinate.item()
             if value != parameter.default or name in swept:

@@ -135,10 +135,12 @@ class ParasweepAccessor:
         **point
             Values of the other axes, as for `sel`.
         """
+        from parasweep.plotting.view import OF_VARIABLE  # On use, as it imports Numba.
+
         if variable is None and "nib_top" in self._cube:
             return self._plot("zones", ax, x, legend, point)
         name = variable or next(map(str, self._cube.data_vars), "")
-        return self._plot(f"variable_{name}", ax, x, legend, point)
+        return self._plot(OF_VARIABLE + name, ax, x, legend, point)
 
     def plot_zones(
         self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any

@@ -103,7 +103,7 @@ def _table(part: xr.Dataset, dims: list[str]) -> pd.DataFrame:
         values = part[name]
         if "flag_meanings" in values.attrs:
             columns[name] = label_names(part, name)
-        elif within := [dim for dim in values.dims if dim in within_cell(part)]:
+        elif within := [dim for dim in values.dims if dim not in grid]:
             for place, label in enumerate(values[within[0]].to_numpy()):
                 columns[f"{name}_{label}"] = values.isel({within[0]: place})
         else:

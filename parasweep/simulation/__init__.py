@@ -29,7 +29,7 @@ MOST_EVENTS = 50_000_000
 _EVENTS_AT_ONCE = 1 << 16
 
 
-@taking_parameters_of(HEART_MODELS.values(), "float")
+@taking_parameters_of(HEART_MODELS.values())
 def simulate(
     model: str = "parasystole",
     *,

@@ -38,7 +38,7 @@ FIELDS: dict[str, Any] = {
     "last_pvc": PER_LANE,
     "refractory": PER_LANE,  # The period that a sinus beat conducted now would bring.
     "recovered": PER_LANE,  # The end of the refractory period.
-    "due": PER_LANE,  # The next ectopic discharge, as it half-widths the ventricles.
+    "due": PER_LANE,  # The next ectopic discharge, as it reaches the ventricles.
     "nib": PER_LANE,  # Sinus beats since the latest PVC.
     "discharges": PER_LANE,  # Ectopic discharges since the transient, seen or concealed.
     "scratch": PER_LANE,
