@@ -1,13 +1,44 @@
 """The one error that a user's mistake raises, and how mistakes and progress are told."""
 
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import Any
 
 
 class InputError(ValueError):
     """A mistake that the user can mend. The message names the cause and needs no traceback."""
+
+
+class InputWarning(UserWarning):
+    """Input that is used as it was given, but may not be what the user meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """For a command: tell each of our warnings once, with no file and line of ours."""
+    show, told = warnings.showwarning, set[str]()
+
+    def show_plainly(
+        message: Warning | str, category: type[Warning], *rest: Any, **keys: Any
+    ) -> None:
+        if category is not InputWarning:
+            show(message, category, *rest, **keys)
+        elif str(message) not in told:
+            told.add(str(message))
+            tell(f"parasweep: warning: {message}")
+
+    warnings.showwarning = show_plainly
+    try:
+        yield
+    finally:
+        warnings.showwarning = show
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
@@ -42,7 +73,8 @@ def complain(error: Exception) -> int:
 def exit_status(action: Callable[[], int | None]) -> int:
     """Run `action`, turning a user's mistake into one message and exit status 2."""
     try:
-        return action() or 0
+        with plain_warnings():
+            return action() or 0
     except (InputError, OSError) as error:
         return complain(error)
     except KeyboardInterrupt:

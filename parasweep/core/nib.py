@@ -53,12 +53,12 @@ class Rules(NamedTuple):
     """Only one value can follow itself."""
 
 
-def nib_sequence(blocked: Array, cyclic: bool = False) -> Array:
-    """The sinus beats between each blocked one and the next, round the end if `cyclic`."""
-    beats = np.flatnonzero(blocked)
+def nib_sequence(pvcs: Array, cyclic: bool = False) -> Array:
+    """From the PVCs before each sinus beat, which they block. Round the end if `cyclic`."""
+    beats = np.repeat(np.arange(len(pvcs)), pvcs)
     if cyclic:
-        beats = np.r_[beats, beats[:1] + len(blocked)]
-    return np.diff(beats) - 1
+        beats = np.r_[beats, beats[:1] + len(pvcs)]
+    return np.maximum(np.diff(beats) - 1, 0)
 
 
 def commonest(probability: dict[int, float], most: int) -> list[int]:

@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
 from parasweep._compile.jit import compiled, kernel
@@ -21,7 +22,7 @@ COUPLING = Parameter(
     "coupling", "factor on the PRC's g - 1", 1.0, symbol="coupling", at_least=0, at_most=100
 )
 
-GAUSS_HILL, TWO_HILL, BIPHASIC, POLYLINE = range(4)
+GAUSS_HILL, TWO_HILL, BIPHASIC, SINE, POLYLINE, CUBICS = range(6)
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,12 @@ def exact_shift(formula: Array, phase: float) -> tuple[float, float]:
         return _two_hill(formula, phase)
     if formula[0] == BIPHASIC:
         return _biphasic(formula, phase)
-    return _polyline(formula, phase)
+    if formula[0] == SINE:
+        angle = 2 * math.pi * phase
+        return formula[1] * math.sin(angle) / (2 * math.pi), formula[1] * math.cos(angle)
+    if formula[0] == POLYLINE:
+        return _polyline(formula, phase)
+    return _cubics(formula, phase)
 
 
 @compiled
@@ -127,17 +133,32 @@ def _biphasic(formula: Array, phase: float) -> tuple[float, float]:
 
 
 @compiled
-def _polyline(formula: Array, phase: float) -> tuple[float, float]:
-    """The numbers are each segment's first phase, first shift and slope, in turn."""
-    low, high = 0, (len(formula) - 1) // 3
+def _find_piece(formula: Array, numbers: int, phase: float) -> int:
+    """Where the piece that holds a phase begins, of pieces with this many `numbers` each."""
+    low, high = 0, (len(formula) - 1) // numbers
     while high - low > 1:
         middle = (low + high) // 2
-        if formula[1 + 3 * middle] <= phase:
+        if formula[1 + numbers * middle] <= phase:
             low = middle
         else:
             high = middle
-    start, shift, slope = formula[1 + 3 * low], formula[2 + 3 * low], formula[3 + 3 * low]
+    return 1 + numbers * low
+
+
+@compiled
+def _polyline(formula: Array, phase: float) -> tuple[float, float]:
+    """The numbers are each segment's first phase, first shift and slope, in turn."""
+    i = _find_piece(formula, 3, phase)
+    start, shift, slope = formula[i], formula[i + 1], formula[i + 2]
     return shift + slope * (phase - start), slope
+
+
+@compiled
+def _cubics(formula: Array, phase: float) -> tuple[float, float]:
+    """The numbers are each piece's first phase, and its coefficients of (φ − that)⁰ to ³."""
+    i = _find_piece(formula, 5, phase)
+    u, c1, c2, c3 = phase - formula[i], formula[i + 2], formula[i + 3], formula[i + 4]
+    return formula[i + 1] + u * (c1 + u * (c2 + u * c3)), c1 + u * (2 * c2 + 3 * u * c3)
 
 
 # The families of curves, and the published members.
@@ -179,6 +200,7 @@ FAMILIES: dict[str, tuple[Parameter, ...]] = {
         _phase("phi_advance", "phase of the largest advance", "advance"),
         Parameter("curvature", "curvature of the PRC's outer limbs", 0.0, above=-1, at_most=100),
     ),
+    "sine": (Parameter("K", "strength of the sine", 1.0, symbol="$K$", at_least=-10, at_most=10),),
 }
 
 
@@ -208,14 +230,28 @@ def named_curve(name: str) -> Curve:
     return build_curve(NAMED_CURVES[name])
 
 
+def family_named(name: Any) -> Mapping[str, Any]:
+    """The key "family", and for a published curve its parameters too."""
+    members = {name: curve for name, curve in NAMED_CURVES.items() if "family" in curve}
+    if str(name) not in (*FAMILIES, *members):
+        raise unknown("family", name, [*FAMILIES, *members])
+    return members.get(name, {"family": name})
+
+
 def build_curve(definition: Mapping[str, Any]) -> Curve:
-    """The curve of a full definition: `points`, or a `family` and all of its parameters."""
+    """The curve of `points`, `cubics`, `splines`, or a `family` and all of its parameters."""
+    if "cubics" in definition:
+        return _of_cubics(definition["cubics"])
+    if "splines" in definition:
+        return _of_cubics(_as_cubics(definition["splines"], definition["jumps"]))
     if "points" in definition:
         return _through(definition["points"])
     family = definition["family"]
     numbers = [float(definition[parameter.name]) for parameter in FAMILIES[family]]
     if family == "gauss_hill":
         return Curve((float(GAUSS_HILL), *numbers))
+    if family == "sine":
+        return Curve((float(SINE), *numbers))
     if family == "two_hill":
         jump = (float(definition["phi_jump"]),)
         return Curve((float(TWO_HILL), *numbers), corners=jump, jumps=jump)
@@ -242,6 +278,39 @@ def _through(points: Sequence[Sequence[float]]) -> Curve:
         elif shift != end_shift:
             jumps.append(float(start))
     return Curve(tuple(formula), tuple(corners[1:]), tuple(jumps))
+
+
+_LEAST_JUMP = 1e-5
+_NARROW = 2.0**-14
+
+
+def _of_cubics(cubics: ArrayLike) -> Curve:
+    rows = np.array(cubics, float)
+    starts, widths = rows[1:, 0], np.diff(rows[:, 0])
+    ends = polynomial.polyval(widths, rows[:-1, 1:].T, tensor=False)
+    jumps = np.abs(ends - rows[1:, 1]) > _LEAST_JUMP
+    corners = jumps | (widths < _NARROW)  # Pieces crowd about a corner.
+    formula = (float(CUBICS), *rows.ravel().tolist())
+    return Curve(formula, tuple(starts[corners].tolist()), tuple(starts[jumps].tolist()))
+
+
+def even_knots(start: float, stop: float, coefficients: int) -> Array:
+    """Of a cubic B-spline, whose first and last coefficients are its values at the ends."""
+    return np.pad(np.linspace(start, stop, coefficients - 2), 3, mode="edge")
+
+
+def _as_cubics(splines: Sequence[Mapping[str, Any]], jumps: Sequence[float]) -> Array:
+    """Each B-spline holds from one jump to the next."""
+    from scipy.interpolate import BSpline  # Slow to import, and most curves do without.
+
+    pieces = []
+    for spline, (first, last) in zip(splines, pairwise([0, *jumps, 1]), strict=True):
+        knots = even_knots(spline["start"], spline["stop"], len(spline["coefficients"]))
+        starts = np.r_[first, knots[(knots > first) & (knots < last)]]
+        values = BSpline(knots, spline["coefficients"], 3)
+        terms = (values(starts, order) / math.factorial(order) for order in range(4))
+        pieces.append(np.column_stack([starts, *terms]))
+    return np.vstack(pieces)
 
 
 def _check_points(points: Sequence[Sequence[float]]) -> None:
@@ -281,6 +350,11 @@ def check_curve(curve: Curve, coupling: float = 1.0) -> None:
         raise InputError(
             f"g − 1 is {shift[0]:g} at φ = 0, which pushes the phase below 0 (g > 1 + φ). "
             "A table holds g − 1, not g: subtract 1"
+        )
+    if shift[0] < -0.9 and shift[-1] < -0.9:
+        raise InputError(
+            f"g is {1 + shift[-1]:.3g} at φ = 1, so the curve fires before its stimulus (g < φ). "
+            "A function returns g, not g − 1: add 1"
         )
     g = 1 + coupling * shift
     worst = np.argmin(g - phases)

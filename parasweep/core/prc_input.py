@@ -1,6 +1,7 @@
 """From the `prc` key as a user gives it, such as a name or a file, to full definitions."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from os import PathLike
@@ -11,6 +12,7 @@ import numpy as np
 
 from parasweep._io.tables import Table, fold, parse_table
 from parasweep._io.text import read_text
+from parasweep.core.measured.points import FEWEST_POINTS, MAX_BYTES
 from parasweep.core.parameters import (
     Array,
     Parameter,
@@ -21,14 +23,17 @@ from parasweep.core.parameters import (
     parse_axis,
     required,
 )
-from parasweep.core.prc import FAMILIES, NAMED_CURVES, build_curve
-from parasweep.errors import InputError, located, unknown
+from parasweep.core.prc import FAMILIES, NAMED_CURVES, build_curve, family_named
+from parasweep.core.prc_function import cubics_of
+from parasweep.errors import InputError, located, unknown, warn
 
-_SOURCES = ("family", "points", "file")
+_SOURCES = ("measured", "family", "points", "file", "function", "cubics", "fitted")
+"""A function is stored as `cubics`, and measurements as `fitted`, so that no job repeats a fit."""
+RESAMPLE = Parameter("resample", "bootstrap curve, 0 being the fit itself", 0, integer=True)
 _DEFAULT_NAME = "custom"
 
-Prc = str | Mapping[str, Any]
-"""A curve's name, or its definition."""
+Prc = str | Mapping[str, Any] | Callable[[Any], Any]
+"""A curve's name, its definition, or a function g(phase)."""
 
 
 @dataclass
@@ -40,16 +45,29 @@ class Curves:
     axes: dict[Parameter, Array] = field(default_factory=dict)
 
     def add(self, name: str, given: Any) -> None:
-        if not isinstance(given, Mapping) or sum(key in given for key in _SOURCES) != 1:
-            raise InputError("a curve needs exactly one of family, points and file")
-        self.definitions[name] = self._family(given) if "family" in given else _table(given)
+        sources = [key for key in _SOURCES if key in given] if isinstance(given, Mapping) else []
+        if sources in (["measured"], ["measured", "family"]):
+            from parasweep.core.measured.keys import resolve_measured  # SciPy is slow to import.
+
+            definition, doubts = resolve_measured(given)
+            for doubt in doubts:
+                warn(f"curve {name}: {doubt}")
+        elif len(sources) != 1:
+            raise InputError("a curve needs exactly one of family, points, file and measured")
+        elif sources == ["family"]:
+            definition = self._family(given)
+        else:
+            definition = _table(given) if sources[0] in ("points", "file") else _pieces(given)
+        self.definitions[name] = definition
+
+        counts = {len(each["fitted"]) for each in self.definitions.values() if "fitted" in each}
+        if len(counts) > 1:
+            raise InputError("resamples: give each measured curve of a sweep the same number")
+        if max(counts, default=1) > 1:
+            self.axes[RESAMPLE] = np.arange(max(counts))
 
     def _family(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        members = {name: curve for name, curve in NAMED_CURVES.items() if "family" in curve}
-        family = str(given["family"])
-        if family not in FAMILIES and family not in members:
-            raise unknown("family", family, [*FAMILIES, *members])
-        defaults = members.get(family, {"family": family})
+        defaults = family_named(given["family"])
         parameters = FAMILIES[defaults["family"]]
         check_keys(given, ["family", *(parameter.name for parameter in parameters)])
 
@@ -69,7 +87,7 @@ class Curves:
 
 
 def _table(given: Mapping[str, Any]) -> dict[str, Any]:
-    check_keys(given, _SOURCES)
+    check_keys(given, ("points", "file"))
     if "file" in given:
         if not isinstance(given["file"], str | PathLike):
             raise InputError(f"file: expected a path, not {given['file']!r}")
@@ -82,8 +100,53 @@ def _table(given: Mapping[str, Any]) -> dict[str, Any]:
         ):
             raise InputError("expected a list of [phase, g − 1] pairs")
         definition = {"points": [[number(value) for value in point] for point in points]}
-        build_curve(definition)
+        try:
+            build_curve(definition)
+        except InputError as error:
+            hint = f". {_USE_MEASURED}" * (len(points) >= FEWEST_POINTS)
+            raise InputError(f"{error}{hint}") from None
     return definition
+
+
+_USE_MEASURED = "If these are measurements, give them as `measured`, which smooths them"
+_ZIGZAG = 0.05  # A change of slope that matters to λ.
+
+
+def warn_if_noisy(name: str, definition: Mapping[str, Any]) -> None:
+    """A drawn curve bends one way for a stretch. Noise bends it back at most points."""
+    if len(points := np.array(definition.get("points", ()))) < FEWEST_POINTS:
+        return
+    widths, rises = np.diff(points, axis=0).T
+    bends = np.diff(rises[widths > 0] / widths[widths > 0])
+    turns = np.count_nonzero(np.diff(np.sign(bends[np.abs(bends) > _ZIGZAG])))
+    if turns >= max(5, len(points) / 5):
+        warn(
+            f"curve {name}: its points look noisy. They are joined by straight lines, whose "
+            f"slopes decide λ and the regime. {_USE_MEASURED}"
+        )
+
+
+def _pieces(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A function, or what a cube has stored of one or of measurements."""
+    if "function" in given:
+        check_keys(given, ["function"])
+        if not callable(given["function"]):
+            raise InputError(
+                "function: only Python can give one. In a config, give `points`, or the `prc` of "
+                "a cube that was swept with the function"
+            )
+        return {"cubics": cubics_of(given["function"])}
+    check_keys(given, ["cubics"] if "cubics" in given else ["fitted", "measurements"])
+    try:
+        build_curve(curve_of(given, 0))
+    except (LookupError, TypeError, ValueError):
+        raise InputError("this is not as a cube stores it. Give the curve's source again") from None
+    return dict(given)
+
+
+def curve_of(definition: Mapping[str, Any], resample: int) -> Mapping[str, Any]:
+    """What `build_curve` takes. Only a measured curve changes along `resample`."""
+    return definition["fitted"][resample] if "fitted" in definition else definition
 
 
 def _plain(given: Any) -> Any:
@@ -95,11 +158,17 @@ def resolve_curves(given: Any, own: Mapping[str, Any]) -> tuple[Curves, bool]:
 
     `own` holds the user's named definitions.
     """
+    if hasattr(given, "columns"):
+        raise InputError("to smooth a table of measurements, write {'measured': table}")
     given = np.asarray(given).tolist() if hasattr(given, "dims") else _plain(given)
     entries = list(given) if is_list(given) else [given]
     if given is None or not entries:
         raise InputError(f"name at least one curve, such as {', '.join(NAMED_CURVES)}")
     named = [_name_and_definition(entry, own) for entry in entries]
+    if sum(name == _DEFAULT_NAME for name, _ in named) > 1:  # Lambdas have no names.
+        for place, entry in enumerate(entries):
+            if callable(entry) and named[place][0] == _DEFAULT_NAME:
+                named[place] = f"{_DEFAULT_NAME}_{place + 1}", named[place][1]
     check_names((name for name, _ in named), "curve")
     curves = Curves()
     for name, definition in named:
@@ -114,18 +183,20 @@ def _name_and_definition(entry: Any, own: Mapping[str, Any]) -> tuple[str, Any]:
     if isinstance(entry, Mapping):
         definition = dict(entry)
         return str(definition.pop("name", _DEFAULT_NAME)), definition
+    if callable(entry):
+        name = getattr(entry, "__name__", "")
+        is_free = re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII) and name not in NAMED_CURVES
+        return name if is_free else _DEFAULT_NAME, {"function": entry}
     known = {**NAMED_CURVES, **own}
     if str(entry) in known:
         return str(entry), known[str(entry)]
     if str(entry).lower().endswith((".csv", ".tsv", ".txt")):
-        raise InputError(f"to read a table, write {{file: {entry}}}")
+        raise InputError(f"to read a table, write {{file: {entry}}} or {{measured: {entry}}}")
     raise unknown("curve", entry, known)
 
 
 # A curve given as a file.
 
-
-MAX_BYTES = 10_000_000
 
 _ROLES = {
     **dict.fromkeys(("phase", "phi", "φ"), "phase"),

@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -23,7 +24,7 @@ from parasweep.core.model import (
 )
 from parasweep.core.parameters import Array, Parameter, check_keys, parse_axis, required
 from parasweep.core.prc import Curve, build_curve, check_curve
-from parasweep.core.prc_input import Curves, resolve_curves
+from parasweep.core.prc_input import RESAMPLE, Curves, curve_of, resolve_curves, warn_if_noisy
 from parasweep.errors import InputError, located
 from parasweep.models.registry import model_named, register
 
@@ -113,7 +114,7 @@ class Spec:
 
     def curve_at(self, index: tuple[int, ...]) -> Curve | None:
         """The curve at an index along `curve_dims`."""
-        return build_curve(self._definition_at(index)) if self.curves else None
+        return build_curve(self.definition_at(index)) if self.curves else None
 
     @cached_property
     def curve_identities(self) -> list[str]:
@@ -121,12 +122,13 @@ class Spec:
         if not self.curves:
             return [""]
         indices = itertools.product(*map(range, self.curve_shape))
-        texts = (json.dumps(self._definition_at(index), sort_keys=True) for index in indices)
+        texts = (json.dumps(self.definition_at(index), sort_keys=True) for index in indices)
         return [hashlib.sha256(text.encode()).hexdigest() for text in texts]
 
-    def _definition_at(self, index: tuple[int, ...]) -> dict[str, Any]:
+    def definition_at(self, index: tuple[int, ...]) -> dict[str, Any]:
         point = self._curve_point(index)
         definition = self.curves[point.get("prc") or self.values["prc"].item()]
+        definition = dict(curve_of(definition, point.get(RESAMPLE.name, 0)))
         swept = {
             key: point[key].item()
             for key, value in definition.items()
@@ -216,9 +218,20 @@ def resolve_sweep(keys: Mapping[str, Any], curves: Mapping[str, Any] | None = No
     """Check a sweep's keys. `curves` holds the user's named PRC definitions."""
     spec = parse_sweep(keys, curves or {})
     spec.model.check(spec.axes, spec.settings)
+    for name, definition in spec.curves.items():
+        warn_if_noisy(name, definition)
     if spec.curves:
         spec.check_curves()
     return spec
+
+
+def resolve_cell(keys: Mapping[str, Any]) -> Spec:
+    """For one cell, which takes a measured curve's fit and leaves its resamples."""
+    spec = resolve_sweep(keys)
+    if RESAMPLE.name not in spec.curve_dims or "prc" in spec.dims:
+        return spec
+    curve = spec.config["prc"]
+    return parse_sweep(spec.config | {"prc": curve | {"fitted": curve["fitted"][:1]}}, {})
 
 
 def parse_sweep(keys: Mapping[str, Any], own_curves: Mapping[str, Any]) -> Spec:
@@ -260,6 +273,13 @@ def parse_sweep(keys: Mapping[str, Any], own_curves: Mapping[str, Any]) -> Spec:
     )
     _check_size(spec)
     return spec
+
+
+def spec_of(cube: Any) -> Spec | None:
+    """Of the whole sweep. None if a Dataset has lost its attributes, or its model is unknown."""
+    with suppress(KeyError, InputError):
+        return parse_sweep(json.loads(cube.attrs["config"]), {})
+    return None
 
 
 def _check_size(spec: Spec) -> None:

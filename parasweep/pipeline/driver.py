@@ -27,7 +27,7 @@ from parasweep.cubes.spec import Spec
 from parasweep.cubes.status import check_disk, estimate
 from parasweep.cubes.stored import SWEEP_FILE
 from parasweep.cubes.tasks import Progress
-from parasweep.errors import InputError, complain, tell
+from parasweep.errors import InputError, complain, plain_warnings, tell
 from parasweep.pipeline import cluster, snakemake_api
 from parasweep.pipeline.config import load_project
 from parasweep.pipeline.jobs import sweep_yaml
@@ -44,7 +44,8 @@ _KERNELS = ("parasweep.models.circle.model", "parasweep.models.heart.model")
 def one_message() -> Iterator[None]:
     """Snakemake would wrap a user's mistake in a traceback."""
     try:
-        yield
+        with plain_warnings():
+            yield
     except (InputError, OSError) as error:
         sys.exit(complain(error))
 

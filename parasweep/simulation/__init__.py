@@ -17,7 +17,7 @@ from parasweep.core.beats import BeatSeries, Kind, sinus_cycles
 from parasweep.core.model import taking_parameters_of
 from parasweep.core.parameters import Array, given_only
 from parasweep.core.prc_input import Prc
-from parasweep.cubes.spec import resolve_sweep
+from parasweep.cubes.spec import resolve_cell
 from parasweep.errors import InputError, located, unknown
 from parasweep.models.heart.events import advance, start
 from parasweep.models.heart.model import HEART_MODELS, HeartSettings
@@ -50,7 +50,8 @@ def simulate(
         The ectopic mechanism, such as "parasystole", "random", "fixed_coupling" or "reentry".
     prc : str or dict
         The phase response curve: "pure", "A" to "E", "weak", "strong" or "record4", or a
-        definition such as ``{"family": "B", "S": 0.6}`` or ``{"file": "prc.csv"}``.
+        definition such as ``{"family": "B", "S": 0.6}`` or ``{"measured": "points.csv"}``,
+        or a function g(phase).
     sinus_intervals : sequence of float or BeatSeries, optional
         In seconds, in place of `ts` and `beats`. Of a series, the sinus rhythm is rebuilt.
     {parameters}
@@ -66,14 +67,14 @@ def simulate(
     <BeatSeries parasystole: 330 s; 210 sinus, 120 ventricular, 80 concealed, 120 blocked>
     """
     with located("model"):
-        if model == "map":
+        if model in ("map", "forced"):
             raise InputError(f"{model} has phases, not times. Look at one of its cells with orbit")
         if not (heart := HEART_MODELS.get(str(model))):
             raise unknown("model", model, HEART_MODELS)
     if isinstance(sinus_intervals, BeatSeries):
         sinus_intervals = _sinus_intervals(sinus_intervals)
     keys |= {"prc": prc, "te": te, "ts": ts, "theta": theta, "beats": beats, "seed": seed}
-    spec = resolve_sweep(given_only(model=model, sinus_intervals=sinus_intervals, **keys))
+    spec = resolve_cell(given_only(model=model, sinus_intervals=sinus_intervals, **keys))
     cells, curve = spec.single_cell()
     assert isinstance(spec.settings, HeartSettings)
     recorded = spec.settings.sinus_intervals

@@ -13,10 +13,17 @@ from distributed import Client, LocalCluster
 import parasweep
 from parasweep.cubes import tasks
 from parasweep.cubes.manifest import Manifest
+from tests.core.measured.points import noisy_points
 from tests.cubes.support import KEYS, assert_holds, build_of, store
 from tests.pipeline.support import Project
 
 NOISY = {"model": "reentry", "ts": [0.7, 0.8, 0.9], "seed": [1, 2, 3], "noise": 0.03, "beats": 500}
+OWN_CURVES = KEYS | {
+    "prc": [
+        lambda phase: 1 - phase * (1 - phase) / 2,
+        {"name": "measured", "measured": noisy_points("B"), "resamples": 2},
+    ]
+}
 OPTIONS = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 SLOW = {"iterations": 3_000_000, "prc": ["A", "B", "D"]}
 
@@ -38,7 +45,7 @@ def tasks_run(client):
     return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
-@pytest.mark.parametrize(("keys", "stored"), [(KEYS, False), (NOISY, True)])
+@pytest.mark.parametrize(("keys", "stored"), [(KEYS, False), (NOISY, True), (OWN_CURVES, True)])
 def test_sweep_uses_the_active_client(cluster, tmp_path, keys, stored):
     with Client(cluster) as client:
         before = tasks_run(client)
