@@ -18,7 +18,7 @@ from benchmarks.peers import ITERATIONS, TRANSIENT, plain_loop, with_pynamicalsy
 from parasweep._compile.jit import cpu_name
 from parasweep.core.model import Settings
 from parasweep.core.prc import named_curve
-from parasweep.models.circle.model import MAP, iterate
+from parasweep.models.circle.model import MAP
 
 TIMES_PLAIN, TIMES_PYNAMICALSYS, TIMES_PLAIN_WITHOUT_CYCLE = 60, 300, 20
 
@@ -86,7 +86,7 @@ def race_without_cycle(prc, cells, plain, clock):
     block = {each.name: np.full(len(te_ts), each.default or 0) for each in MAP.parameters}
     block |= {"te_ts": te_ts, "theta_ts": theta_ts}
     results = MAP.allocate(len(te_ts), Settings())
-    clock.run("parasweep, no cycle", len(te_ts), iterate, block, named_curve(prc), results)
+    clock.run("parasweep, no cycle", len(te_ts), MAP.iterate, block, named_curve(prc), results)
     assert not results["cycle_sinus"].any()
     clock.run("plain, no cycle", len(te_ts[::40]), plain, te_ts[::40].copy(), theta_ts[::40].copy())
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import psutil
@@ -25,13 +25,10 @@ from parasweep.cubes.status import check_disk
 from parasweep.cubes.store import Location
 from parasweep.cubes.tasks import Progress, active_client, byte_size, run_tasks
 from parasweep.errors import InputError, tell
-from parasweep.models.registry import BUILT_IN, model_named
-
-if TYPE_CHECKING:
-    pass
+from parasweep.models.registry import BUILT_IN, built_in
 
 
-@taking_parameters_of([model_named(name) for name in BUILT_IN], sweeps=True)
+@taking_parameters_of([built_in(name) for name in BUILT_IN], sweeps=True)
 def sweep(
     model: str | Model[Any] = "map",
     *,
@@ -53,11 +50,11 @@ def sweep(
     Parameters
     ----------
     model : str or Model
-        "map", the name of a beat-by-beat model, or a model of your own.
+        "map", "forced", the name of a beat-by-beat model, or a model of your own.
     prc : str or dict
         The phase response curve: "pure", "A" to "E", "weak", "strong" or "record4", or a
-        definition such as ``{"family": "B", "S": 0.6}`` or ``{"file": "prc.csv"}``.
-        A list of them is an axis.
+        definition such as ``{"family": "B", "S": 0.6}`` or ``{"measured": "points.csv"}``,
+        or a function g(phase). A list of them is an axis.
     nib_max : int
         The largest NIB with a probability of its own, 63 by default.
     threads : int, optional

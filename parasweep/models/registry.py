@@ -13,7 +13,7 @@ import traceback
 from collections.abc import Callable
 from functools import lru_cache, partial
 from importlib import import_module
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoints, entry_points
 from pathlib import Path
 from pkgutil import iter_modules
 from types import ModuleType
@@ -29,20 +29,31 @@ T = TypeVar("T")
 ENTRY_POINTS = "parasweep.models"
 MAX_FILE_BYTES = 10**7
 _MECHANISMS = Path(__file__).parent / "heart" / "mechanisms"
-BUILT_IN = ("map", *(module.name for module in iter_modules([str(_MECHANISMS)])))
+_MAPS = ("map", "forced")
+BUILT_IN = (*_MAPS, *(module.name for module in iter_modules([str(_MECHANISMS)])))
+_RESERVED = ("map", "parasystole", "random", "fixed_coupling", "reentry")
+"""Any other name was free once, so a user's model of that name goes before ours."""
 
 _own: dict[str, Model[Any]] = {}
 
 
 def model_named(name: str) -> Model[Any]:
-    model: Model[Any]
-    if name == "map":
-        model = import_module("parasweep.models.circle.model").MAP
-    elif name in BUILT_IN:
-        model = import_module("parasweep.models.heart.model").HEART_MODELS[name]
+    if name in _RESERVED or (name in BUILT_IN and name not in {*_own, *_offered().names}):
+        return built_in(name)
+    return _own.get(name) or _from_entry_point(name)
+
+
+def built_in(name: str) -> Model[Any]:
+    models: dict[str, Model[Any]]
+    if name in _MAPS:
+        models = import_module("parasweep.models.circle.model").CIRCLE_MODELS
     else:
-        model = _own.get(name) or _from_entry_point(name)
-    return model
+        models = import_module("parasweep.models.heart.model").HEART_MODELS
+    return models[name]
+
+
+def _offered() -> EntryPoints:
+    return entry_points(group=ENTRY_POINTS)
 
 
 def register(given: Any) -> Model[Any]:
@@ -59,7 +70,7 @@ def register(given: Any) -> Model[Any]:
         if not hasattr(given, attribute):
             raise InputError(f"the model {type(given).__name__} needs the attribute {attribute}")
     check_names([given.name], "model")
-    if given.name in BUILT_IN:
+    if given.name in _RESERVED:
         raise InputError(f"one of parasweep's models is called {given.name}. Choose another name")
     given.take_fingerprint()
     _own[given.name] = given
@@ -67,7 +78,7 @@ def register(given: Any) -> Model[Any]:
 
 
 def _from_entry_point(name: str) -> Model[Any]:
-    offered = entry_points(group=ENTRY_POINTS)
+    offered = _offered()
     found = {each.value: each for each in offered.select(name=name)}
     if not found:
         raise unknown("model", name, dict.fromkeys([*BUILT_IN, *_own, *sorted(offered.names)]))

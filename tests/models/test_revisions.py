@@ -26,6 +26,7 @@ ADVICE = (
 BIPHASIC = {"delay": 0.1, "phi_delay": 0.4, "advance": 0.2, "phi_advance": 0.6, "curvature": 1}
 CURVES = [*NAMED_CURVES, {"family": "biphasic", **BIPHASIC}]
 PLANE = {"te_ts": 1.0137 + 0.1013 * np.arange(30), "theta_ts": [0.1234, 0.4321, 0.7771]}
+TAUS = {"tau": 0.0137 + 0.1013 * np.arange(30)}
 HEART = {
     "ts": [0.613, 0.877],
     "ts_jitter": [0, 0.03],
@@ -49,6 +50,9 @@ OWN = {
 
 def steady_sweeps(model):
     """Runs that are too short, or too regular, for rounding to grow. Any CPU gives these."""
+    if model == "forced":
+        short = {"prc": ["B", "D", "E", {"family": "sine"}], "transient": 3, "iterations": 15}
+        return [short | TAUS, TAUS | {"prc": ["pure", "weak"], "coupling": [0.3, 1]}]
     if model != "map":
         return [HEART | OWN[model] | {"beats": 40 if model == "parasystole" else 500}]
     return [
@@ -56,6 +60,7 @@ def steady_sweeps(model):
         PLANE | {"prc": ["pure", "weak"], "coupling": [0.3, 1]},
         {"prc": ["B", "C"], "te_ts": [1.84, 2.1, 2.25, 2.275, 3.33], "theta_ts": [0.15, 0.4]},
         {"prc": "pure", "te_ts": [1.65, 2, 3.3], "theta_ts": [0.4, 0.5], "nib_max": 3},
+        PLANE | {"prc": CURVES, "transient": 3, "iterations": 15, "conduction_ts": 0.31},
     ]
 
 
@@ -71,7 +76,10 @@ def sums_of(model):
 
 def bits_of(model):
     """Of long runs, chaotic ones included. Only a like machine gives these."""
-    keys = PLANE | {"prc": CURVES} if model == "map" else HEART | OWN[model] | {"beats": 3000}
+    grids = {"map": PLANE | {"conduction_ts": [0, 0.31]}, "forced": TAUS}
+    keys = (
+        grids[model] | {"prc": CURVES} if model in grids else HEART | OWN[model] | {"beats": 3000}
+    )
     cube = parasweep.sweep(model, **keys)
     return hashlib.sha256(b"".join(each.values.tobytes() for each in cube.values())).hexdigest()
 

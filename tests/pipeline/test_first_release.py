@@ -6,15 +6,19 @@ Never write its archive again.
 import shutil
 from pathlib import Path
 
+import numpy as np
 import yaml
 
 import parasweep
 from parasweep.cli import main
+from parasweep.cubes.store import Location
+from parasweep.models.circle.model import CircleMap
+from parasweep.pipeline.config import load_project
 from tests.cubes.support import snapshot
 from tests.pipeline.support import Project, cells_computed, jobs_in
 
 
-def test_it_reruns_with_no_cell_computed_and_then_grows(tmp_path):
+def test_it_reruns_with_no_cell_computed_and_then_grows(tmp_path, monkeypatch):
     project = Project(tmp_path)
     archive = Path(__file__).with_name("first-release-study.tar.gz")
     shutil.unpack_archive(archive, tmp_path, filter="data")
@@ -28,5 +32,15 @@ def test_it_reruns_with_no_cell_computed_and_then_grows(tmp_path):
     config = yaml.safe_load((tmp_path / "mine.yaml").read_text())
     config["sweeps"]["line"]["prc"] += ["A", "C"]  # The half-done cube has all of A.
     project.configure(**config)
-    assert cells_computed(project.run("cubes")) == 6
-    assert parasweep.open_cube(project.cube("line")).sel(prc=old.prc).equals(old)
+    with monkeypatch.context() as at_that_revision:
+        at_that_revision.setattr(CircleMap, "revision", 1)
+        at_that_revision.chdir(tmp_path)
+        assert sum(load_project(["mine.yaml"]).build("line").missing.values()) == 6
+
+    # The map's labels have been revised since, and revisions are never mixed.
+    assert cells_computed(project.run("cubes")) == 24
+    new = parasweep.open_cube(project.cube("line")).sel(prc=old.prc)
+    for name in set(old) - {"regime"}:
+        np.testing.assert_allclose(new[name], old[name], atol=1e-9)
+    (kept,) = Location.at(project.cube("line")).superseded()
+    assert parasweep.open_cube(kept).equals(old)

@@ -129,10 +129,10 @@ def test_a_slip_and_then_growth_under_a_new_name(project, capsys, monkeypatch):
 
 def test_an_upgrade_computes_nothing_until_it_is_asked_to(project, tmp_path):
     """It has a new revision of the map, and a fix to the figures."""
-    revision = 'name = "map"\n    revision = 7\n    changes = {7: "exact labels"}'
+    revision = 'revision = 7\n    changes = {7: "exact labels"}\n    stored_bytes_per_cell = 25'
     release = another_release(
         tmp_path / "release",
-        ("models/circle/model.py", 'name = "map"', revision),
+        ("models/circle/model.py", "stored_bytes_per_cell = 25", revision),
         ("plotting/style.py", '"savefig.dpi": 300', '"savefig.dpi": 50'),
     )
     project.environment = os.environ | {"PYTHONPATH": release}

@@ -9,7 +9,7 @@ from parasweep._compile.jit import compiled, inlined
 from parasweep.core.parameters import Array
 from parasweep.core.prc import exact_shift
 from parasweep.core.prc_lookup import Table
-from parasweep.models.circle.equation import Cell, eq1, step
+from parasweep.models.circle.equation import Cell, arrival_phase, respond, step
 
 
 @inlined
@@ -33,53 +33,63 @@ class Cycle(NamedTuple):
     discharges: int
     lyapunov: float
     """Exactly 0 on a neutral cycle."""
+    couplets: int
+    """Sinus intervals that hold two PVCs, as only a delay allows."""
 
 
 @compiled
-def prove_cycle(table: Table, cell: Cell, start: float, longest: int, words: Array) -> Cycle:
+def prove_cycle(
+    table: Table, cell: Cell, start: float, first_pvcs: float, longest: int, words: Array
+) -> Cycle:
     """Follow the orbit to its first return that is a cycle, and record its beats in `words`.
 
     Returns are tried in order, so the period is the least one, also where a negative slope
     makes every second return the closer.
     """
-    phase, discharges = start, 0.0
+    phase, pvcs, discharges, couplets = start, first_pvcs, 0.0, 0
+    rounding = _ROUNDING_PER_STEP * max(cell.tau, 1.0)
     multiplier, stretch, log_stretch = 1.0, 1.0, 0.0
     clearance = 1.0  # How far `start` can move before any step lands on another branch.
     for sinus in range(1, longest + 1):
         distance = _distance_to_break(table, cell, phase)
         if distance < clearance * abs(multiplier):
             clearance = distance / abs(multiplier)
-        following, slope, wraps, blocked = step(table, cell, phase)
+        following, slope, wraps, next_pvcs = step(table, cell, phase, pvcs)
         if abs(slope) < _SMALL_SLOPE:  # The logarithm would magnify the table's error.
-            shift, shift_slope = exact_shift(table.formula, phase)
-            slope = eq1(cell, phase, shift, shift_slope)[1]
-        record_beat(words, sinus - 1, blocked)
-        phase = following
+            exact = exact_shift(table.formula, arrival_phase(phase, cell.lag))
+            slope = respond(cell, phase, pvcs, exact)[1]
+        record_beat(words, sinus - 1, pvcs > 0)
+        couplets += pvcs > 1
+        phase, pvcs = following, next_pvcs
         discharges += wraps
         multiplier *= slope
         stretch, log_stretch = keep_in_range(stretch * slope, log_stretch)
 
         miss = abs(phase - start)
-        if miss > 2 * CONVERGED:
+        if miss > 2 * CONVERGED or pvcs != first_pvcs:
             continue
         growth = log_stretch + math.log(abs(stretch))
-        closed = miss <= _ROUNDING_PER_STEP * (sinus + 1)
+        closed = miss <= rounding * (sinus + 1)
         if abs(growth) <= NEUTRAL and closed:
-            return Cycle(sinus, int(discharges), 0.0)
+            return Cycle(sinus, int(discharges), 0.0, couplets)
         if growth < -NEUTRAL:
             # The return map contracts to a point this far away. If that point lies beyond a
             # break in the map, the orbit will leave before it gets there.
             to_go = miss / (1 - multiplier)
             if closed or (to_go <= CONVERGED and to_go + miss < clearance):
-                return Cycle(sinus, int(discharges), growth / sinus)
-    return Cycle(0, 0, 0.0)
+                return Cycle(sinus, int(discharges), growth / sinus, couplets)
+    return Cycle(0, 0, 0.0, 0)
 
 
 @inlined
 def _distance_to_break(table: Table, cell: Cell, phase: float) -> float:
     distance = min(abs(phase - cell.b), phase, 1 - phase)
+    arrival = phase
+    if cell.lag:
+        arrival = arrival_phase(phase, cell.lag)
+        distance = min(distance, arrival, 1 - arrival, abs(phase + cell.tau - 1 - cell.b))
     for i in range(len(table.jumps)):
-        distance = min(distance, abs(phase - table.jumps[i]))
+        distance = min(distance, abs(arrival - table.jumps[i]))
     return distance
 
 
@@ -110,24 +120,24 @@ def rational_cycle(cell: Cell, start: float, longest: int, words: Array) -> Cycl
     """The cycle of τ = M/N with N at most `longest`, if any, with its beats in `words`."""
     discharges, sinus = _as_fraction(cell.tau, longest)
     if sinus == 0:
-        return Cycle(0, 0, 0.0)
+        return Cycle(0, 0, 0.0, 0)
     # The orbit is the N phases (site + offset) / N, of which the first few lie in [0, b).
     slack = _SAME_PHASE * sinus
     offset = start * sinus - math.floor(start * sinus + slack)
     ectopic_sites = math.ceil(cell.b * sinus - offset - slack)
-    site = 0
+    site, stride = 0, discharges % sinus
     for beat in range(sinus):
         record_beat(words, beat, site < ectopic_sites)
-        site += discharges
+        site += stride
         site -= sinus if site >= sinus else 0
-    return Cycle(sinus, discharges, 0.0)
+    return Cycle(sinus, discharges, 0.0, 0)
 
 
 @compiled
 def _as_fraction(value: float, longest: int) -> tuple[int, int]:
     """The first convergent of the continued fraction that equals `value`, or (0, 0)."""
-    numerator, denominator, numerator_before, denominator_before = 0, 1, 1, 0
-    rest = value
+    numerator, denominator, numerator_before, denominator_before = math.floor(value), 1, 1, 0
+    rest = value - numerator
     while abs(numerator / denominator - value) > _SAME_RATIO * value:
         if rest * (longest + 1) < 1:
             return 0, 0

@@ -1,4 +1,7 @@
-"""Eq. 1 of Courtemanche et al. 1989: one sinus beat of the circle map, and an orbit of them."""
+"""One step of the circle map, Eq. 1 of Courtemanche et al. 1989, with and without a delay.
+
+The forced oscillator is Eq. 1 with b = 0, so that no stimulus is blocked.
+"""
 
 from typing import NamedTuple
 
@@ -16,6 +19,8 @@ class Cell(NamedTuple):
     b: Lanes
     """τ(1 − θ/t_S). A sinus beat at an earlier phase follows an ectopic beat, and is blocked."""
     coupling: Lanes
+    lag: Lanes
+    """The conduction delay over t_E."""
 
 
 @inlined
@@ -35,20 +40,60 @@ def eq1(cell: Cell, phase: Lanes, shift: Lanes, shift_slope: Lanes) -> tuple[Lan
 
 
 @inlined
-def step(table: Table, cell: Cell, phase: float) -> tuple[Lanes, ...]:
-    """`eq1` for one cell."""
-    shift, shift_slope = shift_and_slope(table, phase)
-    return eq1(cell, phase, shift, shift_slope)
+def arrival_phase(phase: Lanes, lag: Lanes) -> Lanes:
+    """Where in its cycle a sinus beat finds the focus."""
+    return phase + lag - floor(phase + lag)
+
+
+@inlined
+def delayed_eq1(
+    cell: Cell, phase: Lanes, pvcs: Lanes, shift: Lanes, shift_slope: Lanes
+) -> tuple[Lanes, ...]:
+    """Given the curve at the arrival phase, return φ′, dφ′/dφ, the discharges and their PVCs.
+
+    This is the map of Bury et al. 2023. But the focus can fire while the sinus beat is on its way,
+    and the reset then moves φ′ and not that discharge. So φ′ < b no longer tells of a PVC, and each
+    step is given the `pvcs` that came before its sinus beat.
+    """
+    blocked = 0.0 < pvcs  # noqa: SIM300 (vectors have no ">")
+    pull = where(blocked, 0.0, 0.0 - cell.coupling)
+    early = where(blocked, 0.0, floor(phase + cell.lag))
+    free = phase + cell.tau
+    unwrapped = fma(pull, shift, free)
+    unwrapped = where(unwrapped < early, early, unwrapped)  # Rounding must not undo a discharge.
+    discharges = floor(unwrapped)
+    following, late = unwrapped - discharges, discharges - early
+    expressed = where(free - 1.0 < cell.b, early, 0.0) + where(following < cell.b, late, 0.0)
+    return following, fma(pull, shift_slope, 1.0), discharges, where(blocked, late, expressed)
+
+
+@inlined
+def respond(cell: Cell, phase: float, pvcs: float, curve: tuple[float, float]) -> tuple[Lanes, ...]:
+    """As `delayed_eq1`, for one cell with a delay or with none."""
+    if cell.lag:
+        return delayed_eq1(cell, phase, pvcs, curve[0], curve[1])
+    following, slope, discharges, _ = eq1(cell, phase, curve[0], curve[1])
+    return following, slope, discharges, pvcs_before(cell, following)
+
+
+@inlined
+def pvcs_before(cell: Cell, phase: float) -> float:
+    """With no delay, and at the start of any orbit."""
+    return 1.0 if phase < cell.b else 0.0
+
+
+@inlined
+def step(table: Table, cell: Cell, phase: float, pvcs: float) -> tuple[Lanes, ...]:
+    arrival = arrival_phase(phase, cell.lag) if cell.lag else phase
+    return respond(cell, phase, pvcs, shift_and_slope(table, arrival))
 
 
 @kernel
 def trace(
-    table: Table, cell: Cell, phase: float, discard: int, phases: Array, discharges: Array
+    table: Table, cell: Cell, phase: float, phases: Array, pvcs: Array, discharges: Array
 ) -> None:
-    """Discard some steps, then record each phase and the discharges before the next one."""
-    for _ in range(discard):
-        phase = step(table, cell, phase)[0]
+    """Record each sinus beat's phase, the PVCs before it and the discharges after it."""
+    before = pvcs_before(cell, phase)
     for beat in range(len(phases)):
-        phases[beat] = phase
-        phase, _, wraps, _ = step(table, cell, phase)
-        discharges[beat] = wraps
+        phases[beat], pvcs[beat] = phase, before
+        phase, _, discharges[beat], before = step(table, cell, phase, before)

@@ -35,7 +35,14 @@ from parasweep.models.circle.cycles import (
     rational_cycle,
     record_beat,
 )
-from parasweep.models.circle.equation import Cell, eq1, step
+from parasweep.models.circle.equation import (
+    Cell,
+    arrival_phase,
+    delayed_eq1,
+    eq1,
+    pvcs_before,
+    step,
+)
 from parasweep.models.circle.summary import Counts, Results, new_counts, report_cycle, report_sample
 
 LANES = 64
@@ -48,6 +55,7 @@ _FIELDS = {
     "tau": np.float64,
     "b": np.float64,
     "coupling": np.float64,
+    "lag": np.float64,
     "anchor": np.float64,
     "phase": np.float64,
     "stretch": np.float64,  # The product of slopes, which saves a logarithm at each step.
@@ -56,7 +64,10 @@ _FIELDS = {
     "nearest": np.float64,  # The closest that the orbit has come to the anchor, from above.
     "shift": np.float64,
     "shift_slope": np.float64,
-    "piece": np.float64,  # The row of the table that holds the phase, plus ROW_BIAS.
+    "piece": np.float64,  # The row of the table that holds the arrival phase, plus ROW_BIAS.
+    # Only with a delay.
+    "pvcs": np.float64,  # Before the sinus beat at this phase.
+    "couplets": np.float64,
     # The hot loop leaves these to `run_block`.
     "cell": np.int64,
     "round": np.int64,
@@ -74,16 +85,26 @@ def new_lanes() -> Array:
 
 @compiled
 def advance(lanes: Any, table: Table, used: int, steps: int) -> None:
-    """Take up to ROUND steps in the first `used` lanes."""
+    """Take up to ROUND steps in the first `used` lanes, of which all or none have a delay."""
+    if lanes.lag[0]:
+        _advance(lanes, table, used, steps, True)
+    else:
+        _advance(lanes, table, used, steps, False)
+
+
+@inlined
+def _advance(lanes: Any, table: Table, used: int, steps: int, delayed: bool) -> None:
     for i in range(0, used, WIDTH):
-        store(lanes.piece, i, floor(load(lanes.phase, i) * table.count) + ROW_BIAS)
+        arrival = arrival_phase(load(lanes.phase, i), load(lanes.lag, i))
+        store(lanes.piece, i, floor(arrival * table.count) + ROW_BIAS)
     lanes.ectopic[:] = 0
 
     for k in range(steps):
         bit = np.uint64(1) << np.uint64(k)
         for i in range(0, used, WIDTH):
-            phase = load(lanes.phase, i)
-            within = fma(phase, table.count, ROW_BIAS - load(lanes.piece, i))
+            phase, lag = load(lanes.phase, i), load(lanes.lag, i)
+            arrival = arrival_phase(phase, lag) if delayed else phase
+            within = fma(arrival, table.count, ROW_BIAS - load(lanes.piece, i))
             c0, c1, c2, c3 = load_columns(table.pieces, lanes.piece, i)
             shift, shift_slope = cubic(c0, c1, c2, c3, within)
             shift_slope = shift_slope * table.count
@@ -93,11 +114,20 @@ def advance(lanes: Any, table: Table, used: int, steps: int) -> None:
                 _fill_from_formula(lanes, table.formula, i)
                 shift, shift_slope = load(lanes.shift, i), load(lanes.shift_slope, i)
 
-            cell = Cell(load(lanes.tau, i), load(lanes.b, i), load(lanes.coupling, i))
-            phase, slope, discharges, blocked = eq1(cell, phase, shift, shift_slope)
+            cell = Cell(load(lanes.tau, i), load(lanes.b, i), load(lanes.coupling, i), lag)
+            if delayed:
+                pvcs = load(lanes.pvcs, i)
+                blocked = 0.0 < pvcs  # noqa: SIM300 (vectors have no ">")
+                store(lanes.couplets, i, load(lanes.couplets, i) + floor(pvcs * 0.5))
+                phase, slope, discharges, pvcs = delayed_eq1(cell, phase, pvcs, shift, shift_slope)
+                store(lanes.pvcs, i, pvcs)
+                arrival = arrival_phase(phase, lag)
+            else:
+                phase, slope, discharges, blocked = eq1(cell, phase, shift, shift_slope)
+                arrival = phase
 
             store(lanes.phase, i, phase)
-            store(lanes.piece, i, floor(phase * table.count) + ROW_BIAS)
+            store(lanes.piece, i, floor(arrival * table.count) + ROW_BIAS)
             store(lanes.stretch, i, load(lanes.stretch, i) * slope)
             store(lanes.discharges, i, load(lanes.discharges, i) + discharges)
             ectopic, above_anchor = load(lanes.ectopic, i), phase - load(lanes.anchor, i)
@@ -109,7 +139,8 @@ def advance(lanes: Any, table: Table, used: int, steps: int) -> None:
 def _fill_from_formula(lanes: Any, formula: Array, start: int) -> None:
     for i in range(start, start + WIDTH):
         if np.isnan(lanes.shift[i]):
-            lanes.shift[i], lanes.shift_slope[i] = exact_shift(formula, lanes.phase[i])
+            arrival = arrival_phase(lanes.phase[i], lanes.lag[i])
+            lanes.shift[i], lanes.shift_slope[i] = exact_shift(formula, arrival)
 
 
 # What happens to a cell after each of its rounds. It depends on the step counts alone.
@@ -168,12 +199,14 @@ _NO_ANCHOR = 2.0  # No phase lies above it.
 
 
 class Block(NamedTuple):
-    """The cells to compute. The kernel moves `phase` on."""
+    """The cells to compute. The kernel moves `phase` and `pvcs` on."""
 
     tau: Array
     b: Array
     coupling: Array
+    lag: Array
     phase: Array
+    pvcs: Array
     rigid: Array
 
 
@@ -239,7 +272,7 @@ def _settle_rational_cells(block: Block, schedule: Schedule, scratch: Scratch, o
     queued = 0
     for i in range(len(block.tau)):
         if block.rigid[i]:
-            cell = Cell(block.tau[i], block.b[i], 0.0)
+            cell = Cell(block.tau[i], block.b[i], 0.0, 0.0)
             cycle = rational_cycle(cell, block.phase[i], schedule.iterations, scratch.cycle_words)
             if cycle.sinus:
                 report_cycle(out, i, cycle, scratch.cycle_words, scratch.counted)
@@ -257,7 +290,7 @@ def _lead_in(block: Block, queue: Array, table: Table, schedule: Schedule, lanes
             _start(lanes, lane, block, cells[lane])
         advance(lanes, table, len(cells), schedule.lead_in)
         for lane in range(len(cells)):
-            block.phase[cells[lane]] = lanes.phase[lane]
+            block.phase[cells[lane]], block.pvcs[cells[lane]] = lanes.phase[lane], lanes.pvcs[lane]
 
 
 @inlined
@@ -265,6 +298,7 @@ def _start(lanes: Any, lane: int, block: Block, i: int) -> None:
     lanes.cell[lane], lanes.round[lane] = i, 0
     lanes.tau[lane], lanes.b[lane] = block.tau[i], block.b[i]
     lanes.coupling[lane], lanes.phase[lane] = block.coupling[i], block.phase[i]
+    lanes.lag[lane], lanes.pvcs[lane] = block.lag[i], block.pvcs[i]
     lanes.stretch[lane], lanes.nearest[lane] = 1.0, 1.0
 
 
@@ -293,7 +327,7 @@ def _between_rounds(
     if lanes.nearest[lane] < 2 * NEAR:
         longest = min((lanes.round[lane] - lanes.anchor_round[lane]) * ROUND, schedule.iterations)
         cell, words = _cell_in(lanes, lane), scratch.cycle_words
-        cycle = prove_cycle(table, cell, lanes.phase[lane], longest, words)
+        cycle = prove_cycle(table, cell, lanes.phase[lane], _pvcs_in(lanes, lane), longest, words)
         if cycle.sinus:
             report_cycle(out, lanes.cell[lane], cycle, words, scratch.counted)
             return False
@@ -305,7 +339,7 @@ def _between_rounds(
         lanes.anchor_round[lane] = lanes.round[lane]
     if events & START_COUNTING:
         lanes.stretch[lane], lanes.log_stretch[lane] = 1.0, 0.0
-        lanes.discharges[lane], lanes.batch[lane] = 0.0, 0
+        lanes.discharges[lane], lanes.couplets[lane], lanes.batch[lane] = 0.0, 0.0, 0
     if events & END_BATCH:
         _end_batch(lanes, lane, scratch.batch_growth)
     if events & FINISH:
@@ -315,7 +349,14 @@ def _between_rounds(
 
 @inlined
 def _cell_in(lanes: Any, lane: int) -> Cell:
-    return Cell(lanes.tau[lane], lanes.b[lane], lanes.coupling[lane])
+    return Cell(lanes.tau[lane], lanes.b[lane], lanes.coupling[lane], lanes.lag[lane])
+
+
+@inlined
+def _pvcs_in(lanes: Any, lane: int) -> float:
+    if lanes.lag[lane]:
+        return lanes.pvcs[lane]
+    return pvcs_before(_cell_in(lanes, lane), lanes.phase[lane])
 
 
 @inlined
@@ -330,17 +371,19 @@ def _end_batch(lanes: Any, lane: int, batch_growth: Array) -> None:
 def _finish(
     lanes: Any, lane: int, table: Table, schedule: Schedule, scratch: Scratch, out: Results
 ) -> None:
-    cell, words = _cell_in(lanes, lane), scratch.history[lane]
+    cell, pvcs, words = _cell_in(lanes, lane), _pvcs_in(lanes, lane), scratch.history[lane]
     for beat in range(schedule.iterations // ROUND * ROUND, schedule.iterations):
-        lanes.phase[lane], slope, discharges, blocked = step(table, cell, lanes.phase[lane])
+        record_beat(words, beat, pvcs > 0)
+        lanes.couplets[lane] += pvcs > 1
+        lanes.phase[lane], slope, discharges, pvcs = step(table, cell, lanes.phase[lane], pvcs)
         lanes.stretch[lane] *= slope
         lanes.discharges[lane] += discharges
-        record_beat(words, beat, blocked)
     _end_batch(lanes, lane, scratch.batch_growth)
     report_sample(
         out,
         lanes.cell[lane],
         int(lanes.discharges[lane]),
+        int(lanes.couplets[lane]),
         scratch.batch_growth[lane],
         schedule.batch_steps,
         words,

@@ -1,4 +1,8 @@
-"""The circle map as a model that can be swept."""
+"""The two models that the kernel serves: the map of parasystole, and the forced oscillator."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from types import MappingProxyType
 
 import numpy as np
 
@@ -8,33 +12,93 @@ from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc import COUPLING, ROUNDING, Curve, sample_phases
 from parasweep.core.prc_lookup import tabulate
 from parasweep.errors import InputError
+from parasweep.models.circle.equation import Cell
 from parasweep.models.circle.kernel import LANES, Block, make_schedule, new_scratch, run_block
-from parasweep.models.circle.summary import ORBIT_VARIABLES, Results
+from parasweep.models.circle.regimes import FLOOR, classify
+from parasweep.models.circle.summary import Results, orbit_variables
 
 MOST_STEPS = 10**8
 _SECONDS_PER_STEP = 0.6e-9  # Of the nominal steps, on a mix of curves, after early stopping.
 _SECONDS_PER_CELL = 2e-6  # Reporting and storing it.
 
+_SHARED = (
+    Parameter("transient", "steps discarded", 1000, at_least=0, at_most=MOST_STEPS, integer=True),
+    Parameter("iterations", "steps counted", 20000, at_least=1, at_most=MOST_STEPS, integer=True),
+    FLOOR,
+)
+_INITIAL_PHASE = Parameter(
+    "initial_phase", "phase of the first sinus beat", 0.1, symbol=r"$\phi_0$", at_least=0, below=1
+)
+_USE_PARASYSTOLE = "use the model `parasystole`, which follows this exactly"
 
-class CircleMap(Model[Settings]):
-    name = "map"
+
+class CircleModel(Model[Settings]):
     takes_prc = True
+
+    @abstractmethod
+    def constants(self, cells: Columns) -> Cell:
+        """Those of Eq. 1, for each cell."""
+
+    def evaluate(self, cells: Columns, curve: Curve | None, settings: Settings) -> dict[str, Array]:
+        assert curve is not None
+        constants = self.constants(cells)
+        results = self.allocate(len(constants.tau), settings)
+        # The cells that step together share their step counts, and all or none have a delay.
+        groups = 2 * (cells["transient"] * (MOST_STEPS + 1) + cells["iterations"])
+        groups += (constants.lag > 0) & (constants.coupling > 0)
+        if (groups == groups[0]).all():
+            self.iterate(cells, curve, results)
+            results["regime"][:] = classify(results, cells[FLOOR.name], constants, curve)
+            return results
+        for group in np.unique(groups):
+            chosen = groups == group
+            part = self.evaluate({key: cells[key][chosen] for key in cells}, curve, settings)
+            for name, values in part.items():
+                results[name][chosen] = values
+        return results
+
+    def iterate(self, cells: Columns, curve: Curve, results: dict[str, Array]) -> int:
+        """Fill `results`, but for `regime`, for one group of cells. Return the steps taken."""
+        schedule = make_schedule(int(cells["transient"][0]), int(cells["iterations"][0]))
+        tau, b, coupling, lag = map(np.array, self.constants(cells))
+        phase, rigid = np.array(cells["initial_phase"]), is_rigid(curve, coupling)
+        # A delay changes nothing where no sinus beat resets the focus.
+        block = Block(tau, b, coupling, lag * ~rigid, phase, (phase < b).astype(float), rigid)
+        unwanted = (each for each in nib_variables(0) if each.name not in results)
+        out = results | {v.name: np.zeros((len(tau), *v.cell_shape), v.dtype) for v in unwanted}
+        filled = Results(*(out[name] for name in Results._fields))
+        return run_block(block, tabulate(curve), schedule, new_scratch(len(tau), schedule), filled)
+
+    def seconds_per_cell(self, axes: Columns, settings: Settings) -> float:
+        steps = float(axes["transient"].mean() + axes["iterations"].mean())
+        return _SECONDS_PER_CELL + _SECONDS_PER_STEP * steps
+
+    def scratch_bytes(self, axes: Columns, settings: Settings) -> int:
+        return (LANES + 2) * int(axes["iterations"].max()) // 8
+
+
+def is_rigid(curve: Curve, coupling: Array) -> Array:
+    """Where the map only rotates the circle."""
+    return np.asarray((coupling == 0) | (not curve.shift(sample_phases(curve)).any()))
+
+
+class CircleMap(CircleModel):
+    name = "map"
+    revision = 2
+    changes = MappingProxyType(
+        {2: "`regime` takes |λ| under 0.001 for 0, and calls no monotone map chaotic"}
+    )
     stored_bytes_per_cell = 25
     parameters = (
-        Parameter(
-            "transient", "steps discarded", 1000, at_least=0, at_most=MOST_STEPS, integer=True
-        ),
-        Parameter(
-            "iterations", "steps counted", 20000, at_least=1, at_most=MOST_STEPS, integer=True
-        ),
+        *_SHARED,
         COUPLING,
+        _INITIAL_PHASE,
         Parameter(
-            "initial_phase",
-            "phase of the first sinus beat",
-            0.1,
-            symbol=r"$\phi_0$",
+            "conduction_ts",
+            "conduction delay, in and out together, over sinus period",
+            0.0,
+            symbol=r"$t_\mathrm{lag}/t_S$",
             at_least=0,
-            below=1,
         ),
         Parameter(
             "te_ts", "ectopic period over sinus period", symbol="$t_E/t_S$", at_least=1, at_most=1e6
@@ -49,65 +113,117 @@ class CircleMap(Model[Settings]):
     )
 
     def variables(self, settings: Settings) -> tuple[Variable, ...]:
-        return (*nib_variables(settings.nib_max), *ORBIT_VARIABLES)
+        words = "sinus beat", "sinus beats", "ectopic discharges"
+        return (*nib_variables(settings.nib_max), *orbit_variables(*words))
 
-    def evaluate(self, cells: Columns, curve: Curve | None, settings: Settings) -> dict[str, Array]:
-        assert curve is not None
-        count = len(cells["te_ts"])
-        budgets = cells["transient"] * (MOST_STEPS + 1) + cells["iterations"]
-        results = self.allocate(count, settings)
-        if (budgets == budgets[0]).all():
-            iterate(cells, curve, results)
-            return results
-        for budget in np.unique(budgets):
-            chosen = budgets == budget
-            part = self.evaluate({key: cells[key][chosen] for key in cells}, curve, settings)
-            for name, values in part.items():
-                results[name][chosen] = values
-        return results
+    def constants(self, cells: Columns) -> Cell:
+        tau = 1 / cells["te_ts"]
+        b, lag = tau * (1 - cells["theta_ts"]), tau * cells["conduction_ts"]
+        return Cell(tau, b, cells["coupling"], lag)
 
-    def seconds_per_cell(self, axes: Columns, settings: Settings) -> float:
-        steps = float(axes["transient"].mean() + axes["iterations"].mean())
-        return _SECONDS_PER_CELL + _SECONDS_PER_STEP * steps
-
-    def scratch_bytes(self, axes: Columns, settings: Settings) -> int:
-        return (LANES + 2) * int(axes["iterations"].max()) // 8
+    def check(self, axes: Columns, settings: Settings) -> None:
+        if (delay := axes["conduction_ts"].max()) >= 1:
+            raise InputError(
+                f"conduction_ts: at {delay:g} a sinus beat is still on its way when the next one "
+                f"comes, which a map of one phase cannot hold. Keep it below 1, or "
+                f"{_USE_PARASYSTOLE}"
+            )
 
     def check_prc(self, curve: Curve, axes: Columns) -> None:
-        """Refuse a delay that leaves the next phase below b, where Eq. 1 would invent a beat.
+        if axes["conduction_ts"].min() == 0:
+            _check_no_invented_beats(curve, axes)
+        if axes["conduction_ts"].max() > 0:
+            _check_delay(curve, axes)
 
-        A phase pushed only a little below 0, as by curve A, is back above b a sinus beat later,
-        and Eq. 1 is exact. The longest t_E and the strongest coupling are the worst case.
-        """
-        te_ts, coupling, theta_ts = axes["te_ts"].max(), axes["coupling"].max(), axes["theta_ts"]
-        phases = sample_phases(curve)
-        below_zero = coupling * curve.shift(phases) - phases
-        worst_from = np.maximum.accumulate(below_zero[::-1])[::-1]
-        b = (1 - theta_ts) / te_ts
-        worst = np.maximum(worst_from[np.searchsorted(phases, b)], coupling * curve.shift(b) - b)
-        invents = worst > theta_ts / te_ts + ROUNDING
-        if invents.any():
+
+def _check_no_invented_beats(curve: Curve, axes: Columns) -> None:
+    """Refuse a curve that leaves the next phase below b, where Eq. 1 would invent a beat.
+
+    A phase pushed only a little below 0, as by curve A, is back above b a sinus beat later,
+    and Eq. 1 is exact. The longest t_E and the strongest coupling are the worst case.
+    """
+    te_ts, coupling, theta_ts = axes["te_ts"].max(), axes["coupling"].max(), axes["theta_ts"]
+    phases = sample_phases(curve)
+    below_zero = coupling * curve.shift(phases) - phases
+    worst_from = np.maximum.accumulate(below_zero[::-1])[::-1]
+    b = (1 - theta_ts) / te_ts
+    worst = np.maximum(worst_from[np.searchsorted(phases, b)], coupling * curve.shift(b) - b)
+    invents = worst > theta_ts / te_ts + ROUNDING
+    if invents.any():
+        raise InputError(
+            f"the curve pushes the phase below 0 (g > 1 + φ) by {worst[invents][0]:.3g}, so "
+            f"the map would invent beats at te_ts {te_ts:g}, theta_ts {theta_ts[invents][0]:g}, "
+            f"coupling {coupling:g}. Weaken or postpone its delay, or {_USE_PARASYSTOLE}"
+        )
+
+
+def _check_delay(curve: Curve, axes: Columns) -> None:
+    """Refuse what needs more than the phase to be known. The longest delay is the worst case."""
+    delay, coupling, theta_ts = (
+        axes["conduction_ts"].max(),
+        axes["coupling"].max(),
+        axes["theta_ts"],
+    )
+    te_ts, below_zero = axes["te_ts"].max(), _farthest_below_zero(curve, coupling)
+    if below_zero > (1 - delay) / te_ts + ROUNDING:
+        raise InputError(
+            f"the curve pushes the phase below 0 (g > 1 + φ) by {below_zero:.3g}, and with "
+            f"conduction_ts {delay:g} and te_ts {te_ts:g} it is not back by the next sinus beat. "
+            f"Shorten either, or {_USE_PARASYSTOLE}"
+        )
+
+    # A PVC that fires while a sinus beat is on its way starts a cycle which that beat resets.
+    te_ts, phases = axes["te_ts"].min(), sample_phases(curve)
+    shortest_up_to = np.r_[np.inf, np.minimum.accumulate(1 + coupling * curve.shift(phases))]
+    shortest = shortest_up_to[np.searchsorted(phases, (delay - theta_ts) / te_ts)]
+    if (too_soon := shortest * te_ts <= theta_ts).any():
+        raise InputError(
+            f"with conduction_ts {delay:g}, te_ts {te_ts:g} and theta_ts "
+            f"{theta_ts[too_soon][0]:g}, the curve can make the focus fire within the refractory "
+            "time of its own last beat, which a map of one phase cannot hold. Shorten the delay, "
+            f"or {_USE_PARASYSTOLE}"
+        )
+
+
+def _farthest_below_zero(curve: Curve, coupling: float) -> float:
+    phases = sample_phases(curve)
+    return float(np.max(coupling * curve.shift(phases) - phases))
+
+
+class ForcedOscillator(CircleModel):
+    name = "forced"
+    stored_bytes_per_cell = 15
+    parameters = (
+        *_SHARED,
+        replace(_INITIAL_PHASE, long_name="phase of the first stimulus"),
+        COUPLING,
+        Parameter("tau", "stimulus period over own period", symbol=r"$\tau$", above=0, at_most=1e3),
+    )
+
+    def variables(self, settings: Settings) -> tuple[Variable, ...]:
+        return orbit_variables("stimulus", "stimuli", "discharges")
+
+    def constants(self, cells: Columns) -> Cell:
+        none = np.zeros_like(cells["tau"])
+        return Cell(cells["tau"], none, cells["coupling"], none)
+
+    def check(self, axes: Columns, settings: Settings) -> None:
+        tau, iterations = axes["tau"].max(), axes["iterations"].max()
+        if (tau + 1) * iterations > np.iinfo(np.int32).max:
             raise InputError(
-                f"the curve pushes the phase below 0 (g > 1 + φ) by {worst[invents][0]:.3g}, so "
-                f"the map would invent beats at te_ts {te_ts:g}, theta_ts "
-                f"{theta_ts[invents][0]:g}, coupling {coupling:g}. Weaken or postpone its delay, "
-                "or use the model `parasystole`, which follows such a curve exactly"
+                f"iterations: {iterations:,} stimuli at tau {tau:g} can make more than the 2 × 10⁹ "
+                "discharges that a cycle may have. Take fewer"
+            )
+
+    def check_prc(self, curve: Curve, axes: Columns) -> None:
+        tau, coupling = axes["tau"].min(), axes["coupling"].max()
+        if (below_zero := _farthest_below_zero(curve, coupling)) > tau + ROUNDING:
+            raise InputError(
+                f"the curve pushes the phase below 0 (g > 1 + φ) by {below_zero:.3g} at coupling "
+                f"{coupling:g}, and at tau {tau:g} the next stimulus would find it still there, "
+                "where the curve says nothing. Keep tau above that, or weaken the curve's delay"
             )
 
 
-def iterate(cells: Columns, curve: Curve, results: dict[str, Array]) -> int:
-    """Fill `results` for cells that share their step counts, and return the steps taken."""
-    schedule = make_schedule(int(cells["transient"][0]), int(cells["iterations"][0]))
-    tau = 1 / cells["te_ts"]
-    block = Block(
-        tau=tau,
-        b=tau * (1 - cells["theta_ts"]),
-        coupling=np.array(cells["coupling"]),
-        phase=np.array(cells["initial_phase"]),
-        rigid=(cells["coupling"] == 0) | (not curve.shift(sample_phases(curve)).any()),
-    )
-    scratch = new_scratch(len(tau), schedule)
-    return run_block(block, tabulate(curve), schedule, scratch, Results(**results))
-
-
-MAP = CircleMap()
+MAP, FORCED = CircleMap(), ForcedOscillator()
+CIRCLE_MODELS: dict[str, CircleModel] = {model.name: model for model in (MAP, FORCED)}

@@ -14,6 +14,7 @@ from parasweep.core.model import Variable
 from parasweep.core.nib_kernels import fill_distribution, locking, obeys_rules, rhythm_of
 from parasweep.core.parameters import Array
 from parasweep.models.circle.cycles import Cycle
+from parasweep.models.circle.regimes import REGIMES
 
 _ONE = np.uint64(1)
 
@@ -36,7 +37,9 @@ def new_counts(beats: int) -> Counts:
 
 
 @compiled
-def count_gaps(words: Array, beats: int, cyclic: bool, counted: Counts) -> tuple[int, int]:
+def count_gaps(
+    words: Array, beats: int, couplets: int, cyclic: bool, counted: Counts
+) -> tuple[int, int]:
     """Fill `counted`, and return the numbers of distinct NIB values and of ectopic beats."""
     size = (beats + 63) // 64
     pending = counted.pending  # The ectopic beats whose predecessor is still to be found.
@@ -70,7 +73,9 @@ def count_gaps(words: Array, beats: int, cyclic: bool, counted: Counts) -> tuple
             last = 64 * j + highest_one(words[j])
     if cyclic and ectopic:
         distinct = _add(counted, distinct, first + beats - last - 1, 1)
-    return distinct, ectopic
+    if couplets:
+        distinct = _add(counted, distinct, 0, couplets)
+    return distinct, ectopic + couplets
 
 
 @inlined
@@ -104,22 +109,20 @@ def _add(counted: Counts, distinct: int, nib: int, count: int) -> int:
 # The variables of a cell.
 
 
-REGIMES = ("entrained", "commensurate", "quasiperiodic", "chaotic", "unresolved")
-ENTRAINED, COMMENSURATE, QUASIPERIODIC, CHAOTIC, UNRESOLVED = range(len(REGIMES))
-
-SIGNIFICANT_ERRORS = 3
-_RESOLUTION = 1e-7  # The table's slopes cannot tell a smaller exponent from 0.
 _FEWEST_BATCHES = 4
 
-_NATS = "nats per sinus beat"
-ORBIT_VARIABLES = (
-    Variable("lyapunov", "Liapunov exponent", units=_NATS),
-    Variable("lyapunov_stderr", "standard error of the Liapunov exponent", units=_NATS),
-    Variable("rotation", "ectopic discharges per sinus beat"),
-    Variable("cycle_sinus", "sinus beats N in an N:M cycle, 0 with no cycle", "int32"),
-    Variable("cycle_ectopic", "ectopic discharges M in an N:M cycle, 0 with no cycle", "int32"),
-    Variable("regime", "dynamical regime", "int8", labels=REGIMES),
-)
+
+def orbit_variables(step: str, steps: str, discharges: str) -> tuple[Variable, ...]:
+    """Given the words for one step, for several, and for the discharges."""
+    nats, in_cycle = f"nats per {step}", "in an N:M cycle, 0 with no cycle"
+    return (
+        Variable("lyapunov", "Liapunov exponent", units=nats),
+        Variable("lyapunov_stderr", "standard error of the Liapunov exponent", units=nats),
+        Variable("rotation", f"{discharges} per {step}"),
+        Variable("cycle_sinus", f"{steps} N {in_cycle}", "int32"),
+        Variable("cycle_ectopic", f"{discharges} M {in_cycle}", "int32"),
+        Variable("regime", "dynamical regime", "int8", labels=REGIMES),
+    )
 
 
 class Results(NamedTuple):
@@ -135,7 +138,6 @@ class Results(NamedTuple):
     rotation: Array
     cycle_sinus: Array
     cycle_ectopic: Array
-    regime: Array
 
 
 @compiled
@@ -143,8 +145,7 @@ def report_cycle(out: Results, i: int, cycle: Cycle, words: Array, counted: Coun
     out.cycle_sinus[i], out.cycle_ectopic[i] = cycle.sinus, cycle.discharges
     out.rotation[i] = cycle.discharges / cycle.sinus
     out.lyapunov[i] = cycle.lyapunov
-    out.regime[i] = ENTRAINED if cycle.lyapunov < 0 else COMMENSURATE
-    distinct, ectopic = count_gaps(words, cycle.sinus, True, counted)
+    distinct, ectopic = count_gaps(words, cycle.sinus, cycle.couplets, True, counted)
     _report_beats(out, i, counted, distinct, ectopic, cycle.sinus)
     values = counted.values[:distinct]
     out.rhythm[i] = rhythm_of(values, ectopic, cycle.sinus, cycle.sinus, cycle.discharges)
@@ -155,6 +156,7 @@ def report_sample(
     out: Results,
     i: int,
     discharges: int,
+    couplets: int,
     batch_growth: Array,
     batch_steps: Array,
     words: Array,
@@ -162,15 +164,10 @@ def report_sample(
 ) -> None:
     """Report an orbit that reached no cycle, from the steps that were counted."""
     steps = batch_steps.sum()
-    lyapunov, error = _batch_means(batch_growth, batch_steps, steps)
-    out.lyapunov[i], out.lyapunov_stderr[i] = lyapunov, error
+    out.lyapunov[i], out.lyapunov_stderr[i] = _batch_means(batch_growth, batch_steps, steps)
     out.rotation[i] = discharges / steps
-    if abs(lyapunov) > SIGNIFICANT_ERRORS * error and abs(lyapunov) > _RESOLUTION:
-        out.regime[i] = CHAOTIC if lyapunov > 0 else UNRESOLVED
-    else:
-        out.regime[i] = QUASIPERIODIC
 
-    distinct, ectopic = count_gaps(words, steps, False, counted)
+    distinct, ectopic = count_gaps(words, steps, couplets, False, counted)
     _report_beats(out, i, counted, distinct, ectopic, steps)
     if ectopic == 1:  # Not silence, but its one interval is longer than could be measured.
         out.nib_overflow[i] = 1.0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import parasweep
-from parasweep.models.circle.summary import CHAOTIC, ENTRAINED
+from parasweep.models.circle.regimes import CHAOTIC, ENTRAINED
 from tests.models.circle import plain
 
 STEPS = 20_000
@@ -35,14 +35,15 @@ def compare(prc, cube, **keys):
         nib_prob = np.r_[cell["nib_prob"], cell["nib_overflow"]]
         orbit = plain.orbit(prc, *point, **keys)
         cycle = attracting_cycle(orbit, 1e-9)
-        if cell["regime"] == ENTRAINED and outcome(orbit) == cell["cycle_sinus"]:
+        is_attracted = cell["cycle_sinus"] > 0 and cell["lyapunov"] < 0
+        if is_attracted and outcome(orbit) == cell["cycle_sinus"]:
             on_cycles += 1
             assert cell["cycle_ectopic"] == cycle.wraps.sum(), point
             assert nib_prob.tolist() == cycle.nib_prob(cyclic=True).tolist(), point
             assert cell["nib_distinct"] == len(cycle.nib_counts(cyclic=True)), point
             assert cell["ectopic_fraction"] == cycle.ectopic.mean(), point
             assert cell["lyapunov"] == pytest.approx(cycle.lyapunov, abs=1e-6), point
-        elif cell["regime"] == ENTRAINED or attracting_cycle(orbit[: STEPS // 2], 1e-13):
+        elif is_attracted or attracting_cycle(orbit[: STEPS // 2], 1e-13):
             undecidable += 1
             assert len(set(map(outcome, nudged(prc, *point, **keys)))) > 1, point
         elif not abs(cell["lyapunov"] - orbit.lyapunov) <= 8 * cell["lyapunov_stderr"] + 1e-9:

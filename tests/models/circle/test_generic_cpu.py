@@ -3,6 +3,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 HERE = Path(__file__).parent
 _ASSEMBLY = """
 import numba
@@ -30,6 +32,7 @@ def test_the_generic_target_has_no_wide_vectors_and_no_fma():
     assert not any(word in assembly for word in ("zmm", "ymm", "vfmadd"))
 
 
+@pytest.mark.slow
 def test_the_kernel_is_right_on_a_generic_cpu():
     files = ("test_agreement.py", "test_published_values.py", "test_pure.py", "test_same_bits.py")
     result = on_a_generic_cpu("-m", "pytest", "-q", "-x", *(str(HERE / file) for file in files))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import parasweep
-from parasweep.models.circle.summary import COMMENSURATE, QUASIPERIODIC
+from parasweep.models.circle.regimes import COMMENSURATE, QUASIPERIODIC
 
 
 def three_gaps(tau, b):

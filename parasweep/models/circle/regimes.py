@@ -1,0 +1,57 @@
+"""The label `regime`, at a resolution in λ that a run of the usual length can reach."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from parasweep.core.parameters import Array, Parameter
+from parasweep.core.prc import ROUNDING, Curve, sample_phases
+from parasweep.models.circle.equation import Cell
+
+REGIMES = ("entrained", "commensurate", "quasiperiodic", "chaotic", "unresolved")
+ENTRAINED, COMMENSURATE, QUASIPERIODIC, CHAOTIC, UNRESOLVED = range(len(REGIMES))
+
+FLOOR = Parameter(
+    "lyapunov_floor", "least |λ| that `regime` tells from 0", 1e-3, at_least=0, at_most=1
+)
+SHORT_CYCLE = 32
+"""Up to this period a cycle is entrained however weakly it attracts, as at a tongue's edge."""
+SIGNIFICANT_ERRORS = 3
+_SLOPE_ERROR = 1e-7  # Of the table. No smaller exponent can be told from 0, whatever the floor.
+
+
+def classify(results: Mapping[str, Array], floor: Array, cells: Cell, curve: Curve) -> Array:
+    lyapunov, period = results["lyapunov"], results["cycle_sinus"]
+    size = np.abs(lyapunov)
+    is_clear = size > np.maximum(floor, _SLOPE_ERROR)
+    is_clear &= size > SIGNIFICANT_ERRORS * results["lyapunov_stderr"]
+    is_locked = (period <= SHORT_CYCLE) | (size > floor)
+    regime = np.select(
+        [period == 0, lyapunov == 0, is_locked],
+        [np.where(lyapunov > 0, CHAOTIC, UNRESOLVED), COMMENSURATE, ENTRAINED],
+        QUASIPERIODIC,
+    )
+    regime[(period == 0) & ~is_clear] = QUASIPERIODIC
+    if (chaotic := regime == CHAOTIC).any():
+        regime[chaotic & _is_monotone(cells, curve)] = QUASIPERIODIC
+    return regime
+
+
+def _is_monotone(cells: Cell, curve: Curve) -> Array:
+    """Whether the map keeps the order of phases. It then has no chaos, whatever a sample says."""
+    phases = sample_phases(curve)
+    shift, slope = curve.shift(phases), curve.slope(phases)
+    for jump in np.searchsorted(phases, curve.jumps):
+        slope[jump - 1] = np.inf if shift[jump] > shift[jump - 1] else slope[jump - 1]
+
+    # The conducted branch reads the curve from b + lag, round past 1, to the lag.
+    first = np.minimum(cells.b + cells.lag, 1)
+    late = np.maximum.accumulate(slope[::-1])[::-1][np.searchsorted(phases, first)]
+    early = np.r_[0, np.maximum.accumulate(slope)][np.searchsorted(phases, cells.lag)]
+    rises = cells.coupling * np.maximum(late, early) <= 1 + _SLOPE_ERROR
+
+    at_first = curve.shift(np.where(cells.b + cells.lag > 1, cells.b + cells.lag - 1, first))
+    at_last = np.where(cells.lag > 0, curve.shift(cells.lag), shift[-1])
+    joins_blocked = (cells.b == 0) | ((at_first <= ROUNDING) & (at_last >= -ROUNDING))
+    joins_itself = ((cells.b > 0) & (cells.lag == 0)) | (shift[0] <= shift[-1] + ROUNDING)
+    return np.asarray(rises & joins_blocked & joins_itself)
