@@ -19,7 +19,7 @@ from parasweep.core.parameters import number
 from parasweep.core.prc import NAMED_CURVES
 from parasweep.core.prc_input import resolve_curves
 from parasweep.errors import InputError, located
-from parasweep.models.circle.model import MAP
+from parasweep.models.circle.model import CIRCLE_MODELS
 from parasweep.models.heart.model import HEART_MODELS
 from parasweep.orbits import orbit
 from parasweep.orbits.result import SINUS_PERIOD
@@ -29,7 +29,9 @@ _SCAN_CELLS = 1201
 
 
 _TABLES = (".csv", ".tsv", ".txt")
-_OF_ORBIT = describe_parameters([MAP]) | {"ts": f"{SINUS_PERIOD.long_name}, in s (default 1)"}
+_OF_ORBIT = describe_parameters(CIRCLE_MODELS.values()) | {
+    "ts": f"{SINUS_PERIOD.long_name}, in s (default 1)"
+}
 _OF_SIMULATE = describe_parameters(HEART_MODELS.values())
 
 
@@ -37,7 +39,9 @@ def _add_parameters(parser: argparse.ArgumentParser, meanings: dict[str, str]) -
     add_configfile(parser, "a config, other than the project's, whose prcs define what --prc names")
     group = parser.add_argument_group("parameters", "A number may be a ratio, such as 1/0.544.")
     group.add_argument(
-        "--prc", help="a curve's name, a table's file, or YAML such as '{family: B, S: 0.6}'"
+        "--prc",
+        help="a curve's name, a table's file, or YAML such as '{family: B, S: 0.6}' or "
+        "'{measured: points.csv}'",
     )
     for name, meaning in meanings.items():
         spellings = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
@@ -82,6 +86,7 @@ def _ratio(text: str) -> float:
 
 
 def add_orbit_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--model", default="map", help="map or forced (default map)")
     add_json(parser, "everything")
     add_output(parser, "DIR", "write the figures, beats and JSON here")
     parser.add_argument(
@@ -99,7 +104,7 @@ def run_orbit(args: argparse.Namespace) -> None:
     if args.along and args.output is None:
         raise InputError("--along draws a figure, so it needs --output DIR")
     check_folder(args.output)
-    found = orbit(**_keys(args, _OF_ORBIT))
+    found = orbit(args.model, **_keys(args, _OF_ORBIT))
     with located("--along"):
         scans = {name: found.along(name, values) for name, values in _axes(args.along).items()}
     as_json = json.dumps(found.to_dict(), allow_nan=False) if args.json or args.output else ""

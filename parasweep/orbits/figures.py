@@ -1,46 +1,35 @@
 """The figures of one orbit, and of a line of them. Each `draw_` function fills one Axes."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from fractions import Fraction
-from itertools import groupby
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from parasweep.core.beats import Kind
 from parasweep.core.parameters import Array, Parameter
-from parasweep.core.prc import Curve, sample_phases
+from parasweep.core.prc import Curve
 from parasweep.models.circle.equation import Cell
-from parasweep.models.circle.summary import REGIMES
+from parasweep.models.circle.model import CIRCLE_MODELS
 from parasweep.orbits import Orbit, Scan
 from parasweep.orbits.result import exponent, ratio
 from parasweep.orbits.trajectory import Trajectory, map_graph
+from parasweep.plotting.curves import draw_curve
+from parasweep.plotting.staircase import cell_dot_size, cell_dots, draw_steps
 from parasweep.plotting.style import BLUE, TWO_COLUMNS, VERMILION, axes_or_new, journal_style, save
 
 _NARROWEST_LABELLED = 0.09
 _SAME_DOT = 1e-4
 
 
-def draw_curve(ax: Axes, curve: Curve, coupling: float = 1.0) -> Axes:
-    """g(φ), broken where it jumps."""
-    phases = sample_phases(curve)
-    gaps = np.searchsorted(phases, curve.jumps)
-    g = 1 + coupling * curve.shift(phases)
-    ax.axhline(1, color="0.7", linewidth=0.5)
-    ax.plot(np.insert(phases, gaps, np.nan), np.insert(g, gaps, np.nan), color="black")
-    ax.set(xlim=(0, 1), xlabel=r"$\phi$", ylabel="$T/t_E$")
-    return ax
-
-
 def draw_prc(ax: Axes | None, curve: Curve, cell: Cell, trajectory: Trajectory) -> Axes:
-    """The curve, and where on it the conducted sinus beats fall."""
+    """The curve, and where on it the conducted sinus beats arrive."""
     ax = draw_curve(axes_or_new(ax), curve, cell.coupling)
-    ax.axvspan(0, cell.b, color=VERMILION, alpha=0.1, linewidth=0)
-    conducted = trajectory.phases[~trajectory.blocked]
+    for start in (cell.lag, cell.lag - 1):
+        ax.axvspan(start, start + cell.b, color=VERMILION, alpha=0.1, linewidth=0)
+    conducted = (trajectory.phases[~trajectory.blocked] + cell.lag) % 1
     _phase_dots(
         ax, conducted, 1 + cell.coupling * curve.shift(conducted), BLUE, _phase_dot_size(trajectory)
     )
@@ -62,7 +51,8 @@ def draw_cobweb(
     for chosen, color in ((~blocked, BLUE), (blocked, VERMILION)):
         _phase_dots(ax, now[chosen], following[chosen], color, _phase_dot_size(trajectory))
 
-    _label_contexts(ax, cell)
+    if cell.b:
+        _label_contexts(ax, cell)
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel=r"$\phi_i$", ylabel=r"$\phi_{i+1}$", aspect="equal")
     return ax
 
@@ -118,6 +108,19 @@ def draw_ecg(ax: Axes | None, time: Array, kind: Array, theta_ts: float | None) 
     return ax
 
 
+def draw_stimuli(ax: Axes | None, time: Array, kind: Array) -> Axes:
+    """The forced oscillator's discharges, above the stimuli."""
+    ax = axes_or_new(ax, aspect=0.2)
+    ax.vlines(time[kind == Kind.SINUS], -_SINUS_HEIGHT, 0, color="black", linewidth=0.8)
+    ax.vlines(time[kind == Kind.VENTRICULAR], 0, 1, color=VERMILION, linewidth=1.2)
+    ax.axhline(0, color="black", linewidth=0.6)
+    ax.set(xlim=(time[0] - 0.5, time[-1] + 0.5), xlabel="Time (stimulus periods)")
+    ax.set_yticks([-_SINUS_HEIGHT / 2, 0.5], ["Stimuli", "Discharges"])
+    ax.tick_params(axis="y", length=0)
+    ax.spines[["left", "right", "top"]].set_visible(False)
+    return ax
+
+
 def _draw_hidden(ax: Axes, time: Array, kind: Array, theta_ts: float) -> None:
     """Add refractory times, blocked sinus beats and an arrow for every discharge of the focus."""
     refractory = [(start, theta_ts) for start in time[kind < Kind.CONCEALED]]
@@ -161,70 +164,21 @@ def draw_transitions(ax: Axes | None, transitions: xr.DataArray, shown: Sequence
 # Along one axis: the bifurcation diagram and the devil's staircase.
 
 
-_NARROWEST_STEP = 0.005
-"""As a share of the cells. Narrower steps get no label."""
-_LABEL_ROOM = np.array([0.05, 0.09])
-
-
 def draw_bifurcation(ax: Axes | None, cube: xr.Dataset, axis: Parameter) -> Axes:
     ax = axes_or_new(ax)
     phases, blocked = cube["phase"].values, cube["blocked"].values
     x = np.broadcast_to(cube[axis.name].values[:, None], phases.shape)
-    size = _cell_dot_size(len(phases))
-    _cell_dots(ax, x[~blocked], phases[~blocked], "black", size, "Conducted")
-    _cell_dots(ax, x[blocked], phases[blocked], VERMILION, size, "Blocked by an ectopic beat")
+    size = cell_dot_size(len(phases))
+    can_block = "rhythm" in cube
+    cell_dots(ax, x[~blocked], phases[~blocked], "black", size, "Conducted" * can_block)
+    if can_block:
+        cell_dots(ax, x[blocked], phases[blocked], VERMILION, size, "Blocked by an ectopic beat")
     ax.set(ylim=(0, 1), ylabel=r"$\phi$")
     return _finish(ax, axis)
 
 
-def draw_staircase(ax: Axes | None, cube: xr.Dataset, axis: Parameter) -> Axes:
-    ax = axes_or_new(ax)
-    cube = cube.sortby(axis.name)
-    x, rotation = cube[axis.name].values, cube["rotation"].values
-    entrained = cube["regime"].values == REGIMES.index("entrained")
-    size = 1 + _cell_dot_size(len(x))
-    _cell_dots(ax, x[~entrained], rotation[~entrained], "0.6", size, "Not entrained")
-    _cell_dots(ax, x[entrained], rotation[entrained], BLUE, size, "Entrained")
-
-    labelled: list[Array] = []
-    extent = np.array([np.ptp(x), np.ptp(rotation) or 1])
-    for cells, middle, step in sorted(
-        _steps(cube.isel({axis.name: entrained}), axis.name), reverse=True
-    ):
-        place = np.array([middle, float(step)])
-        is_free = all((np.abs(place - other) > _LABEL_ROOM * extent).any() for other in labelled)
-        if cells > max(_NARROWEST_STEP * len(x), 1) and is_free:
-            labelled.append(place)
-            ax.annotate(
-                f"{step.denominator}:{step.numerator}",
-                tuple(place),
-                xytext=(0, 4),
-                textcoords="offset points",
-                ha="center",
-                size="small",
-                path_effects=[withStroke(linewidth=1.5, foreground="white")],
-            )
-    ax.margins(y=0.14)
-    ax.set_ylabel("Discharges per sinus beat")
-    return _finish(ax, axis)
-
-
-def _steps(entrained: xr.Dataset, name: str) -> Iterator[tuple[int, float, Fraction]]:
-    """The length, middle and M/N of each run of one rotation. 8:4 is on the step of 2:1."""
-    x = entrained[name].values
-    cycles = entrained["cycle_ectopic"].values.tolist(), entrained["cycle_sinus"].values.tolist()
-    ratios = list(map(Fraction, *cycles))
-    for step, run in groupby(range(len(x)), ratios.__getitem__):
-        places = x[list(run)]
-        yield len(places), float(np.median(places)), step
-
-
-def _cell_dots(ax: Axes, x: Array, y: Array, color: str, size: float, label: str) -> None:
-    ax.plot(x, y, "o", color=color, ms=size, mew=0, label=label, rasterized=len(x) > 5000)
-
-
-def _cell_dot_size(cells: int) -> float:
-    return float(np.clip(300 / cells, 0.5, 2.5))
+def draw_scan_staircase(ax: Axes | None, cube: xr.Dataset, axis: Parameter) -> Axes:
+    return _finish(draw_steps(axes_or_new(ax), cube, axis.name, cube[axis.name].values), axis)
 
 
 def _finish(ax: Axes, axis: Parameter) -> Axes:
@@ -240,12 +194,14 @@ def _finish(ax: Axes, axis: Parameter) -> Axes:
 def overview(orbit: Orbit, figure: Figure) -> Figure:
     figure.set_size_inches(TWO_COLUMNS, 4.3)
     figure.set_layout_engine("constrained")
-    panels = figure.subplot_mosaic("pct;eee", height_ratios=(2.3, 1))
+    layout = "pc;ee" if orbit._is_forced else "pct;eee"
+    panels = figure.subplot_mosaic(layout, height_ratios=(2.3, 1))
     orbit.plot_prc(panels["p"])
     orbit.plot_cobweb(panels["c"]).set_aspect("auto")
-    orbit.plot_transitions(panels["t"]).set_title("Transition probability", size=8)
     orbit.plot_ecg(panels["e"], hidden=True)
-    figure.legend(loc="outside lower center", ncols=4)
+    if not orbit._is_forced:
+        orbit.plot_transitions(panels["t"]).set_title("Transition probability", size=8)
+        figure.legend(loc="outside lower center", ncols=4)
     dynamics = f"{orbit.regime}, {ratio(orbit)}, λ = {exponent(orbit).replace('-', '−')}"
     figure.suptitle(f"{_setting(orbit)}: {dynamics}", size=9)
     return figure
@@ -278,10 +234,11 @@ def scan_figure(orbit: Orbit, scan: Scan) -> Figure:
 def _setting(orbit: Orbit) -> str:
     config = orbit.config
     coupling = "" if config["coupling"] == 1 else f" × {config['coupling']:g}"
-    return (
-        f"PRC {config['prc']['name']}{coupling}, $t_E/t_S$ = {config['te_ts']:g}, "
-        rf"$\theta/t_S$ = {config['theta_ts']:g}"
-    )
+    symbols = {each.name: each.symbol for each in CIRCLE_MODELS[config["model"]].parameters}
+    shown = ["tau"] if orbit._is_forced else ["te_ts", "theta_ts"]
+    shown += ["conduction_ts"] * bool(config.get("conduction_ts"))
+    values = (f"{symbols[name]} = {config[name]:g}" for name in shown)
+    return ", ".join([f"PRC {config['prc']['name']}{coupling}", *values])
 
 
 def save_figures(orbit: Orbit, scans: Mapping[str, Scan], folder: Path) -> None:

@@ -27,9 +27,9 @@ from parasweep.core.parameters import (
 from parasweep.core.prc import FAMILIES
 from parasweep.core.prc_input import Prc
 from parasweep.cubes.schema import coordinates, cube_attrs, variable_attrs, variable_dims
-from parasweep.cubes.spec import Spec, resolve_sweep
+from parasweep.cubes.spec import Spec, resolve_cell, resolve_sweep
 from parasweep.errors import InputError, located
-from parasweep.models.circle.model import MAP
+from parasweep.models.circle.model import CIRCLE_MODELS, FORCED, CircleModel
 from parasweep.orbits.trajectory import check_steps, constants, evaluate_one, events, follow
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ SINUS_PERIOD = Parameter(
 )
 
 
-@taking_parameters_of([MAP])
+@taking_parameters_of(CIRCLE_MODELS.values())
 def orbit(
     model: str = "map",
     *,
@@ -53,15 +53,16 @@ def orbit(
     ts: float = 1.0,
     **keys: Any,
 ) -> Orbit:
-    """Follow one cell of the circle map beat by beat.
+    """Follow one cell of the circle map, or of the forced oscillator, beat by beat.
 
     Parameters
     ----------
     model : str
-        Only "map" has orbits. For the other models, use `simulate`.
+        "map" or "forced". For the beat-by-beat models, use `simulate`.
     prc : str or dict
         The phase response curve: "pure", "A" to "E", "weak", "strong" or "record4", or a
-        definition such as ``{"family": "B", "S": 0.6}`` or ``{"file": "prc.csv"}``.
+        definition such as ``{"family": "B", "S": 0.6}`` or ``{"measured": "points.csv"}``,
+        or a function g(phase).
     nib_max : int
         As in a sweep. An orbit's own NIB values have no cap.
     ts : float
@@ -78,16 +79,16 @@ def orbit(
     >>> found.regime, found.cycle_sinus, found.cycle_ectopic, found.nib_prob
     ('entrained', 7, 4, {6: 1.0})
     """
-    if model != "map":
+    if model not in list(CIRCLE_MODELS):
         raise InputError(
-            f"model: orbit follows the model map, not {model!r}. "
+            f"model: orbit follows the models map and forced, not {model!r}. "
             "For one cell of a beat-by-beat model, use simulate"
         )
     with located("ts"):
         ts = number(ts)
         SINUS_PERIOD.check(np.array([ts]))
     keys = given_only(prc=prc, te_ts=te_ts, theta_ts=theta_ts, nib_max=nib_max, **keys)
-    return Orbit(resolve_sweep(keys), ts)
+    return Orbit(resolve_cell({"model": CIRCLE_MODELS[model], **keys}), ts)
 
 
 class Orbit:
@@ -95,43 +96,47 @@ class Orbit:
 
     `phases`, `blocked`, `nib` and `beats` are the steps that follow the transient. The
     statistics are those of the cycle if the orbit reaches one, and else of those steps.
+
+    In the forced oscillator, a stimulus stands for a sinus beat and a discharge for an ectopic
+    one. None is blocked, so there is no NIB, and `rhythm` is empty.
     """
 
     def __init__(self, spec: Spec, ts: float) -> None:
         cells, curve = spec.single_cell()
-        assert curve is not None
+        assert curve is not None and isinstance(spec.model, CircleModel)
         check_steps(cells["transient"], cells["iterations"])
-        values = evaluate_one(cells, curve, spec.settings)
+        values = evaluate_one(spec.model, cells, curve, spec.settings)
         labels = {each.name: each.labels for each in spec.variables}
 
         self.config: dict[str, Any] = spec.config
         """Every key, resolved: `orbit(**config)` and `sweep(**config)` give this cell again."""
         self.ts = ts
-        self._curve, self._cell = curve, constants(values)
-        self._trajectory, self._turn = follow(values, curve)
+        self._curve, self._cell = curve, constants(spec.model, values, curve)
+        self._is_forced = spec.model is FORCED
+        self._trajectory, self._turn = follow(values, curve, self._cell)
 
         self.regime: str = labels["regime"][values["regime"]]
-        self.rhythm: str = labels["rhythm"][values["rhythm"]]
+        self.rhythm: str = "" if self._is_forced else labels["rhythm"][values["rhythm"]]
         self.cycle_sinus = int(values["cycle_sinus"])
         self.cycle_ectopic = int(values["cycle_ectopic"])
         self.rotation = float(values["rotation"])
-        self.ectopic_fraction = float(values["ectopic_fraction"])
+        self.ectopic_fraction = float(values.get("ectopic_fraction", self.rotation))
         self.lyapunov = float(values["lyapunov"])
         self.lyapunov_stderr = float(values["lyapunov_stderr"])
-        self.obeys_rules = bool(values["obeys_rules"])
+        self.obeys_rules = bool(values.get("obeys_rules"))
 
         self.phases: Array = self._trajectory.phases
         """The phase of each sinus beat in the ectopic cycle."""
         self.blocked: Array = self._trajectory.blocked
-        """Whether each follows an ectopic beat: φ < b."""
+        """Whether each follows an ectopic beat. With no delay, that is where φ < b."""
         self.cycle: Array = self._turn.phases
         """The N phases of the cycle, in order; empty with no cycle."""
-        self.nib: Array = nib_sequence(self.blocked)
+        self.nib: Array = nib_sequence(self._trajectory.pvcs)
         """The number of conducted sinus beats between each ectopic beat and the next."""
 
     @cached_property
     def _typical_nib(self) -> Array:
-        return nib_sequence(self._turn.blocked, cyclic=True) if self.cycle_sinus else self.nib
+        return nib_sequence(self._turn.pvcs, cyclic=True) if self.cycle_sinus else self.nib
 
     @cached_property
     def nib_prob(self) -> dict[int, float]:
@@ -156,8 +161,10 @@ class Orbit:
     @cached_property
     def beats(self) -> BeatSeries:
         """With the concealed and blocked ones. The first sinus beat falls at `ts`."""
-        time, kind = events(self._trajectory, self._cell.tau)
-        return BeatSeries(time * self.ts, kind, "map", {"orbit": self.config | {"ts": self.ts}})
+        time, kind = events(self._trajectory, self._cell)
+        return BeatSeries(
+            time * self.ts, kind, self.config["model"], {"orbit": self.config | {"ts": self.ts}}
+        )
 
     def along(self, name: str, values: Axis, keep: int = 200) -> Scan:
         """Make an axis of one parameter, and hold the others.
@@ -220,7 +227,7 @@ class Orbit:
 
         `hidden` adds the refractory times and the beats that no ECG shows.
         """
-        from parasweep.orbits.figures import draw_ecg
+        from parasweep.orbits.figures import draw_ecg, draw_stimuli
 
         check_counts(0, beats=beats, start=start)
         trajectory = self._trajectory.part(start, beats)
@@ -228,7 +235,9 @@ class Orbit:
             raise InputError(
                 f"start {start} and beats {beats} take in none of the {len(self.phases):,} beats"
             )
-        time, kind = events(trajectory, self._cell.tau)
+        time, kind = events(trajectory, self._cell)
+        if self._is_forced:
+            return draw_stimuli(ax, start + time, kind)
         return draw_ecg(ax, start + time, kind, self.config["theta_ts"] if hidden else None)
 
     def plot_transitions(self, ax: Axes | None = None) -> Axes:
@@ -269,20 +278,24 @@ def exponent(orbit: Orbit) -> str:
 
 
 def describe(orbit: Orbit) -> str:
-    config = orbit.config
-    keys = ("te_ts", "theta_ts", "coupling", "initial_phase")
+    config, step = orbit.config, "stimulus" if orbit._is_forced else "sinus beat"
+    keys = ["tau"] if orbit._is_forced else ["te_ts", "theta_ts"]
+    keys += ["conduction_ts"] * bool(config.get("conduction_ts")) + ["coupling", "initial_phase"]
     place = [f"prc {config['prc']['name']}", *(f"{key} {config[key]:.8g}" for key in keys)]
     rows = {
         "Cell": [", ".join(place)],
         "Regime": [f"{orbit.regime}, {ratio(orbit)}"],
         "Rhythm": [orbit.rhythm.replace("_", " ")],
-        "Liapunov": [f"{exponent(orbit)} nats per sinus beat"],
+        "Liapunov": [f"{exponent(orbit)} nats per {step}"],
         "Discharges": [
             f"{orbit.rotation:.6g} per sinus beat, of which {orbit.ectopic_fraction:.6g} expressed"
         ],
         "Phases": [_listed((f"{phase:.4f}" for phase in orbit.phases[: _SHOWN + 1]), _SHOWN)],
         "NIB sequence": [_listed(map(str, orbit.nib[:21]), 20)],
     }
+    if orbit._is_forced:
+        rows["Discharges"] = [f"{orbit.rotation:.6g} per stimulus"]
+        del rows["Rhythm"], rows["NIB sequence"]
     if orbit.nib_prob:
         rows["NIB"] = [_distribution(orbit.nib_prob)]
         rows["Transitions"] = [
@@ -394,25 +407,26 @@ class Scan:
 
     def plot_staircase(self, ax: Axes | None = None) -> Axes:
         """The rotation number, with the widest steps labelled N:M."""
-        from parasweep.orbits.figures import draw_staircase
+        from parasweep.orbits.figures import draw_scan_staircase
 
-        return draw_staircase(ax, self.cube, self._axis)
+        return draw_scan_staircase(ax, self.cube, self._axis)
 
 
 def scan_through(config: Mapping[str, Any], name: str, values: Any, keep: int) -> Scan:
-    spec = resolve_sweep(_with_axis(config, name, values))
+    model = CIRCLE_MODELS[config["model"]]
+    spec = resolve_sweep(_with_axis(model, config, name, values) | {"model": model})
     _check(spec, name, keep)
     keep = min(keep, int(spec.axes["iterations"].min()))
 
-    results = MAP.allocate(spec.cells, spec.settings)
+    results = model.allocate(spec.cells, spec.settings)
     phases, blocked = np.empty((spec.cells, keep)), np.empty((spec.cells, keep), bool)
     # Cell by cell, so that a curve which changes along the axis is tabulated only once.
     for i in range(spec.cells):
         cells = {key: axis[[i if key == name else 0]] for key, axis in spec.axes.items()}
         curve = spec.curve_at((i,) * len(spec.curve_dims))
         assert curve is not None
-        found = evaluate_one(cells, curve, spec.settings)
-        trajectory, _ = follow(found, curve)
+        found = evaluate_one(model, cells, curve, spec.settings)
+        trajectory, _ = follow(found, curve, constants(model, found, curve))
         phases[i], blocked[i] = trajectory.phases[-keep:], trajectory.blocked[-keep:]
         for key, column in results.items():
             column[i] = found[key]
@@ -426,10 +440,12 @@ def scan_through(config: Mapping[str, Any], name: str, values: Any, keep: int) -
     return Scan(xr.Dataset(variables, coordinates(spec), cube_attrs(spec)), spec.parameters[name])
 
 
-def _with_axis(config: Mapping[str, Any], name: str, values: Any) -> dict[str, Any]:
+def _with_axis(
+    model: CircleModel, config: Mapping[str, Any], name: str, values: Any
+) -> dict[str, Any]:
     curve = config["prc"]
     of_curve = [each.name for each in FAMILIES.get(curve.get("family"), ())]
-    check_keys([name], [*(each.name for each in MAP.parameters), *of_curve], "axis")
+    check_keys([name], [*(each.name for each in model.parameters), *of_curve], "axis")
     if name not in of_curve:
         return {**config, name: values}
     # A published curve with a parameter changed may not keep its name.

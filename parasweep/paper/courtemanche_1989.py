@@ -12,9 +12,10 @@ from parasweep.core.parameters import Array
 from parasweep.core.prc import named_curve
 from parasweep.cubes.run import sweep
 from parasweep.orbits import Orbit, orbit
-from parasweep.orbits.figures import draw_curve, draw_transitions
+from parasweep.orbits.figures import draw_transitions
 from parasweep.orbits.result import exponent, ratio
 from parasweep.paper import Claim, PaperFigure
+from parasweep.plotting.curves import draw_curve
 from parasweep.plotting.style import ONE_COLUMN, TWO_COLUMNS, journal_style
 
 FIG_1A: dict[str, Any] = {"prc": "pure", "te_ts": 1.65, "theta_ts": 0.4}

@@ -1,8 +1,6 @@
 """What all maps of a cube share: axes, title and legend, and layers drawn over the plane."""
 
-import json
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -20,9 +18,9 @@ from matplotlib.ticker import AutoMinorLocator, LogLocator, MaxNLocator, NullFor
 from matplotlib.transforms import ScaledTranslation, Transform
 
 from parasweep.core.parameters import Array, Parameter
-from parasweep.cubes.spec import Spec, parse_sweep
+from parasweep.core.prc_input import RESAMPLE
+from parasweep.cubes.spec import Spec, spec_of
 from parasweep.cubes.variables import within_cell
-from parasweep.errors import InputError
 from parasweep.plotting.plane import Plane, Scale
 from parasweep.plotting.style import literal
 
@@ -52,7 +50,7 @@ class Captions:
 
     def held(self) -> list[str]:
         """Each fixed value that was an axis of the sweep, or is not the model's default."""
-        swept = self.spec.dims if self.spec else ()
+        swept = [name for name in (self.spec.dims if self.spec else ()) if name != RESAMPLE.name]
         statements, untold = [], {"prc", *within_cell(self.cube)}
         for name, coordinate in sorted(self.cube.coords.items(), key=lambda c: c[0] not in swept):
             if coordinate.ndim or name in untold:
@@ -73,16 +71,18 @@ class Captions:
 
 
 def captions_of(cube: xr.Dataset) -> Captions:
-    spec = None
-    with suppress(KeyError, InputError):
-        spec = parse_sweep(json.loads(cube.attrs["config"]), {})
-    return Captions(cube, spec)
+    return Captions(cube, spec_of(cube))
 
 
 def value_text(value: object) -> str:
     if not isinstance(value, float):
         return literal(str(value))
     return f"{'−' if value < 0 else ''}{abs(value):.8g}"
+
+
+def step_of(cube: xr.Dataset) -> str:
+    """What one step of the cube's map is."""
+    return "stimulus" if cube.attrs.get("model") == "forced" else "sinus beat"
 
 
 def text_width(text: str, size: float) -> float:

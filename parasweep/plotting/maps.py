@@ -19,7 +19,9 @@ from parasweep.errors import InputError
 from parasweep.plotting import frame, style
 from parasweep.plotting.labels import label_regions
 from parasweep.plotting.plane import Plane, Read, plane_of
-from parasweep.plotting.view import KINDS, OF_VARIABLE
+from parasweep.plotting.scores import draw_certainty, draw_match
+from parasweep.plotting.staircase import draw_staircase
+from parasweep.plotting.view import KINDS, LINES, OF_VARIABLE
 from parasweep.plotting.zones import draw_zones
 
 LARGEST_SHOWN = 12
@@ -71,20 +73,20 @@ def _histogram(edges: Array, base: float, heights: Array, colour: str) -> PathPa
 # have to show, so it is linear near 0 and logarithmic beyond.
 _LOWEST, _HIGHEST, _LINEAR = -4.0, 0.6, 0.02
 _EXPONENT_TICKS = (-3, -1, -0.3, -0.1, -0.03, 0, 0.03, 0.1, 0.3)
-_EXPONENT_LABEL = "λ (nats per sinus beat)"
 _SHADES = 1024
 
 
 @style.journal_style()
 def draw_lyapunov(ax: Axes, plane: Plane, legend: bool = True) -> None:
-    frame.frame(ax, plane, "Liapunov exponent", _EXPONENT_LABEL)
+    label = f"λ (nats per {frame.step_of(plane.cube)})"
+    frame.frame(ax, plane, "Liapunov exponent", label)
     exponents = plane.sample(_exponents)
     missing = np.isnan(exponents)
     if plane.y:
         scale = _colour_scale()
         frame.paint(ax, plane, scale.to_rgba(exponents, bytes=True))
         if legend:
-            frame.colour_bar(ax, scale, _EXPONENT_LABEL, _EXPONENT_TICKS, extend="both")
+            frame.colour_bar(ax, scale, label, _EXPONENT_TICKS, extend="both")
     else:
         _draw_line(ax, plane, exponents[0])
     frame.mark_missing(ax, plane, missing)
@@ -158,7 +160,8 @@ def draw_entrainment(ax: Axes, plane: Plane, legend: bool = True) -> None:
     if not sinus.any():
         frame.remark(ax, "no entrained cell")
     elif legend:
-        frame.colour_bar(ax, scale, "N, sinus beats in a cycle", _PERIOD_TICKS, extend="max")
+        steps = "stimuli" if frame.step_of(plane.cube) == "stimulus" else "sinus beats"
+        frame.colour_bar(ax, scale, f"N, {steps} in a cycle", _PERIOD_TICKS, extend="max")
     frame.settle(ax)
 
     largest = _FIRST_TONGUE + np.argsort(-shares[_FIRST_TONGUE:])[:_MOST_LEADERS]
@@ -233,6 +236,9 @@ _DRAW: dict[str, Callable[[Axes, Plane, bool], None]] = {
     "nib": draw_nib,
     "lyapunov": draw_lyapunov,
     "entrainment": draw_entrainment,
+    "staircase": draw_staircase,
+    "certainty": draw_certainty,
+    "match": draw_match,
 }
 # In inches, by the number of axes.
 SIZES = {1: (style.TWO_COLUMNS, 2.4), 2: (style.TWO_COLUMNS, 4.4)}
@@ -245,11 +251,11 @@ def draw_map(kind: str, ax: Axes, plane: Plane, legend: bool = True) -> None:
 def plot(kind: str, cube: xr.Dataset, ax: Axes | None, x: str | None, legend: bool) -> Axes:
     for name in KINDS.get(kind, [kind.removeprefix(OF_VARIABLE)]):
         variable(cube, name)
-    plane = plane_of(cube, [x] if x else [], most_axes=1 if kind == "nib" else 2)
+    plane = plane_of(cube, [x] if x else [], most_axes=1 if kind in LINES else 2)
     if ax is None:
         import matplotlib.pyplot as plt  # Only now, since it chooses a backend.
 
         with style.journal_style():
-            _, ax = plt.subplots(figsize=SIZES[2 if plane.y or kind == "nib" else 1])
+            _, ax = plt.subplots(figsize=SIZES[2 if plane.y or kind in LINES else 1])
     draw_map(kind, ax, plane, legend)
     return ax

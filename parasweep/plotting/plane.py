@@ -28,6 +28,8 @@ class Scale:
     kind: Literal["linear", "log", "listed"]
     values: Array
     """Of the cells, in the order in which they are drawn."""
+    order: Array
+    """Of each of `values`, the index into the cube's dimension."""
     limits: tuple[float, float]
     """The outer edges of the first and last pixel, as positions."""
     cells: Array
@@ -41,13 +43,21 @@ class Scale:
         """From positions to the data coordinates of an Axes."""
         return np.power(10.0, positions) if self.kind == "log" else np.asarray(positions)
 
+    def place_of(self, cell: int) -> float:
+        """The data coordinate of a cell, by its index into the cube's dimension."""
+        rank = int(np.argmax(self.order == cell))
+        return float(rank if self.kind == "listed" else self.values[rank])
 
-def make_scale(name: str, values: Array, most_pixels: int) -> Scale:
+
+def make_scale(name: str, values: Array, most_pixels: int, even: bool = False) -> Scale:
+    """`even` asks for a linear scale, however the values are spaced."""
     is_text = values.dtype.kind not in "fiu"
     order = np.arange(len(values)) if is_text else np.argsort(values)
     values = values[order]
     kind: Literal["linear", "log", "listed"]
-    if is_text or len(values) == 1 or (len(values) <= _MOST_LISTED and not _is_even(values)):
+    if even and len(values) > 1:
+        kind, positions = "linear", values.astype(float)
+    elif is_text or len(values) == 1 or (len(values) <= _MOST_LISTED and not _is_even(values)):
         kind, positions = "listed", np.arange(len(values), dtype=float)
     elif values[0] > 0 and _unevenness(values) > 3 * _unevenness(np.log10(values)):
         kind, positions = "log", np.log10(values)
@@ -59,7 +69,7 @@ def make_scale(name: str, values: Array, most_pixels: int) -> Scale:
     pixels = min(len(values), most_pixels) if _is_even(positions) else most_pixels
     centres = low + (np.arange(pixels) + 0.5) * (high - low) / pixels
     nearest = np.searchsorted((positions[:-1] + positions[1:]) / 2, centres)
-    return Scale(name, kind, values, (low, high), order[nearest])
+    return Scale(name, kind, values, order, (low, high), order[nearest])
 
 
 def _unevenness(rising: Array) -> float:
@@ -133,7 +143,9 @@ class Plane:
         return read
 
 
-def plane_of(cube: xr.Dataset, axes: Sequence[str] = (), most_axes: int = 2) -> Plane:
+def plane_of(
+    cube: xr.Dataset, axes: Sequence[str] = (), most_axes: int = 2, even: bool = False
+) -> Plane:
     """The plane that is left of `cube`. `axes` names the horizontal one, and then the vertical."""
     sizes = axes_of(cube)
     swept = {name: size for name, size in sizes.items() if size != 1}
@@ -148,7 +160,7 @@ def plane_of(cube: xr.Dataset, axes: Sequence[str] = (), most_axes: int = 2) -> 
             raise InputError(f"{name!r} is not an axis here. The axes: {', '.join(swept)}")
     names = list(dict.fromkeys([*axes, *horizontal_first(swept)]))
     x, *y = (
-        make_scale(name, cube[name].to_numpy(), most)
+        make_scale(name, cube[name].to_numpy(), most, even)
         for name, most in zip(names, MOST_PIXELS, strict=False)
     )
     return Plane(

@@ -12,6 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from parasweep._io.settings import as_list
 from parasweep.core.nib_kernels import nib_variables
 from parasweep.core.parameters import number
+from parasweep.core.prc_input import RESAMPLE
 from parasweep.cubes.spec import Spec
 from parasweep.errors import InputError, located, unknown
 
@@ -53,7 +54,7 @@ class FigureSettings(BaseModel):
 
 
 # The papers plot against the heart rate.
-HORIZONTAL = ("te_ts", "ts")
+HORIZONTAL = ("te_ts", "ts", "tau")
 
 Selection = dict[str, int]
 """An index along each dimension that is held."""
@@ -65,7 +66,7 @@ class View:
     """Horizontal, then vertical. Fewer than two if the sweep has no more."""
     held: Selection
     lines: list[Selection]
-    """The panels of the NIB plot, each of which leaves only the horizontal axis."""
+    """The panels of a NIB plot or a staircase, each of which leaves only the horizontal axis."""
 
 
 def choose_view(spec: Spec, settings: FigureSettings) -> View:
@@ -105,7 +106,7 @@ def _choose_axes(sizes: dict[str, int], settings: FigureSettings) -> tuple[str, 
     if settings.axes:
         return tuple(settings.axes)
     # Of axes that are equally long, a model lists the more interesting last.
-    free = [name for name in reversed(swept) if name not in settings.at]
+    free = [name for name in reversed(swept) if name not in (*settings.at, RESAMPLE.name)]
     longest = sorted(free, key=lambda name: (name == "seed", -sizes[name]))[:2]
     return horizontal_first({name: sizes[name] for name in swept if name in longest})
 
@@ -162,14 +163,21 @@ KINDS = {
     "nib": ("nib_prob", "rhythm"),
     "lyapunov": ("lyapunov",),
     "entrainment": ("regime", "cycle_sinus", "cycle_ectopic"),
+    "staircase": ("rotation", "regime", "cycle_sinus", "cycle_ectopic"),
+    "certainty": ("certainty",),  # A query adds each of these two to the cube.
+    "match": ("distance",),
 }
+USUAL_KINDS = ("zones", "nib", "lyapunov", "entrainment")
+LINES = ("nib", "staircase")
+"""The kinds that are drawn along one axis."""
+CURVE = "prc"
 OF_VARIABLE = "variable_"
 """With a variable's name after it, the kind of figure that shows just that variable."""
 
 
 def plan_figures(spec: Spec, settings: FigureSettings) -> dict[str, list[str]]:
     """The file names that each job writes. A job is a curve, or "all" with no axis of curves."""
-    kinds = kinds_of(spec, choose_view(spec, settings))
+    view = choose_view(spec, settings)
     return {
         job: [
             f"{stem_of(spec, kind, job)}.{suffix}"
@@ -177,7 +185,7 @@ def plan_figures(spec: Spec, settings: FigureSettings) -> dict[str, list[str]]:
             for suffix in (("txt",) if kind == NOTE else ("png", "pdf"))
         ]
         for job in jobs_of(spec)
-        if kinds
+        if (kinds := kinds_of(spec, view, job))
     }
 
 
@@ -185,15 +193,24 @@ def jobs_of(spec: Spec) -> list[str]:
     return list(spec.values["prc"]) if "prc" in spec.dims else [WHOLE_SWEEP]
 
 
-def kinds_of(spec: Spec, view: View) -> list[str]:
+def kinds_of(spec: Spec, view: View, job: str) -> list[str]:
     variables = {variable.name for variable in spec.variables}
-    kinds = [kind for kind, needed in KINDS.items() if variables.issuperset(needed)]
-    if not spec.model.is_built_in:  # No paper tells how to draw what else it has.
+    kinds = [kind for kind in USUAL_KINDS if variables.issuperset(KINDS[kind])]
+    curve = spec.curves.get(curve_name(spec, job), {})
+    if len(curve.get("fitted", ())) > 1 and RESAMPLE.name not in view.axes:
+        kinds += ["certainty"] * ("zones" in kinds or "entrainment" in kinds)
+    if spec.model.is_built_in:
+        kinds += ["staircase"] * (spec.model.name == "forced")
+    else:  # No paper tells how to draw what else it has.
         shown = {name for kind in kinds for name in KINDS[kind]}
         shown |= {each.name for each in nib_variables(0) if "zones" in kinds} - {"ectopic_fraction"}
         own = (each.name for each in spec.variables if not each.along and each.name not in shown)
         kinds += [OF_VARIABLE + name for name in own]
-    return kinds if view.axes else [NOTE]
+    return (kinds if view.axes else [NOTE]) + [CURVE] * ("measurements" in curve)
+
+
+def curve_name(spec: Spec, job: str) -> str:
+    return job if "prc" in spec.dims else next(iter(spec.curves), "")
 
 
 def stem_of(spec: Spec, kind: str, job: str) -> str:

@@ -171,7 +171,7 @@ def draw_zones(
     if legend:
         frame.legend_below(ax, _legend(zoning, shares, tinted))
     frame.settle(ax)
-    _outline(ax, plane, zones)
+    outline_zones(ax, plane, zones)
     largest = np.argsort(-shares)[:_MOST_LEADERS].tolist()
     label_regions(
         ax,
@@ -195,7 +195,7 @@ def _fills(zones: Array, tinted: Array) -> Array:
     return fills
 
 
-def _outline(ax: Axes, plane: Plane, zones: Array) -> None:
+def outline_zones(ax: Axes, plane: Plane, zones: Array) -> None:
     patches = find_patches(zones)
     areas = np.bincount(patches[zones != _SILENCE], minlength=patches.max() + 1)
     is_speck = (areas < _FEWEST_CELLS) & (areas < _LARGE * zones.size)

@@ -10,11 +10,13 @@ from parasweep import InputError
 from parasweep._io.settings import validate
 from parasweep.cubes.spec import parse_sweep
 from parasweep.pipeline import figures
-from parasweep.plotting.view import KINDS, NOTE, FigureSettings, choose_view, plan_figures
+from parasweep.plotting.view import NOTE, USUAL_KINDS, FigureSettings, choose_view, plan_figures
+from tests.core.measured.points import noisy_points
 from tests.queries.cubes import PLANE, atlas, span
 
 DEFAULTS = FigureSettings()
 SHORT = {"prc": "B", "iterations": 200}
+MEASURED = {"measured": noisy_points("B"), "resamples": 5}
 
 
 def plan_of(cube, settings=DEFAULTS):
@@ -26,7 +28,9 @@ def test_a_job_writes_what_was_planned(tmp_path):
     figures.draw_figures(atlas(), DEFAULTS, "B", tmp_path)
     assert list(plan) == ["pure", "B"]
     assert {path.name for path in tmp_path.iterdir()} == set(plan["B"])
-    assert set(plan["B"]) == {f"{kind}_B.{suffix}" for kind in KINDS for suffix in ("png", "pdf")}
+    assert set(plan["B"]) == {
+        f"{kind}_B.{suffix}" for kind in USUAL_KINDS for suffix in ("png", "pdf")
+    }
     assert b"/Type3" not in (tmp_path / "zones_B.pdf").read_bytes()
 
 
@@ -34,7 +38,7 @@ def test_a_job_writes_what_was_planned(tmp_path):
     ("keys", "kinds"),
     [
         ({**SHORT, "te_ts": 2.1, "theta_ts": [0.4]}, [NOTE]),
-        ({**SHORT, "te_ts": 2.1, "theta_ts": [0.3, 0.1], "nib_max": 0}, KINDS),
+        ({**SHORT, "te_ts": 2.1, "theta_ts": [0.3, 0.1], "nib_max": 0}, USUAL_KINDS),
         (
             {
                 "prc": {"family": "B", "S": [0.3, 0.5, 0.4]},
@@ -43,7 +47,16 @@ def test_a_job_writes_what_was_planned(tmp_path):
                 "theta_ts": [0.1, 0.2],
                 "iterations": 1,
             },
-            KINDS,
+            USUAL_KINDS,
+        ),
+        (
+            {"model": "forced", **SHORT, "tau": [0.5, 1.4, 0.9], "coupling": [0, 1]},
+            ["lyapunov", "entrainment", "staircase"],
+        ),
+        ({"prc": MEASURED, "te_ts": 2.1, "theta_ts": 0.4}, [NOTE, "prc"]),
+        (
+            {**SHORT, "prc": MEASURED, "te_ts": [1.5, 2.1], "theta_ts": [0.2, 0.4]},
+            [*USUAL_KINDS, "certainty", "prc"],
         ),
         ({"model": "random", "blocking": ["always", "refractory"], "beats": 99}, ["zones", "nib"]),
     ],
@@ -116,7 +129,7 @@ def test_settings_that_cannot_fit_are_refused(settings, says):
 def test_every_kind_has_a_caption():
     report = Path(__file__).parents[2] / "workflow" / "report"
     assert {path.stem for path in report.glob("map_*.rst")} == {
-        f"map_{k}" for k in (*KINDS, NOTE, "variable")
+        f"map_{k}" for k in (*USUAL_KINDS, NOTE, "variable", "prc", "certainty", "staircase")
     }
 
 
