@@ -86,7 +86,11 @@ def __dir__() -> list[str]:
 
 def _accessor(cube: Any) -> Any:
     """Questions to a cube. See `help(cube.parasweep)`."""
-    return import_module("parasweep.queries.accessor").ParasweepAccessor(cube)
+    return import_module("parasweep.queries.accessor").ParasweepAccessor(cube, _count_nibs)
+
+
+def _count_nibs(*arguments: Any) -> Any:
+    return import_module("parasweep.records.analysis").count_nibs(*arguments)
 
 
 @when_imported("xarray")

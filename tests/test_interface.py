@@ -18,6 +18,7 @@ from parasweep.queries.accessor import ParasweepAccessor
 PUBLIC = {name: getattr(parasweep, name) for name in parasweep.__all__}
 PUBLIC |= {name: getattr(parasweep.simulation, name) for name in ("write_csv", "write_wfdb")}
 PUBLIC["accessor"] = ParasweepAccessor
+MAPS = ("map", "forced")
 FUNCTIONS = [name for name, each in PUBLIC.items() if inspect.isfunction(each)]
 
 
@@ -51,7 +52,7 @@ def test_help_names_each_parameter_with_its_type(name):
 @pytest.mark.parametrize("model", BUILT_IN)
 def test_signatures_name_what_the_models_declare(model):
     declared = {each.name for each in model_named(model).parameters}
-    for function in (parasweep.sweep, parasweep.orbit if model == "map" else parasweep.simulate):
+    for function in (parasweep.sweep, parasweep.orbit if model in MAPS else parasweep.simulate):
         assert declared <= set(inspect.signature(function).parameters)
 
 

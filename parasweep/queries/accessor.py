@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import json
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from parasweep.core.parameters import check_counts, given_only
+from parasweep.errors import InputError, located
+from parasweep.queries import patient
 from parasweep.queries.export import FilePath, Variables, to_csv, to_netcdf
 from parasweep.queries.selection import Cycle, Names, Nibs, matching, select
-from parasweep.queries.summaries import coexisting, describe_cell, label_names, label_shares, tongue
+from parasweep.queries.summaries import describe_cell, label_names, label_shares, tongue
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Rates = tuple[float, float]
+NibCounter = Callable[[Any, str, Rates | None], dict[int, int]]
+"""Measures a record. It is handed in, since records lie in a layer above this one."""
 
 
 class ParasweepAccessor:
@@ -29,8 +39,8 @@ class ParasweepAccessor:
     2.0
     """
 
-    def __init__(self, cube: xr.Dataset) -> None:
-        self._cube = cube
+    def __init__(self, cube: xr.Dataset, count_nibs: NibCounter) -> None:
+        self._cube, self._count_nibs = cube, count_nibs
 
     def sel(self, **point: Any) -> xr.Dataset:
         """As `Dataset.sel`, but an error says which values the cube does have."""
@@ -44,6 +54,7 @@ class ParasweepAccessor:
         cycle: Cycle | None = None,
         nib: Nibs | None = None,
         exact: bool = False,
+        within: float = 0.05,
     ) -> xr.DataArray:
         """True in the cells that meet all the conditions given.
 
@@ -53,12 +64,14 @@ class ParasweepAccessor:
             A label, or alternatives.
         cycle : str or tuple
             N:M, unreduced, as "2:1" or (2, 1).
-        nib : int or list of int
-            Values that must all occur.
+        nib : int, list of int, or dict
+            Values that must all occur. A dict gives the probability, or the count, of each.
         exact : bool
             Whether no other NIB value may occur.
+        within : float
+            How far each probability may be from the one in a dict.
         """
-        return matching(self._cube, rhythm, regime, cycle, nib, exact)
+        return matching(self._cube, rhythm, regime, cycle, nib, exact, within)
 
     def where(
         self,
@@ -68,9 +81,10 @@ class ParasweepAccessor:
         cycle: Cycle | None = None,
         nib: Nibs | None = None,
         exact: bool = False,
+        within: float = 0.05,
     ) -> xr.Dataset:
         """The cube with NaN in every cell that fails the conditions, which are those of `mask`."""
-        return self._cube.where(matching(self._cube, rhythm, regime, cycle, nib, exact))
+        return self._cube.where(matching(self._cube, rhythm, regime, cycle, nib, exact, within))
 
     def labels(self, variable: str = "rhythm") -> xr.DataArray:
         """Names in place of the codes of `rhythm` or `regime`, with "missing" for no code."""
@@ -86,13 +100,104 @@ class ParasweepAccessor:
         """The `lower` and `upper` edge and the `width` of N:M entrainment along an axis.
 
         The edges are the outermost cells in the tongue, and NaN where there is none. The width
-        leaves out any gaps between them.
+        leaves out any gaps between them. In a cube of the forced oscillator, the axis is `tau`.
         """
         return tongue(self._cube, cycle, along)
 
-    def coexistence(self) -> xr.DataArray:
-        """True where the cube's initial phases end on different attractors."""
-        return coexisting(self._cube)
+    def coexistence(self, transient: int | None = None) -> xr.DataArray:
+        """True where the cube's initial phases end on different attractors.
+
+        Parameters
+        ----------
+        transient : int, optional
+            Cells whose difference may be a long transient are computed again after this many
+            steps: by default 10⁷ for a map, and 10⁵ beat by beat. With 0, none is.
+        """
+        from parasweep.queries.coexistence import coexisting  # On use, as it imports Numba.
+
+        check_counts(0, **given_only(transient=transient))
+        return coexisting(self._cube, transient)
+
+    def curve(self, **point: Any) -> xr.Dataset:
+        """The curve `g` along `phase`. `point` selects one, if the cube has several.
+
+        A measured curve also has its 95 % band (`lower`, `upper`), its points (`point_phase`,
+        `point_g`, `outlier`) and any bootstrap curves (`resampled`).
+        """
+        from parasweep.queries.curves import curve_dataset
+
+        return curve_dataset(self.sel(**point))
+
+    def certainty(self, variable: str | None = None) -> xr.DataArray:
+        """The share of a measured curve's resamples that give each cell the result of the fit.
+
+        Parameters
+        ----------
+        variable : str, optional
+            `rhythm` or `regime`. By default the zone is compared, or with no NIB, the N:M tongue.
+        """
+        from parasweep.queries.curves import certainty
+
+        return certainty(self._cube, variable)
+
+    def match(self, nib: Any, *, heart_rate: Rates | None = None) -> xr.DataArray:
+        """Each cell's distance from a NIB histogram or a record.
+
+        Parameters
+        ----------
+        nib : dict, Series, array, Analysis, BeatSeries, str or path
+            The count or share of each NIB, which in an array stands at its place from 0. Or a
+            record, or a file that `read_beats` can read with no options.
+        heart_rate : tuple of two floats, optional
+            Of a record, count only the intervals at these sinus rates, in beats a minute. A cell
+            has one rate, so a narrow band is the fairer comparison.
+
+        Returns
+        -------
+        xarray.DataArray
+            The total variation distance: the share of the intervals that would have to take
+            another NIB. It is 0 for the same histogram, and 1 with no NIB in common.
+
+        Examples
+        --------
+        >>> cube = parasweep.sweep(prc="pure", te_ts=[1.65, 3.3], theta_ts=0.4)
+        >>> cube.parasweep.match({1: 5, 2: 6, 4: 1}).values.round(2).tolist()
+        [0.0, 0.5]
+        """
+        if not patient.is_histogram(nib):
+            rule = json.loads(self._cube.attrs.get("config", "{}")).get("interpolated", "count")
+            nib = self._count_nibs(nib, rule, heart_rate)
+        elif heart_rate is not None:
+            raise InputError("heart_rate: a histogram has no rates. Give the record itself")
+        with located("nib"):
+            histogram = patient.as_histogram(nib)
+        return patient.distance(self._cube, histogram)
+
+    def best_matches(
+        self, nib: Any, count: int = 10, *, heart_rate: Rates | None = None
+    ) -> pd.DataFrame:
+        """The `count` nearest cells, resamples aside. The other arguments are those of `match`."""
+        check_counts(1, count=count)
+        cube = _of_the_fit(self._cube)
+        return patient.best_cells(cube, cube.parasweep.match(nib, heart_rate=heart_rate), count)
+
+    def by_heart_rate(self, te: float, theta: float, conduction: float | None = None) -> xr.Dataset:
+        """The cells that one patient passes through, along `heart_rate` and with their `burden`.
+
+        Parameters
+        ----------
+        te, theta : float
+            The ectopic period and the refractory time, in seconds.
+        conduction : float, optional
+            The conduction delay in seconds, for a cube with an axis of it.
+
+        Examples
+        --------
+        >>> cube = parasweep.sweep(prc="pure", te_ts=[1.5, 2, 2.5], theta_ts=[0.3, 0.4, 0.5])
+        >>> cube.parasweep.by_heart_rate(te=2, theta=0.4).heart_rate.values.tolist()
+        [45.0, 60.0, 75.0]
+        """
+        return patient.by_heart_rate(self._cube, te, theta, conduction)
 
     def describe(self, **point: Any) -> str:
         """The one cell that `point` selects, in words."""
@@ -127,7 +232,8 @@ class ParasweepAccessor:
         ax : Axes, optional
             By default, those of a new figure.
         variable : str, optional
-            By default the zones are drawn, or in a cube with no NIB, its first variable.
+            By default the zones are drawn, for the forced oscillator its tongues, and in any other
+            cube with no NIB, its first variable.
         x : str, optional
             The horizontal axis.
         legend : bool
@@ -138,36 +244,94 @@ class ParasweepAccessor:
         from parasweep.plotting.view import OF_VARIABLE  # On use, as it imports Numba.
 
         if variable is None and "nib_top" in self._cube:
-            return self._plot("zones", ax, x, legend, point)
+            return _plot("zones", self.sel(**point), ax, x, legend)
+        if variable is None and self._cube.attrs.get("model") == "forced":
+            return _plot("entrainment", self.sel(**point), ax, x, legend)
         name = variable or next(map(str, self._cube.data_vars), "")
-        return self._plot(OF_VARIABLE + name, ax, x, legend, point)
+        return _plot(OF_VARIABLE + name, self.sel(**point), ax, x, legend)
 
     def plot_zones(
         self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any
     ) -> Axes:
         """The zone map. The arguments are those of `plot`."""
-        return self._plot("zones", ax, x, legend, point)
+        return _plot("zones", self.sel(**point), ax, x, legend)
 
     def plot_nib(self, ax: Axes | None = None, *, legend: bool = True, **point: Any) -> Axes:
         """The probability of each NIB along the one axis that `point` leaves."""
-        return self._plot("nib", ax, None, legend, point)
+        return _plot("nib", self.sel(**point), ax, None, legend)
 
     def plot_lyapunov(
         self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any
     ) -> Axes:
         """The Liapunov map. The arguments are those of `plot`."""
-        return self._plot("lyapunov", ax, x, legend, point)
+        return _plot("lyapunov", self.sel(**point), ax, x, legend)
 
     def plot_entrainment(
         self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any
     ) -> Axes:
         """The map of N:M tongues. The arguments are those of `plot`."""
-        return self._plot("entrainment", ax, x, legend, point)
+        return _plot("entrainment", self.sel(**point), ax, x, legend)
 
-    def _plot(
-        self, kind: str, ax: Axes | None, x: str | None, legend: bool, point: dict[str, Any]
+    def plot_staircase(self, ax: Axes | None = None, *, legend: bool = True, **point: Any) -> Axes:
+        """The devil's staircase: `rotation` along the one axis that `point` leaves."""
+        return _plot("staircase", self.sel(**point), ax, None, legend)
+
+    def plot_curve(self, ax: Axes | None = None, *, legend: bool = True, **point: Any) -> Axes:
+        """The curve that `point` selects. A measured one comes with its points and its band."""
+        from parasweep.plotting.curves import draw_definition
+        from parasweep.plotting.style import axes_or_new
+        from parasweep.queries.curves import one_definition
+
+        name, definition = one_definition(self.sel(**point))
+        return draw_definition(axes_or_new(ax), name, definition, legend)
+
+    def plot_certainty(
+        self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any
     ) -> Axes:
-        # Imported on use, since a worker loads this module and must not load matplotlib.
-        from parasweep.plotting.maps import plot
+        """The map of `certainty`, under the zones. The arguments are those of `plot`."""
+        part = self.sel(**point)
+        return _plot("certainty", part.assign(certainty=part.parasweep.certainty()), ax, x, legend)
 
-        return plot(kind, self.sel(**point), ax, x, legend)
+    def plot_match(
+        self,
+        nib: Any,
+        ax: Axes | None = None,
+        *,
+        heart_rate: Rates | None = None,
+        x: str | None = None,
+        legend: bool = True,
+        **point: Any,
+    ) -> Axes:
+        """The map of `match`, with a star on the best cell. Other arguments are as for `plot`."""
+        part = self.sel(**point)
+        distance = part.parasweep.match(nib, heart_rate=heart_rate)
+        return _plot("match", part.assign(distance=distance), ax, x, legend)
+
+    def plot_heart_rate(
+        self,
+        te: float,
+        theta: float,
+        conduction: float | None = None,
+        *,
+        ax: Axes | None = None,
+        **point: Any,
+    ) -> Figure | Axes:
+        """A new figure of the burden and NIB in `by_heart_rate`. On `ax`, the burden alone."""
+        from parasweep.plotting.heart_rate import draw_burden, rate_panels
+        from parasweep.plotting.style import open_figure
+
+        line = patient.by_heart_rate(_of_the_fit(self.sel(**point)), te, theta, conduction)
+        line = line.compute()
+        return rate_panels(line, open_figure()) if ax is None else draw_burden(ax, line)
+
+
+def _plot(kind: str, cube: xr.Dataset, ax: Axes | None, x: str | None, legend: bool) -> Axes:
+    # Imported on use, since a worker loads this module and must not load matplotlib.
+    from parasweep.plotting.maps import plot
+
+    return plot(kind, _of_the_fit(cube, x), ax, x, legend)
+
+
+def _of_the_fit(cube: xr.Dataset, x: str | None = None) -> xr.Dataset:
+    """Of a measured curve, the fit itself, unless a plot is to run along the resamples."""
+    return cube.isel(resample=0) if "resample" in cube.dims and x != "resample" else cube

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from parasweep.core.parameters import Array
+from parasweep.core.parameters import Array, Parameter, number, parse_axis
 from parasweep.cubes.variables import label_codes, variable
 from parasweep.errors import InputError, located, unknown
 
@@ -90,7 +90,7 @@ def _what_there_is(values: Array) -> str:
 
 Names = str | Iterable[str]
 Cycle = str | tuple[int, int]
-Nibs = int | Iterable[int]
+Nibs = int | Iterable[int] | Mapping[int, float]
 
 
 def matching(
@@ -100,6 +100,7 @@ def matching(
     cycle: Cycle | None = None,
     nib: Nibs | None = None,
     exact: bool = False,
+    within: float = 0.05,
 ) -> xr.DataArray:
     masks = [
         has_label(cube, name, labels)
@@ -108,7 +109,9 @@ def matching(
     ]
     if cycle is not None:
         masks.append(has_cycle(cube, cycle))
-    if nib is not None:
+    if isinstance(nib, Mapping):
+        masks.append(has_shares(cube, nib, exact, within))
+    elif nib is not None:
         masks.append(has_nibs(cube, nib, exact))
     if not masks:
         raise InputError("give at least one of rhythm, regime, cycle and nib")
@@ -145,16 +148,46 @@ def has_nibs(cube: xr.Dataset, nibs: Nibs, exact: bool) -> xr.DataArray:
         # The commonest values are then all of them. They are uncapped, and far less to read.
         occur = variable(cube, "nib_top").isin(values).sum("rank") == len(values)
     else:
-        probability = variable(cube, "nib_prob")
-        has = probability["nib"].to_numpy()
-        if lacking := [each for each in values if each not in has]:
-            raise InputError(
-                f"nib: the cube has probabilities of NIB {has.min()} to {has.max()}, not of "
-                f"{lacking[0]}. Sweep with a larger nib_max, or ask for up to three values with "
-                "exact=True"
-            )
-        occur = (probability.sel(nib=values) > 0).all("nib")
+        occur = (_probabilities(cube, values) > 0).all("nib")
     return occur & (variable(cube, "nib_distinct") == len(values)) if exact else occur
+
+
+def has_shares(
+    cube: xr.Dataset, given: Mapping[Any, Any], exact: bool, within: float
+) -> xr.DataArray:
+    """Where each value has about its share. Shares that add up to far more than 1 are counts."""
+    with located("within"):
+        within = parse_axis(Parameter("within", "", at_least=0), number(within))[1]
+    with located("nib"):
+        shares = nib_shares(given)
+    total = sum(shares.values())
+    wanted = xr.DataArray(list(shares.values()), dims="nib") / (total if total > 1.5 else 1)
+    near = (abs(_probabilities(cube, list(shares)) - wanted) <= within + 1e-12).all("nib")
+    return near & has_nibs(cube, [nib for nib in shares if shares[nib]], True) if exact else near
+
+
+def nib_shares(given: Any) -> dict[int, float]:
+    """From the `items` of a histogram. JSON has made text of the keys of a stored one."""
+    shares = {number(nib): number(weight) for nib, weight in given.items()}
+    if any(nib < 0 or nib % 1 for nib in shares) or min(shares.values(), default=0) < 0:
+        raise InputError("expected whole NIB values from 0, each with a count or share from 0")
+    if not any(shares.values()):
+        raise InputError(
+            "the histogram is empty. For the cells with no PVC, mask the rhythm silence"
+        )
+    return {int(nib): share for nib, share in shares.items()}
+
+
+def _probabilities(cube: xr.Dataset, values: list[int]) -> xr.DataArray:
+    probability = variable(cube, "nib_prob")
+    has = probability["nib"].to_numpy()
+    if lacking := [each for each in values if each not in has]:
+        raise InputError(
+            f"nib: the cube has probabilities of NIB {has.min()} to {has.max()}, not of "
+            f"{lacking[0]}. Sweep with a larger nib_max, or ask for a list of up to three values "
+            "with exact=True"
+        )
+    return probability.sel(nib=values)
 
 
 def _listed(given: Any) -> list[Any]:

@@ -1,4 +1,4 @@
-"""A cube in sum: shares of labels, tongues, coexisting attractors, and one cell in words."""
+"""A cube in sum: shares of labels, tongues, and one cell in words."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -46,6 +46,7 @@ def label_shares(cube: xr.Dataset, name: str, over: str | Sequence[str] | None) 
 
 def tongue(cube: xr.Dataset, cycle: Cycle, along: str) -> xr.Dataset:
     inside = has_cycle(cube, cycle) & has_label(cube, "regime", "entrained")
+    along = "tau" if along == "te_ts" and "tau" in cube.dims and along not in cube.coords else along
     coordinate = variables.axis(cube, along)
     if coordinate.dtype.kind not in "fiu" or coordinate.size < 2:
         raise InputError(
@@ -80,45 +81,6 @@ def _cell_widths(coordinate: xr.DataArray) -> xr.DataArray:
     widths = np.empty(len(order))
     widths[order] = (rising[2:] - rising[:-2]) / 2
     return coordinate.copy(data=widths)
-
-
-PHASE = "initial_phase"
-# Two orbits on one cycle agree in λ to 1e-6 or better.
-_SAME_EXPONENT = 1e-4
-
-
-def coexisting(cube: xr.Dataset) -> xr.DataArray:
-    """True only on evidence: sampled statistics differ by chance, and missing cells say nothing."""
-    if cube.sizes.get(PHASE, 0) < 2:
-        raise InputError(
-            f"this needs an {PHASE} axis of two or more values. The cube's axes: "
-            f"{', '.join(variables.axes_of(cube)) or 'none'}"
-        )
-    if "regime" in cube:
-        differ = _cycles_differ(cube)
-    else:
-        differ = _varies(variables.variable(cube, "rhythm"), variables.is_known(cube["rhythm"]))
-    return (
-        differ.rename("coexistence")
-        .drop_attrs(deep=False)
-        .assign_attrs(long_name="attractors coexist")
-    )
-
-
-def _cycles_differ(cube: xr.Dataset) -> xr.DataArray:
-    """Neutral cycles are no attractors, and an orbit short of chaos may yet reach the cycle."""
-    locked = has_label(cube, "regime", "entrained")
-    differ = locked.any(PHASE) & has_label(cube, "regime", "chaotic").any(PHASE)
-    for name in ("cycle_sinus", "cycle_ectopic", "ectopic_fraction"):
-        differ = differ | _varies(variables.variable(cube, name), locked)
-    return differ | _varies(variables.variable(cube, "lyapunov"), locked, _SAME_EXPONENT)
-
-
-def _varies(values: xr.DataArray, among: xr.DataArray, tolerance: float = 1e-12) -> xr.DataArray:
-    values = values.astype(float)
-    return (
-        values.where(among, -np.inf).max(PHASE) > values.where(among, np.inf).min(PHASE) + tolerance
-    )
 
 
 # One cell, in words.

@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 
 from parasweep.core.beats import BeatSeries, Floats, Kind, count_gaps
 from parasweep.core.nib import Transitions
+from parasweep.core.parameters import number
+from parasweep.errors import InputError, located, warn
 from parasweep.records.intervals import Ectopy, measure_ectopy
 from parasweep.records.readers.source import read_beats
 from parasweep.records.statistics import (
@@ -41,6 +43,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_FEW_INTERVALS = 30
 SMOOTH_WINDOW = 20
 """Sinus cycles in the local mean of Schulte-Frohlinde 2001, Fig. 3."""
 
@@ -124,6 +127,30 @@ def analyze(beats: BeatSeries | str | PathLike[str], interpolated: str = "count"
         find_periodicity(ectopy.intervals),
         takayanagi(ectopy.intervals),
     )
+
+
+def count_nibs(record: Any, interpolated: str, heart_rate: Any) -> dict[int, int]:
+    """For a cube to be matched with: the valid intervals, at the sinus rates of a band if given."""
+    if isinstance(record, Analysis):
+        intervals = record.ectopy.intervals
+    elif isinstance(record, BeatSeries | str | PathLike):
+        beats = record if isinstance(record, BeatSeries) else read_beats(record)
+        intervals = measure_ectopy(beats, interpolated).intervals
+    else:
+        raise InputError(f"expected a NIB histogram, a record or its file, not {record!r:.60}")
+    chosen, where = intervals.valid, ""
+    if heart_rate is not None:
+        with located("heart_rate"):
+            if np.shape(heart_rate) != (2,):
+                raise InputError("expected two rates in beats a minute, such as (60, 70)")
+            low, high = sorted(map(number, heart_rate))
+        rate = np.round(60 / intervals.sinus_interval, 6)
+        chosen, where = chosen & (rate >= low) & (rate <= high), f" at {low:g} to {high:g} a minute"
+    if (count := int(chosen.sum())) == 0:
+        raise InputError(f"the record has no interval between two PVCs{where}")
+    if count < _FEW_INTERVALS:
+        warn(f"the record has only {count} intervals between PVCs{where}, so a match says little")
+    return dict(Counter(intervals.nib[chosen].tolist()))
 
 
 # The summary.

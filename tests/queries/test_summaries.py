@@ -62,6 +62,28 @@ def test_coexistence_needs_two_attractors():
         assert np.ptp(cells.lyapunov.values) > 0.005
 
 
+def test_a_long_transient_is_no_second_attractor(tmp_path):
+    keys = {
+        "te_ts": span(1, 4, 301),
+        "theta_ts": [0.2, 0.4],
+        "initial_phase": [0.1, 0.35, 0.6, 0.85],
+    }
+    short = {"prc": ["C", "D"], "transient": 0, "iterations": 2000, **keys}
+    cube = parasweep.sweep(**short, store=tmp_path / "cube.zarr")
+    found, at_once = cube.parasweep.coexistence(10**5), cube.parasweep.coexistence(0)
+    assert found.chunks and found.dims == ("prc", "te_ts", "theta_ts")
+    settled = parasweep.sweep(**short | {"transient": 10**5}).parasweep.coexistence(0)
+    assert np.array_equal(found, at_once & settled) and 0 < found.sum() < at_once.sum()
+    with pytest.warns(UserWarning, match="long transient may pass"):
+        assert cube.drop_attrs(deep=False).parasweep.coexistence().equals(at_once)
+
+
+def test_nor_is_the_way_into_silence_beat_by_beat():
+    keys = {"prc": "B", "te": 2.1, "ts": 1, "theta": 0.4, "initial_phase": [0.1, 0.45, 0.8]}
+    cube = parasweep.sweep("parasystole", transient=0, beats=200, **keys)
+    assert cube.parasweep.coexistence(0) and not cube.parasweep.coexistence()
+
+
 def test_the_account_of_the_papers_figure_3():
     text = parasweep.sweep(prc="B", te_ts=[1 / 0.544], theta_ts=0.4).parasweep.describe()
     for fact in ("prc B", "theta_ts 0.4", "entrained, 7:4", "6 (100 %)", "-0.05"):
