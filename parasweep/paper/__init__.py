@@ -18,6 +18,8 @@ SECTIONS = {
     "schulte_frohlinde_2002": "Schulte-Frohlinde et al. 2002",
     "heartprints": "Schulte-Frohlinde et al. 2002: heartprints",
     "murakawa_1992": "Murakawa et al. 1992",
+    "bury_2023": "Bury et al. 2023",
+    "sine_map": "The sine circle map",
 }
 
 

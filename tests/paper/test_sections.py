@@ -1,4 +1,4 @@
-"""The sections of `snakemake paper` that simulate beats."""
+"""The sections of `snakemake paper` but for the theory of 1989, which has its own tests."""
 
 from importlib import import_module
 
@@ -11,6 +11,8 @@ KNOWN_DIFFERENCES = {
     "schulte_frohlinde_2002": set(),
     "heartprints": {"NIB at t_S = t_E/2 ≈ 0.8 s"},
     "murakawa_1992": {"discharges concealed at ±25 and ±30 %", "diagrams that are a flat band"},
+    "bury_2023": {"t_S at which bigeminy ends"},
+    "sine_map": set(),
 }
 
 
