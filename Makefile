@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: run install test test-slurm test-install test-oldest lint benchmark
+.PHONY: run install test test-slow test-slurm test-install test-oldest lint benchmark
 
 run: install
 	$(BIN)/snakemake --cores $(CORES)
@@ -19,6 +19,9 @@ install: .venv/installed
 test: install
 	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
 
+test-slow: install
+	$(BIN)/pytest -m slow
+
 # Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
 test-slurm: install
 	tests/slurm/with-slurm $(BIN)/pytest -m slurm tests/slurm
@@ -33,7 +36,7 @@ test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml >.venv-oldest/pins
 	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/pins --editable '.[dev]'
-	.venv-oldest/bin/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
+	.venv-oldest/bin/pytest -m 'not slurm and not install' --numprocesses auto --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check

@@ -161,7 +161,9 @@ def test_a_range_holds_the_decimals_that_were_meant(start, step, steps):
 
 
 def test_the_docs_name_every_key():
-    docs = "".join((ROOT / "docs" / page).read_text() for page in ("config.md", "figures.md"))
+    docs = "".join(
+        (ROOT / "docs" / page).read_text() for page in ("config.md", "curves.md", "figures.md")
+    )
     keys = [key for model in (Config, Execution, FigureSettings) for key in model.model_fields]
     for parameters in (model_named("map").parameters, *FAMILIES.values()):
         keys += [parameter.name for parameter in parameters]

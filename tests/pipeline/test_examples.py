@@ -24,11 +24,13 @@ def project(tmp_path_factory):
     for example in set(examples.glob("*.yaml")) - {examples / "own_model.yaml"}:  # It has its own.
         for section, entries in coarser(read_config(example)).items():
             config[section] |= entries
+    config["prcs"]["mine"] |= {"measured": str(examples / "measured.csv"), "resamples": 5}
     project = Project(tmp_path_factory.mktemp("examples"), **config)
     project.run()
     return project
 
 
+@pytest.mark.slow
 def test_the_examples_tell_their_stories(project):
     """One test, so that parallel runners do not each run the workflow."""
     cubes = {
@@ -48,5 +50,9 @@ def test_the_examples_tell_their_stories(project):
 
     strongest = cubes["chaos"].lyapunov.max("te_ts")
     assert strongest[-1] > strongest[0]
+
+    tongues = parasweep.open_cube(project.cube("arnold")).parasweep.tongue("1:1").width
+    assert tongues[0] == 0 and (np.diff(tongues) > 0).all()
+    assert (project.cube("own").parent / "figures/certainty.png").exists()
 
     assert (cubes["noise"].nib_distinct[-1] >= cubes["noise"].nib_distinct[0]).all()
