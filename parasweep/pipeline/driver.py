@@ -364,7 +364,8 @@ def _cells_shown(spec: Spec, job: str) -> str:
         if name != "prc":
             digest.update(json.dumps([name, values.tolist()]).encode())
     curves = {job: spec.curves[job]} if "prc" in spec.dims else spec.curves
-    digest.update(json.dumps([spec.model.name, curves, spec.settings.model_dump_json()]).encode())
+    shown = [spec.model.name, curves, spec.settings.model_dump_json()]
+    digest.update(json.dumps(shown, sort_keys=True).encode())
     digest.update(spec.version.fingerprint.encode())
     return digest.hexdigest()
 

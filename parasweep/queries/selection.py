@@ -142,7 +142,7 @@ def has_nibs(cube: xr.Dataset, nibs: Nibs, exact: bool) -> xr.DataArray:
     """Where all the values occur, and with `exact`, no other."""
     values = _listed(nibs)
     if not values or not all(isinstance(each, Integral) and int(each) >= 0 for each in values):
-        raise InputError(f"nib: expected whole numbers from 0, such as [1, 4, 6], not {nibs!r}")
+        raise InputError(f"nib: expected whole numbers from 0, such as [1, 4, 6], not {nibs!r:.60}")
     values = sorted(set(values))
     if exact and len(values) <= cube.sizes.get("rank", 0):
         # The commonest values are then all of them. They are uncapped, and far less to read.

@@ -32,8 +32,9 @@ def classify(results: Mapping[str, Array], floor: Array, cells: Cell, curve: Cur
         QUASIPERIODIC,
     )
     regime[(period == 0) & ~is_clear] = QUASIPERIODIC
-    if (chaotic := regime == CHAOTIC).any():
-        regime[chaotic & _is_monotone(cells, curve)] = QUASIPERIODIC
+    if len(chaotic := np.flatnonzero(regime == CHAOTIC)):
+        is_monotone = _is_monotone(Cell(*(each[chaotic] for each in cells)), curve)
+        regime[chaotic[is_monotone]] = QUASIPERIODIC
     return regime
 
 
