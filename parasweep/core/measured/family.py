@@ -13,7 +13,7 @@ from parasweep.core.prc import FAMILIES, build_curve
 from parasweep.errors import InputError
 
 DECIMALS = 4
-"""Fewer than the optimiser finds, so that any machine gives one curve."""
+"""Fewer than the optimiser mostly finds, so that machines seldom differ."""
 # Narrower than a sweep allows: no measurements resolve more, and with these, g ≥ φ.
 _BOUNDS = {
     **dict.fromkeys(("C", "S", "delay", "advance"), (0, 1)),

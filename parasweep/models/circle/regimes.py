@@ -51,8 +51,10 @@ def _is_monotone(cells: Cell, curve: Curve) -> Array:
     early = np.r_[0, np.maximum.accumulate(slope)][np.searchsorted(phases, cells.lag)]
     rises = cells.coupling * np.maximum(late, early) <= 1 + _SLOPE_ERROR
 
-    at_first = curve.shift(np.where(cells.b + cells.lag > 1, cells.b + cells.lag - 1, first))
+    at_first = curve.shift(first)
     at_last = np.where(cells.lag > 0, curve.shift(cells.lag), shift[-1])
     joins_blocked = (cells.b == 0) | ((at_first <= ROUNDING) & (at_last >= -ROUNDING))
     joins_itself = ((cells.b > 0) & (cells.lag == 0)) | (shift[0] <= shift[-1] + ROUNDING)
-    return np.asarray(rises & joins_blocked & joins_itself)
+    # With a delay beyond θ, the phase alone does not tell which branch a beat is on.
+    is_one_map = cells.lag <= cells.tau - cells.b
+    return np.asarray(rises & joins_blocked & joins_itself & is_one_map)

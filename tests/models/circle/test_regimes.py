@@ -60,3 +60,11 @@ def test_a_fold_an_overlap_or_a_jump_still_allows_chaos():
         {"model": "forced", "prc": {"family": "sine", "K": -3}, "tau": span(0.01, 0.99, 50)},
     ):
         assert sweep(**keys).parasweep.mask(regime="chaotic").any()
+
+
+def test_so_does_a_delay_beyond_the_refractory_time():
+    random = np.random.default_rng(0)
+    plane = {"te_ts": random.uniform(1, 4, 300), "theta_ts": random.uniform(0, 0.7, 8)}
+    cube = sweep(prc="record4", conduction_ts=0.8, coupling=[0.3, 1], **plane)
+    is_clear = (cube.lyapunov > 3 * cube.lyapunov_stderr) & (cube.lyapunov > 1e-3)
+    assert is_clear.any() and np.array_equal(cube.parasweep.mask(regime="chaotic"), is_clear)
