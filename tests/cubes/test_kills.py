@@ -71,6 +71,7 @@ def cubes_at(path):
 
 
 @pytest.mark.parametrize("case", [*OLD, "undoing a slip"])
+@pytest.mark.slow
 def test_a_kill_at_any_point_loses_neither_cube(tmp_path, case):
     old_keys = OLD.get(case, OLD["superseding"])
     old, new = parasweep.sweep(**KEYS | old_keys), parasweep.sweep(**KEYS)

@@ -7,6 +7,7 @@ import signal
 import time
 
 import psutil
+import pytest
 
 from parasweep.cli import main
 from tests.pipeline.support import Project
@@ -36,6 +37,7 @@ def start_and_wait_for(project, count):
     return run
 
 
+@pytest.mark.slow
 def test_ctrl_c_then_a_second_run_then_kill_9_then_the_rest(tmp_path, monkeypatch, capsys):
     execution = {"block_cells": 32, "jobs": 2}
     project = Project(tmp_path, sweeps={"long": KEYS}, execution=execution)

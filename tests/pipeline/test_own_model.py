@@ -1,6 +1,7 @@
 """The example of a user's own model, through Snakemake."""
 
 import numpy as np
+import pytest
 import yaml
 from distributed import LocalCluster
 from matplotlib.image import imread
@@ -16,6 +17,7 @@ EXAMPLE = read_config(TEMPLATE / "config/examples/own_model.yaml")
 KEYS["te_ts"]["num"], KEYS["theta_ts"]["num"] = 42, 10
 
 
+@pytest.mark.slow
 def test_it_is_computed_and_drawn_and_after_an_edit_again_on_a_cluster(tmp_path):
     project = Project(tmp_path, models=[FILE], sweeps={"mine": KEYS})
     assert cells_computed(project.run()) == 420

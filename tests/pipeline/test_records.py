@@ -153,6 +153,7 @@ def test_a_file_that_goes_while_its_job_waits_loses_nothing(copy):
     }
 
 
+@pytest.mark.slow
 def test_a_failed_download_is_no_result_and_a_good_one_is_kept(tmp_path):
     (study := tmp_path / "study").mkdir()
     (study / "config.yaml").write_text("records: {net: 'physionet:demo/rec'}")
