@@ -110,6 +110,12 @@ def parse_axis(parameter: Parameter, given: Any) -> tuple[Array, Any]:
     return values, given if isinstance(given, Mapping) else values.tolist()
 
 
+def one_value(parameter: Parameter, given: Any) -> Any:
+    """A number that cannot be an axis, checked. An error names the parameter."""
+    with located(parameter.name):
+        return parse_axis(parameter, number(given))[1]
+
+
 def is_list(given: Any) -> bool:
     return isinstance(given, list | tuple | range)
 

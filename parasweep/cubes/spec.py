@@ -112,6 +112,10 @@ class Spec:
     def curve_shape(self) -> tuple[int, ...]:
         return self.shape[: len(self.curve_dims)]
 
+    def index_of_curve(self, number: int) -> Index:
+        """Along `curve_dims`, from its number among all curves of the grid."""
+        return tuple(map(int, np.unravel_index(number, self.curve_shape)))
+
     def curve_at(self, index: tuple[int, ...]) -> Curve | None:
         """The curve at an index along `curve_dims`."""
         return build_curve(self.definition_at(index)) if self.curves else None
@@ -153,11 +157,13 @@ class Spec:
         parts = []
         curves = itertools.product(*(range(edge.start, edge.stop) for edge in box[:leading]))
         for number, index in enumerate(curves):
-            own = {name: column.copy() for name, column in cells.items()}  # It may write to them.
-            if chosen is not None:
-                if not (rows := chosen.reshape(-1, grids[0].size)[number]).any():
-                    continue
+            # Copies either way, since the model may write to them.
+            if chosen is None:
+                own = {name: column.copy() for name, column in cells.items()}
+            elif (rows := chosen.reshape(-1, grids[0].size)[number]).any():
                 own = {name: column[rows] for name, column in cells.items()}
+            else:
+                continue
             count = len(next(iter(own.values())))
             results = self.model.evaluate(own, self.curve_at(index), self.settings)
             with located(f"model {self.model.name}"):

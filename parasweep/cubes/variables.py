@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from parasweep.errors import InputError, unknown
 
@@ -38,9 +38,14 @@ def axes_of(cube: xr.Dataset | xr.DataArray) -> dict[str, int]:
     return {str(name): size for name, size in cube.sizes.items() if name not in within}
 
 
+def config_of(cube: xr.Dataset) -> dict[str, Any]:
+    """The sweep's keys, or none if the cube has lost its attributes."""
+    return dict(json.loads(cube.attrs.get("config", "{}")))
+
+
 def parameters_of(cube: xr.Dataset) -> list[str]:
     """Swept and fixed, in the config's order. A store lists its coordinates in another."""
-    place = {name: i for i, name in enumerate(json.loads(cube.attrs.get("config", "{}")))}
+    place = {name: i for i, name in enumerate(config_of(cube))}
     within = within_cell(cube)
     names = [str(name) for name in cube.coords if name not in within]
     return sorted(names, key=lambda name: place.get(name, len(place)))

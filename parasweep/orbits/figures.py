@@ -14,7 +14,7 @@ from parasweep.core.prc import Curve
 from parasweep.models.circle.equation import Cell
 from parasweep.models.circle.model import CIRCLE_MODELS
 from parasweep.orbits import Orbit, Scan
-from parasweep.orbits.result import exponent, ratio
+from parasweep.orbits.result import exponent, main_parameters, ratio
 from parasweep.orbits.trajectory import Trajectory, map_graph
 from parasweep.plotting.curves import draw_curve
 from parasweep.plotting.staircase import cell_dot_size, cell_dots, draw_steps
@@ -235,9 +235,7 @@ def _setting(orbit: Orbit) -> str:
     config = orbit.config
     coupling = "" if config["coupling"] == 1 else f" × {config['coupling']:g}"
     symbols = {each.name: each.symbol for each in CIRCLE_MODELS[config["model"]].parameters}
-    shown = ["tau"] if orbit._is_forced else ["te_ts", "theta_ts"]
-    shown += ["conduction_ts"] * bool(config.get("conduction_ts"))
-    values = (f"{symbols[name]} = {config[name]:g}" for name in shown)
+    values = (f"{symbols[name]} = {config[name]:g}" for name in main_parameters(orbit))
     return ", ".join([f"PRC {config['prc']['name']}{coupling}", *values])
 
 

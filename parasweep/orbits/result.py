@@ -22,13 +22,13 @@ from parasweep.core.parameters import (
     check_counts,
     check_keys,
     given_only,
-    number,
+    one_value,
 )
 from parasweep.core.prc import FAMILIES
 from parasweep.core.prc_input import Prc
 from parasweep.cubes.schema import coordinates, cube_attrs, variable_attrs, variable_dims
 from parasweep.cubes.spec import Spec, resolve_cell, resolve_sweep
-from parasweep.errors import InputError, located
+from parasweep.errors import InputError
 from parasweep.models.circle.model import CIRCLE_MODELS, FORCED, CircleModel
 from parasweep.orbits.trajectory import check_steps, constants, evaluate_one, events, follow
 
@@ -84,9 +84,7 @@ def orbit(
             f"model: orbit follows the models map and forced, not {model!r}. "
             "For one cell of a beat-by-beat model, use simulate"
         )
-    with located("ts"):
-        ts = number(ts)
-        SINUS_PERIOD.check(np.array([ts]))
+    ts = one_value(SINUS_PERIOD, ts)
     keys = given_only(prc=prc, te_ts=te_ts, theta_ts=theta_ts, nib_max=nib_max, **keys)
     return Orbit(resolve_cell({"model": CIRCLE_MODELS[model], **keys}), ts)
 
@@ -277,10 +275,15 @@ def exponent(orbit: Orbit) -> str:
     return f"{orbit.lyapunov:.{decimals}f} ± {orbit.lyapunov_stderr:.{decimals}f}"
 
 
+def main_parameters(orbit: Orbit) -> list[str]:
+    """Those that name the cell, in words and in a figure's title."""
+    names = ["tau"] if orbit._is_forced else ["te_ts", "theta_ts"]
+    return names + ["conduction_ts"] * bool(orbit.config.get("conduction_ts"))
+
+
 def describe(orbit: Orbit) -> str:
     config, step = orbit.config, "stimulus" if orbit._is_forced else "sinus beat"
-    keys = ["tau"] if orbit._is_forced else ["te_ts", "theta_ts"]
-    keys += ["conduction_ts"] * bool(config.get("conduction_ts")) + ["coupling", "initial_phase"]
+    keys = [*main_parameters(orbit), "coupling", "initial_phase"]
     place = [f"prc {config['prc']['name']}", *(f"{key} {config[key]:.8g}" for key in keys)]
     rows = {
         "Cell": [", ".join(place)],

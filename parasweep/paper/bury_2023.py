@@ -32,6 +32,7 @@ def bigeminy() -> tuple[np.ndarray, np.ndarray]:
     return np.array([each.pei[-1] for each in found]), np.array([each.vv[-1] for each in found])
 
 
+@cache
 def _fractions() -> tuple[np.ndarray, np.ndarray]:
     """Of the map and of the beat-by-beat model, at each of RATES."""
     hearts = sweep("parasystole", prc=PRC, te=TE, theta=THETA, conduction=LAG, ts=RATES)

@@ -33,10 +33,11 @@ def draw_match(ax: Axes, plane: Plane, legend: bool = True) -> None:
     distances = plane.sample(lambda read: read("distance"))
     marks = []
     if (distances < 1).any():
-        best = plane.cube["distance"].compute().argmin(...)
+        whole = plane.cube["distance"].compute()
+        best = whole.argmin(...)
         assert isinstance(best, dict)
         place = [scale.place_of(int(best[scale.name])) for scale in (plane.x, plane.y) if scale]
-        marks = [(place[0], place[1] if plane.y else float(plane.cube["distance"].isel(best)))]
+        marks = [(place[0], place[1] if plane.y else float(whole.isel(best)))]
     _draw(
         ax,
         plane,

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from parasweep.core.parameters import check_counts, given_only
+from parasweep.cubes.variables import config_of
 from parasweep.errors import InputError, located
 from parasweep.queries import patient
 from parasweep.queries.export import FilePath, Variables, to_csv, to_netcdf
@@ -165,7 +165,7 @@ class ParasweepAccessor:
         [0.0, 0.5]
         """
         if not patient.is_histogram(nib):
-            rule = json.loads(self._cube.attrs.get("config", "{}")).get("interpolated", "count")
+            rule = config_of(self._cube).get("interpolated", "count")
             nib = self._count_nibs(nib, rule, heart_rate)
         elif heart_rate is not None:
             raise InputError("heart_rate: a histogram has no rates. Give the record itself")

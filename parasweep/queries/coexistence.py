@@ -116,7 +116,7 @@ def _followed(cells: dict[str, Array], spec: Spec, transient: int) -> Results:
     cells["transient"] = np.maximum(cells["transient"], transient)
     for number in np.unique(cells["prc"]):
         rows = is_known & (cells["prc"] == number)
-        curve = spec.curve_at(tuple(map(int, np.unravel_index(number, spec.curve_shape))))
+        curve = spec.curve_at(spec.index_of_curve(number))
         columns = {name: as_column(cells[name][rows]) for name in spec.axes}
         for name, values in spec.model.evaluate(columns, curve, spec.settings).items():
             if name in cells:

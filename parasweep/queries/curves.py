@@ -53,9 +53,7 @@ def one_definition(cube: xr.Dataset) -> tuple[str, dict[str, Any]]:
     name = cube["prc"].item() if "prc" in spec.dims else next(iter(spec.curves))
     if "fitted" in spec.curves[name]:
         return name, spec.curves[name]
-    return name, spec.definition_at(
-        tuple(map(int, np.unravel_index(index.item(), spec.curve_shape)))
-    )
+    return name, spec.definition_at(spec.index_of_curve(index.item()))
 
 
 def curve_dataset(cube: xr.Dataset) -> xr.Dataset:

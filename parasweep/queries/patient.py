@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from parasweep.core.parameters import Array, Parameter, is_list, number, parse_axis
+from parasweep.core.parameters import Array, Parameter, is_list, one_value
 from parasweep.cubes import variables
-from parasweep.errors import InputError, located, warn
+from parasweep.errors import InputError, warn
 from parasweep.queries.selection import nib_shares, select
 from parasweep.queries.summaries import label_names
 
@@ -34,7 +34,8 @@ def as_histogram(given: Any) -> dict[int, float]:
             )
         given = dict(enumerate(weights.tolist()))
     shares = nib_shares(given)
-    return {nib: share / sum(shares.values()) for nib, share in shares.items() if share}
+    total = sum(shares.values())
+    return {nib: share / total for nib, share in shares.items() if share}
 
 
 def distance(cube: xr.Dataset, histogram: Mapping[int, float]) -> xr.DataArray:
@@ -70,8 +71,9 @@ def best_cells(cube: xr.Dataset, distances: xr.DataArray, count: int) -> pd.Data
     names = [name for name in ("nib_top", "ectopic_fraction", "rhythm", "regime") if name in cube]
     cells = cube[names].assign(distance=distances).isel(index).compute()
     columns = {str(name): cells[name] for name in (*distances.dims, "distance")}
+    labelled = variables.labelled_variables(cells)
     columns |= {
-        name: label_names(cells, name) if "flag_values" in cells[name].attrs else cells[name]
+        name: label_names(cells, name) if name in labelled else cells[name]
         for name in names
         if name != "nib_top"
     }
@@ -115,9 +117,8 @@ def by_heart_rate(
 ) -> xr.Dataset:
     times = {"te": te, "theta": theta} | ({} if conduction is None else {"conduction": conduction})
     for name, value in times.items():
-        with located(name):
-            bounds: dict[str, Any] = _SECONDS | ({"above": 0} if name == "te" else {})
-            times[name] = parse_axis(Parameter(name, name, **bounds), number(value))[1]
+        bounds: dict[str, Any] = _SECONDS | ({"above": 0} if name == "te" else {})
+        times[name] = one_value(Parameter(name, name, **bounds), value)
     if "te_ts" in cube.dims:
         line = _through_the_map(cube, times)
     elif "ts" in cube.dims:
@@ -162,7 +163,7 @@ def _burden(cube: xr.Dataset) -> xr.DataArray:
     fraction, probability = (variables.variable(cube, n) for n in ("ectopic_fraction", "nib_prob"))
     if "te_ts" in cube.coords and not np.any(cube.coords.get("conduction_ts", 0)):
         return fraction
-    if '"interpolated": "skip"' in cube.attrs.get("config", ""):
+    if variables.config_of(cube).get("interpolated") == "skip":
         raise InputError("a burden needs every sinus beat, but the cube has `interpolated: skip`")
     beyond = variables.variable(cube, "nib_overflow") * (cube["nib"].max() + 1)
     mean_nib = (probability * cube["nib"]).sum("nib", skipna=False) + beyond

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from parasweep.core.parameters import Array, Parameter, number, parse_axis
+from parasweep.core.parameters import Array, Parameter, number, one_value
 from parasweep.cubes.variables import label_codes, variable
 from parasweep.errors import InputError, located, unknown
 
@@ -95,12 +95,12 @@ Nibs = int | Iterable[int] | Mapping[int, float]
 
 def matching(
     cube: xr.Dataset,
-    rhythm: Names | None = None,
-    regime: Names | None = None,
-    cycle: Cycle | None = None,
-    nib: Nibs | None = None,
-    exact: bool = False,
-    within: float = 0.05,
+    rhythm: Names | None,
+    regime: Names | None,
+    cycle: Cycle | None,
+    nib: Nibs | None,
+    exact: bool,
+    within: float,
 ) -> xr.DataArray:
     masks = [
         has_label(cube, name, labels)
@@ -156,8 +156,7 @@ def has_shares(
     cube: xr.Dataset, given: Mapping[Any, Any], exact: bool, within: float
 ) -> xr.DataArray:
     """Where each value has about its share. Shares that add up to far more than 1 are counts."""
-    with located("within"):
-        within = parse_axis(Parameter("within", "", at_least=0), number(within))[1]
+    within = one_value(Parameter("within", "", at_least=0), within)
     with located("nib"):
         shares = nib_shares(given)
     total = sum(shares.values())

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from parasweep.core.measured.spline import STEEPEST, Gap, Spline
+from parasweep.core.measured.spline import STEEPEST, Gap, Spline, resampled_residuals
 from parasweep.core.parameters import Array
 from parasweep.core.prc import FAMILIES, build_curve
 from parasweep.errors import InputError
@@ -34,7 +34,7 @@ class FamilyFit:
         self._fixed: dict[str, Any] = {"family": family, **fixed}
         self.gaps: tuple[Gap, ...] = ()
         if family == "two_hill" and "phi_jump" not in fixed:
-            self.gaps = smooth.basis.gaps[-1:] or (_largest_fall(smooth),)
+            self.gaps = smooth.gaps[-1:] or (_largest_fall(smooth),)
             self._fixed["phi_jump"] = round(float(np.mean(self.gaps)), 10)
         self._free = [each.name for each in FAMILIES[family] if each.name not in self._fixed]
         if not self._free:
@@ -92,8 +92,7 @@ class FamilyFit:
 
     def resample(self, random: np.random.RandomState) -> dict[str, Any]:
         """The fit to resampled residuals."""
-        errors = random.choice(self.residuals - self.residuals.mean(), len(self.shift))
-        errors *= self.noise / max(self.residuals.std(), 1e-12)
+        errors = resampled_residuals(self.residuals, self.noise, random)
         values = self._fit(self._values, self.shift - self.residuals + errors).x
         moved = {"phi_jump": round(random.uniform(*self.gaps[0]), 10)} if self.gaps else {}
         return self._definition(values.round(DECIMALS) + 0.0) | moved

@@ -10,7 +10,7 @@ from scipy import special
 
 from parasweep.core.measured.family import FamilyFit
 from parasweep.core.measured.points import Points
-from parasweep.core.measured.spline import OUTLYING, Gap, Spline, can_split, smooth
+from parasweep.core.measured.spline import OUTLYING, Spline, can_split, smooth
 from parasweep.core.parameters import Array
 from parasweep.core.prc import build_curve
 from parasweep.errors import InputError
@@ -62,7 +62,7 @@ def _fit_once(phases: bytes, shifts: bytes, options: Options) -> tuple[dict[str,
         "points": np.column_stack([phase, shift]).tolist(),
         "outliers": np.flatnonzero(outliers).tolist(),
         "noise": round(float(fit.noise), 5),
-        "band": _band(fit, spline.basis.gaps if isinstance(fit, Spline) else fit.gaps),
+        "band": _band(fit),
     }
     return {"fitted": curves, "measurements": measurements}, _doubts(spline, fit, outliers)
 
@@ -80,15 +80,15 @@ def _check_causal(spline: Spline) -> None:
         )
 
 
-def _band(fit: Spline | FamilyFit, gaps: tuple[Gap, ...]) -> list[list[float]]:
+def _band(fit: Spline | FamilyFit) -> list[list[float]]:
     """Rows of phase, lower and upper g − 1. Where a jump may lie, it holds both branches."""
     curve = build_curve(fit.definition())
-    edges = np.r_[np.ravel(gaps), curve.jumps]
+    edges = np.r_[np.ravel(fit.gaps), curve.jumps]
     phase = np.unique(np.r_[np.linspace(0, 1, 201), edges - 1e-6, edges + 1e-6].clip(0, 1).round(7))
     factor = special.stdtrit(fit.degrees_of_freedom, (1 + LEVEL) / 2)
     bounds = [curve.shift(phase)]
     for side in range(2):
-        middle, error = fit.predict(phase, np.array([gap[side] for gap in gaps]))
+        middle, error = fit.predict(phase, np.array([gap[side] for gap in fit.gaps]))
         bounds += [middle - factor * error, middle + factor * error]
     # One step outwards, so that rounding leaves no band without width.
     lower = np.maximum(np.min(bounds, axis=0) - 1e-4, phase - 1).round(4)

@@ -7,7 +7,7 @@ import numpy as np
 
 from parasweep.core.measured.fit import Options, fit_points
 from parasweep.core.measured.points import read_points
-from parasweep.core.parameters import Parameter, check_keys, number, parse_axis
+from parasweep.core.parameters import Parameter, check_keys, one_value, parse_axis
 from parasweep.core.prc import FAMILIES, family_named
 from parasweep.errors import InputError, located, unknown
 
@@ -27,11 +27,11 @@ def resolve_measured(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str
     parameters = FAMILIES[family["family"]] if family else ()
     names = (each.name for each in (*_NUMBERS, *parameters))
     check_keys(given, ["measured", "columns", "family", "jump", "outliers", *names])
-    values = {}
-    for parameter in (*_NUMBERS, *parameters):
-        if given.get(parameter.name) is not None:
-            with located(parameter.name):
-                values[parameter.name] = parse_axis(parameter, number(given[parameter.name]))[1]
+    values = {
+        each.name: one_value(each, given[each.name])
+        for each in (*_NUMBERS, *parameters)
+        if given.get(each.name) is not None
+    }
     family |= {each.name: values[each.name] for each in parameters if each.name in values}
 
     with located("jump"):

@@ -36,9 +36,7 @@ _FREE_END, _PINNED_END = 0.25, 1e-16  # The variance of g at the end of a branch
 _LEAST_NOISE = 1e-4
 _LEAST_OUTLIER = 0.01
 _LEAST_JUMP, _JUMP_IN_NOISE, _WIDEST_GAP = 0.05, 6, 0.06
-_JUMP_EVIDENCE = (
-    12.0  # In nats. A jump saves a spline up to about 10 on a slope that is only steep.
-)
+_JUMP_EVIDENCE = 12.0  # In nats. A jump gains up to about 10 on a slope that is only steep.
 _STEP_SHARE = 0.65  # Of the change across five gaps. On a slope, the other four have their part.
 _MOST_JUMPS = 2
 _MAD_TO_SD = 1.4826
@@ -95,7 +93,7 @@ class Spline:
     """The fit of one basis to some points."""
 
     def __init__(self, basis: Basis, phase: Array, shift: Array, window: int = _NARROW) -> None:
-        self.basis, self.phase, self.shift = basis, phase, shift
+        self.basis, self.gaps, self.phase, self.shift = basis, basis.gaps, phase, shift
         self._design = design = basis.design(phase)
         gram, terms = design.T @ design, basis.terms
         self._variances = variances = np.full(len(terms), _FREE_END)
@@ -144,11 +142,10 @@ class Spline:
         The penalty is made to pull towards a random curve of the estimated roughness. Otherwise
         all resamples would share the bias of smoothing, and spread less than the truth does.
         """
-        errors = random.choice(self.residuals - self.residuals.mean(), len(self.shift))
-        errors *= self.noise / max(self.residuals.std(), 1e-12)
+        errors = resampled_residuals(self.residuals, self.noise, random)
         targets = random.standard_normal(len(self._variances)) / np.sqrt(self._variances)
         pull = self._design.T @ errors / self.noise**2 + self.basis.terms.T @ targets
-        jumps = np.round([random.uniform(*gap) for gap in self.basis.gaps], 10)
+        jumps = np.round([random.uniform(*gap) for gap in self.gaps], 10)
         return self._allowed(self._coefficients + self._covariance @ pull, jumps)
 
     def _allowed(self, coefficients: Array, jumps: Array) -> dict[str, Any]:
@@ -165,6 +162,12 @@ class Spline:
             for k, each in zip(self.basis.knots, self.basis.branches, strict=True)
         ]
         return {"splines": splines, "jumps": jumps.tolist()}
+
+
+def resampled_residuals(residuals: Array, noise: float, random: np.random.RandomState) -> Array:
+    """Scaled up to the noise, since a fit leans towards its own points."""
+    errors = random.choice(residuals - residuals.mean(), len(residuals))
+    return errors * (noise / max(float(residuals.std()), 1e-12))
 
 
 def smooth(
@@ -226,13 +229,13 @@ def _find_jumps(phase: Array, shift: Array) -> tuple[Gap, ...]:
     least = max(_LEAST_JUMP, _JUMP_IN_NOISE * min(best.noise, _rough_noise(shift)))
     gaps = [(phases[i], phases[i + 1]) for i in np.argsort(-steps)[:4] if steps[i] > least]
     for _ in range(_MOST_JUMPS):
-        choices = (tuple(sorted([*best.basis.gaps, gap])) for gap in gaps)
+        choices = (tuple(sorted([*best.gaps, gap])) for gap in gaps)
         rivals = [Spline(Basis(each), phase, shift) for each in choices if can_split(phase, each)]
         rival = max(rivals, key=lambda each: each.log_evidence, default=best)
         if rival.log_evidence < best.log_evidence + _JUMP_EVIDENCE:
             break
         best = rival
-    return best.basis.gaps
+    return best.gaps
 
 
 def can_split(phase: Array, gaps: tuple[Gap, ...]) -> bool:

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from functools import lru_cache
 from types import MappingProxyType
 
 import numpy as np
@@ -79,7 +80,13 @@ class CircleModel(Model[Settings]):
 
 def is_rigid(curve: Curve, coupling: Array) -> Array:
     """Where the map only rotates the circle."""
-    return np.asarray((coupling == 0) | (not curve.shift(sample_phases(curve)).any()))
+    return np.asarray((coupling == 0) | _is_flat(curve))
+
+
+@lru_cache(maxsize=32)
+def _is_flat(curve: Curve) -> bool:
+    """Kept, since a scan asks several times for each cell."""
+    return not curve.shift(sample_phases(curve)).any()
 
 
 class CircleMap(CircleModel):
