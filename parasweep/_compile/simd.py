@@ -21,12 +21,9 @@ from parasweep._compile.jit import inlined
 Array = NDArray[Any]
 
 WIDTH = 8
-ROW_BIAS = 2.0**52
-"""Adding this to a whole float puts it in the low bits, sooner than a conversion would."""
 _CACHE_LINE = 64
-# Two orders of a shuffle that x86 does in one instruction each.
-_INTERLEAVED = (0, 8, 2, 10, 4, 12, 6, 14)
-_EVEN_PAIRS = (0, 1, 4, 5, 8, 9, 12, 13)
+_COLUMNS = 4
+_INTERLEAVED = (0, 8, 2, 10, 4, 12, 6, 14)  # One instruction for each register, on any x86.
 
 Lanes = Any
 """In annotations: a vector, or a scalar that stands for the same value in every lane."""
@@ -125,14 +122,8 @@ def floor(typing: Any, a: Any) -> Any:
 
 
 @intrinsic
-def least_positive(typing: Any, a: Any, b: Any) -> Any:
-    """The smaller of two vectors, where any negative number counts as larger than all others."""
-
-    def emit(builder: Any, a: Any, b: Any) -> Any:
-        words = [builder.bitcast(each, ir.VectorType(ir.IntType(64), WIDTH)) for each in (a, b)]
-        return builder.bitcast(builder.select(builder.icmp_unsigned("<", *words), *words), a.type)
-
-    return _lanewise(emit, a, b)
+def absolute(typing: Any, a: Any) -> Any:
+    return _lanewise(_llvm("llvm.fabs"), a)
 
 
 @intrinsic
@@ -146,7 +137,10 @@ def any_nan(typing: Any, a: Any) -> Any:
     """Whether any lane is NaN, which the compiler is told is rare."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = builder.bitcast(builder.fcmp_unordered("uno", *values * 2), ir.IntType(WIDTH))
+        half = WIDTH // 2  # One comparison tests both halves.
+        (whole,) = values
+        halves = (_shuffle(builder, whole, whole, list(range(i, i + half))) for i in (0, half))
+        lanes = builder.bitcast(builder.fcmp_unordered("uno", *halves), ir.IntType(half))
         found = builder.icmp_unsigned("!=", lanes, lanes.type(0))
         expect = ir.FunctionType(found.type, [found.type] * 2)
         hint = cgutils.get_or_insert_function(builder.module, expect, "llvm.expect.i1")
@@ -156,10 +150,14 @@ def any_nan(typing: Any, a: Any) -> Any:
 
 
 @intrinsic
-def truncate(typing: Any, a: Any) -> Any:
-    """The whole parts, as int32."""
+def row_offsets(typing: Any, position: Any) -> Any:
+    """For `load_columns`: where the rows begin whose numbers are the whole parts, as int32."""
     integers = ir.VectorType(ir.IntType(32), WIDTH)
-    return _lanewise(lambda builder, a: builder.fptosi(a, integers), a, result=Vector(types.int32))
+
+    def emit(builder: Any, position: Any) -> Any:
+        return builder.mul(builder.fptosi(position, integers), integers([_COLUMNS] * WIDTH))
+
+    return _lanewise(emit, position, result=Vector(types.int32))
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, count: int) -> Any:
@@ -186,46 +184,43 @@ def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, array, values[0], values[1], WIDTH)
-        builder.store(values[2], address, align=1)
+        value = values[2]
+        # Unfenced, storing a `where` becomes a masked store, which costs AMD's AVX2 six times more.
+        if array.dtype == types.float64:
+            value = _llvm("llvm.arithmetic.fence")(builder, value)
+        builder.store(value, address, align=1)
 
     return types.none(array, types.intp, Vector(array.dtype)), generate
 
 
 @intrinsic
-def load_columns(typing: Any, table: Any, rows: Any, start: Any) -> Any:
-    """The four columns of `table[rows[start : start + WIDTH]]`, with no check of bounds.
+def load_columns(typing: Any, table: Any, offsets: Any, start: Any) -> Any:
+    """The four columns of the rows at `offsets[start : start + WIDTH]`, with no check of bounds.
 
-    Eight loads of a whole row and a transposition cost a fraction of four gathers. A row's number
-    is an int32, or a float to which ROW_BIAS has been added.
+    Loading half rows and interleaving them costs a fraction of four gathers.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        numbers = context.make_array(rows)(context, builder, values[1]).data
-        index = values[2].type
+        data, index = context.make_array(offsets)(context, builder, values[1]).data, values[2].type
+        places = (builder.gep(data, [builder.add(values[2], index(i))]) for i in range(WIDTH))
+        # Atomic, or LLVM loads the offsets as a vector and spends longer taking it apart.
+        rows = [builder.zext(builder.load_atomic(each, "monotonic", 4), index) for each in places]
 
-        def row(lane: int) -> Any:
-            # Atomic, or LLVM loads the numbers as a vector and spends longer taking it apart.
-            place = builder.gep(numbers, [builder.add(values[2], index(lane))])
-            place = builder.bitcast(place, ir.IntType(32).as_pointer())
-            number = builder.zext(builder.load_atomic(place, "monotonic", 4), index)
-            offset = builder.mul(number, index(4))
-            return builder.load(_address(context, builder, table, values[0], offset, 4), align=1)
+        def pairs(rows: list[Any], column: int) -> Any:
+            """This column and the next, row after row."""
+            if half := len(rows) // 2:
+                parts = pairs(rows[:half], column), pairs(rows[half:], column)
+                return _shuffle(builder, *parts, list(range(2 * len(rows))))
+            offset = builder.add(rows[0], index(column))
+            return builder.load(_address(context, builder, table, values[0], offset, 2), align=1)
 
-        def pair(first: int, second: int) -> Any:
-            return _shuffle(builder, row(first), row(second), list(range(8)))
-
-        def unzip(a: Any, b: Any) -> list[Any]:
-            return [_shuffle(builder, a, b, [i + k for i in _INTERLEAVED]) for k in (0, 1)]
-
-        low, high = unzip(pair(0, 2), pair(1, 3)), unzip(pair(4, 6), pair(5, 7))
-        columns = [
-            _shuffle(builder, low[k], high[k], [i + half for i in _EVEN_PAIRS])
-            for half in (0, 2)
-            for k in (0, 1)
-        ]
+        columns = []
+        for column in range(0, _COLUMNS, 2):
+            even, odd = pairs(rows[::2], column), pairs(rows[1::2], column)
+            columns += [_shuffle(builder, even, odd, [i + k for i in _INTERLEAVED]) for k in (0, 1)]
         return context.make_tuple(builder, signature.return_type, columns)
 
-    return types.UniTuple(Vector(types.float64), 4)(table, rows, types.intp), generate
+    return types.UniTuple(Vector(types.float64), _COLUMNS)(table, offsets, types.intp), generate
 
 
 @intrinsic

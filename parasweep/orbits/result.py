@@ -429,7 +429,8 @@ def scan_through(config: Mapping[str, Any], name: str, values: Any, keep: int) -
         curve = spec.curve_at((i,) * len(spec.curve_dims))
         assert curve is not None
         found = evaluate_one(model, cells, curve, spec.settings)
-        trajectory, _ = follow(found, curve, constants(model, found, curve))
+        followed = {**found, "steps": max(found["steps"], keep)}  # Past a stop at its tolerance.
+        trajectory, _ = follow(followed, curve, constants(model, found, curve))
         phases[i], blocked[i] = trajectory.phases[-keep:], trajectory.blocked[-keep:]
         for key, column in results.items():
             column[i] = found[key]

@@ -69,8 +69,9 @@ def evaluate_one(model: CircleModel, cells: Columns, curve: Curve, settings: Set
 
 def follow(values: Values, curve: Curve, cell: Cell) -> tuple[Trajectory, Trajectory]:
     """The counted steps, and one turn of the cycle, which is empty if the sweep found none."""
-    transient, iterations = int(values["transient"]), int(values["iterations"])
-    period, end = int(values["cycle_sinus"]), transient + iterations
+    transient, period = int(values["transient"]), int(values["cycle_sinus"])
+    iterations = int(values["iterations" if period else "steps"])
+    end = transient + iterations
     if period and is_rigid(curve, np.array(cell.coupling)):
         trajectory, turn = _rotate(values, cell.b, end + period), transient
     else:

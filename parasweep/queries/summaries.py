@@ -117,6 +117,7 @@ def _findings(cell: xr.Dataset) -> Iterator[tuple[str, str]]:
     told = {*labels, "computed", "obeys_rules", "nib_overflow", "nib_distinct"}
     if {"cycle_sinus", "cycle_ectopic", "regime"} <= set(cell) and cell["cycle_sinus"] > 0:
         labels["regime"] += f", {int(cell['cycle_sinus'])}:{int(cell['cycle_ectopic'])}"
+        told.add("steps")
     if "regime" in labels:
         told |= {"cycle_sinus", "cycle_ectopic"}
     yield from ((name, label.replace("_", " ")) for name, label in labels.items())
@@ -140,8 +141,10 @@ def _nibs(cell: xr.Dataset) -> str:
         beyond = sorted(int(nib) for nib in np.ravel(cell.get("nib_top", ())) if nib > cap)
         among = f", among them {' and '.join(map(str, beyond))}" if beyond else ""
         parts.append(f"above {cap} ({_percent(overflow)}{among})")
+    error = float(cell.get("nib_stderr", 0))
+    margin = f"; standard errors up to {100 * error:.2g} %" if error > 0 else ""
     triplet = "; a pure-parasystole triplet" if cell.get("obeys_rules", False) else ""
-    return (", ".join(parts) or "none") + triplet
+    return (", ".join(parts) or "none") + margin + triplet
 
 
 def _percent(share: float) -> str:
@@ -152,6 +155,8 @@ def _measure(cell: xr.Dataset, name: str) -> str:
     value, units = float(cell[name]), cell[name].attrs.get("units", "1")
     if math.isnan(value):
         return "undefined"
+    if cell[name].dtype.kind == "i":
+        return f"{value:,.0f}" if units == "1" else f"{value:,.0f} {units}"
     error = float(cell.get(f"{name}_stderr", 0))
     text = f"{value:.4g} ± {error:.2g}" if error > 0 else f"{value:.4g}"
     return text if units == "1" else f"{text} {units}"

@@ -9,23 +9,33 @@ import numpy as np
 
 from parasweep.core.model import Columns, Model, Settings, Variable
 from parasweep.core.nib_kernels import nib_variables
+from parasweep.core.nib_tally import NIB_STDERR
 from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc import COUPLING, ROUNDING, Curve, sample_phases
 from parasweep.core.prc_lookup import tabulate
 from parasweep.errors import InputError
 from parasweep.models.circle.equation import Cell
-from parasweep.models.circle.kernel import LANES, Block, make_schedule, new_scratch, run_block
+from parasweep.models.circle.kernel import Block, new_scratch, run_block, scratch_bytes
 from parasweep.models.circle.regimes import FLOOR, classify
+from parasweep.models.circle.schedule import make_schedule
 from parasweep.models.circle.summary import Results, orbit_variables
 
 MOST_STEPS = 10**8
 _SECONDS_PER_STEP = 0.6e-9  # Of the nominal steps, on a mix of curves, after early stopping.
 _SECONDS_PER_CELL = 2e-6  # Reporting and storing it.
+_USUAL_VARIANCE, _FEWEST_STEPS = 0.15, 4000  # Roughly, for the steps that a tolerance takes.
 
 _SHARED = (
     Parameter("transient", "steps discarded", 1000, at_least=0, at_most=MOST_STEPS, integer=True),
     Parameter("iterations", "steps counted", 20000, at_least=1, at_most=MOST_STEPS, integer=True),
     FLOOR,
+    Parameter(
+        "tolerance",
+        "standard error at which a cell stops, or 0 for none",
+        0.0,
+        at_least=0,
+        below=0.5,
+    ),
 )
 _INITIAL_PHASE = Parameter(
     "initial_phase", "phase of the first sinus beat", 0.1, symbol=r"$\phi_0$", at_least=0, below=1
@@ -44,9 +54,9 @@ class CircleModel(Model[Settings]):
         assert curve is not None
         constants = self.constants(cells)
         results = self.allocate(len(constants.tau), settings)
-        # The cells that step together share their step counts, and all or none have a delay.
-        groups = 2 * (cells["transient"] * (MOST_STEPS + 1) + cells["iterations"])
-        groups += (constants.lag > 0) & (constants.coupling > 0)
+        # The cells that step together share their schedule, and all or none have a delay.
+        groups = 4 * (cells["transient"] * (MOST_STEPS + 1) + cells["iterations"])
+        groups += 2 * (cells["tolerance"] > 0) + ((constants.lag > 0) & (constants.coupling > 0))
         if (groups == groups[0]).all():
             self.iterate(cells, curve, results)
             results["regime"][:] = classify(results, cells[FLOOR.name], constants, curve)
@@ -58,24 +68,28 @@ class CircleModel(Model[Settings]):
                 results[name][chosen] = values
         return results
 
-    def iterate(self, cells: Columns, curve: Curve, results: dict[str, Array]) -> int:
-        """Fill `results`, but for `regime`, for one group of cells. Return the steps taken."""
-        schedule = make_schedule(int(cells["transient"][0]), int(cells["iterations"][0]))
+    def iterate(self, cells: Columns, curve: Curve, results: dict[str, Array]) -> None:
+        """Fill `results`, but for `regime`, for one group of cells."""
+        transient, iterations = int(cells["transient"][0]), int(cells["iterations"][0])
+        phase, tolerance = np.array(cells["initial_phase"]), np.array(cells["tolerance"], float)
+        schedule = make_schedule(transient, iterations, bool(tolerance[0]))
         tau, b, coupling, lag = map(np.array, self.constants(cells))
-        phase, rigid = np.array(cells["initial_phase"]), is_rigid(curve, coupling)
+        rigid, pvcs = is_rigid(curve, coupling), (phase < b).astype(float)
         # A delay changes nothing where no sinus beat resets the focus.
-        block = Block(tau, b, coupling, lag * ~rigid, phase, (phase < b).astype(float), rigid)
-        unwanted = (each for each in nib_variables(0) if each.name not in results)
+        block = Block(tau, b, coupling, lag * ~rigid, phase, pvcs, rigid, tolerance)
+        unwanted = (each for each in (*nib_variables(0), NIB_STDERR) if each.name not in results)
         out = results | {v.name: np.zeros((len(tau), *v.cell_shape), v.dtype) for v in unwanted}
         filled = Results(*(out[name] for name in Results._fields))
-        return run_block(block, tabulate(curve), schedule, new_scratch(len(tau), schedule), filled)
+        run_block(block, tabulate(curve), schedule, new_scratch(len(tau), schedule), filled)
 
     def seconds_per_cell(self, axes: Columns, settings: Settings) -> float:
-        steps = float(axes["transient"].mean() + axes["iterations"].mean())
+        with np.errstate(divide="ignore"):
+            needed = np.maximum(_USUAL_VARIANCE / axes["tolerance"] ** 2, _FEWEST_STEPS).mean()
+        steps = float(axes["transient"].mean() + min(axes["iterations"].mean(), needed))
         return _SECONDS_PER_CELL + _SECONDS_PER_STEP * steps
 
     def scratch_bytes(self, axes: Columns, settings: Settings) -> int:
-        return (LANES + 2) * int(axes["iterations"].max()) // 8
+        return scratch_bytes(int(axes["iterations"].max()))
 
 
 def is_rigid(curve: Curve, coupling: Array) -> Array:
@@ -91,9 +105,12 @@ def _is_flat(curve: Curve) -> bool:
 
 class CircleMap(CircleModel):
     name = "map"
-    revision = 2
+    revision = 3
     changes = MappingProxyType(
-        {2: "`regime` takes |λ| under 0.001 for 0, and calls no monotone map chaotic"}
+        {
+            2: "`regime` takes |λ| under 0.001 for 0, and calls no monotone map chaotic",
+            3: "it adds `nib_stderr` and `steps`",
+        }
     )
     stored_bytes_per_cell = 25
     parameters = (
@@ -121,7 +138,7 @@ class CircleMap(CircleModel):
 
     def variables(self, settings: Settings) -> tuple[Variable, ...]:
         words = "sinus beat", "sinus beats", "ectopic discharges"
-        return (*nib_variables(settings.nib_max), *orbit_variables(*words))
+        return (*nib_variables(settings.nib_max), NIB_STDERR, *orbit_variables(*words))
 
     def constants(self, cells: Columns) -> Cell:
         tau = 1 / cells["te_ts"]
@@ -199,6 +216,8 @@ def _farthest_below_zero(curve: Curve, coupling: float) -> float:
 
 class ForcedOscillator(CircleModel):
     name = "forced"
+    revision = 2
+    changes = MappingProxyType({2: "it adds `steps`"})
     stored_bytes_per_cell = 15
     parameters = (
         *_SHARED,

@@ -1,6 +1,7 @@
 """The label `regime`, at a resolution in λ that a run of the usual length can reach."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -40,15 +41,11 @@ def classify(results: Mapping[str, Array], floor: Array, cells: Cell, curve: Cur
 
 def _is_monotone(cells: Cell, curve: Curve) -> Array:
     """Whether the map keeps the order of phases. It then has no chaos, whatever a sample says."""
-    phases = sample_phases(curve)
-    shift, slope = curve.shift(phases), curve.slope(phases)
-    for jump in np.searchsorted(phases, curve.jumps):
-        slope[jump - 1] = np.inf if shift[jump] > shift[jump - 1] else slope[jump - 1]
-
+    phases, shift, steepest_from, steepest_before = _steepest_rises(curve)
     # The conducted branch reads the curve from b + lag, round past 1, to the lag.
     first = np.minimum(cells.b + cells.lag, 1)
-    late = np.maximum.accumulate(slope[::-1])[::-1][np.searchsorted(phases, first)]
-    early = np.r_[0, np.maximum.accumulate(slope)][np.searchsorted(phases, cells.lag)]
+    late = steepest_from[np.searchsorted(phases, first)]
+    early = steepest_before[np.searchsorted(phases, cells.lag)]
     rises = cells.coupling * np.maximum(late, early) <= 1 + _SLOPE_ERROR
 
     at_first = curve.shift(first)
@@ -58,3 +55,14 @@ def _is_monotone(cells: Cell, curve: Curve) -> Array:
     # With a delay beyond θ, the phase alone does not tell which branch a beat is on.
     is_one_map = cells.lag <= cells.tau - cells.b
     return np.asarray(rises & joins_blocked & joins_itself & is_one_map)
+
+
+@lru_cache(maxsize=32)
+def _steepest_rises(curve: Curve) -> tuple[Array, Array, Array, Array]:
+    """Phases, g − 1 there, and the largest slope from each on and before each."""
+    phases = sample_phases(curve)
+    shift, slope = curve.shift(phases), curve.slope(phases)
+    for jump in np.searchsorted(phases, curve.jumps):
+        slope[jump - 1] = np.inf if shift[jump] > shift[jump - 1] else slope[jump - 1]
+    largest = np.maximum.accumulate
+    return phases, shift, largest(slope[::-1])[::-1], np.r_[0, largest(slope)]

@@ -11,7 +11,16 @@ import numpy as np
 from parasweep._compile.bitmasks import count_ones, highest_one, lowest_one
 from parasweep._compile.jit import compiled, inlined
 from parasweep.core.model import Variable
-from parasweep.core.nib_kernels import fill_distribution, locking, obeys_rules, rhythm_of
+from parasweep.core.nib_kernels import locking
+from parasweep.core.nib_tally import (
+    FEWEST_BATCHES,
+    add,
+    clear,
+    end_batch,
+    report,
+    sample_error,
+    steps_variable,
+)
 from parasweep.core.parameters import Array
 from parasweep.models.circle.cycles import Cycle
 from parasweep.models.circle.regimes import REGIMES
@@ -19,63 +28,54 @@ from parasweep.models.circle.regimes import REGIMES
 _ONE = np.uint64(1)
 
 
-class Counts(NamedTuple):
-    """Scratch space. After `count_gaps`, the rising NIB values and how often each occurs."""
+class Count(NamedTuple):
+    """How far the count of an orbit's beats has come."""
 
-    values: Array
-    counts: Array
-    pending: Array
+    used: int
+    """The rows of its tally."""
+    pvcs: int
+    since: int
+    """The steps since its last ectopic beat, or less than 0 before the first."""
 
 
-def new_counts(beats: int) -> Counts:
-    most_distinct = int((2 * beats) ** 0.5) + 2  # Distinct gaps add up to at least 1 + 2 + 3 …
-    return Counts(
-        np.empty(most_distinct, np.int64),
-        np.empty(most_distinct, np.int64),
-        np.empty(beats // 64 + 1, np.uint64),
-    )
+NO_BEAT = -(2**40)
 
 
 @compiled
-def count_gaps(
-    words: Array, beats: int, couplets: int, cyclic: bool, counted: Counts
-) -> tuple[int, int]:
-    """Fill `counted`, and return the numbers of distinct NIB values and of ectopic beats."""
-    size = (beats + 63) // 64
-    pending = counted.pending  # The ectopic beats whose predecessor is still to be found.
+def count_batch(
+    words: Array, beats: int, couplets: int, before: Count, tally: Array, pending: Array
+) -> Count:
+    """Add the intervals that end in these steps to the tally. `pending` is scratch."""
+    size, used = (beats + 63) // 64, before.used
     ectopic = 0
     for j in range(size):
-        pending[j] = words[j]
+        pending[j] = words[j]  # The ectopic beats whose predecessor is still to be found.
         ectopic += count_ones(words[j])
 
     # While beats are dense, find all with the same NIB at once, 64 to an instruction.
-    distinct, left, nib = 0, ectopic, 0
-    while nib < 63 and 2 * left > size + 16:
+    left, nib = ectopic, 0
+    while nib < 63 and left > size + 2:
         found = _strike_out(words, pending, size, np.uint64(nib + 1))
         if found:
-            distinct = _add(counted, distinct, nib, found)
+            used = add(tally, used, nib, found)
         left -= found
         nib += 1
 
-    first = last = -1
+    last = -1 - before.since
     for j in range(size):
         rest = pending[j]
         while rest:
             bit = lowest_one(rest)
             rest &= rest - _ONE
             earlier = words[j] & ((_ONE << np.uint64(bit)) - _ONE)
-            previous = 64 * j + highest_one(earlier) if earlier else last
-            if previous < 0:
-                first = 64 * j + bit
-            else:
-                distinct = _add(counted, distinct, 64 * j + bit - previous - 1, 1)
+            gap = bit - highest_one(earlier) if earlier else 64 * j + bit - last
+            if gap > 0:
+                used = add(tally, used, gap - 1, 1)
         if words[j]:
             last = 64 * j + highest_one(words[j])
-    if cyclic and ectopic:
-        distinct = _add(counted, distinct, first + beats - last - 1, 1)
     if couplets:
-        distinct = _add(counted, distinct, 0, couplets)
-    return distinct, ectopic + couplets
+        used = add(tally, used, 0, couplets)
+    return Count(used, before.pvcs + ectopic + couplets, beats - 1 - last)
 
 
 @inlined
@@ -91,25 +91,7 @@ def _strike_out(words: Array, pending: Array, size: int, lag: np.uint64) -> int:
     return found
 
 
-@inlined
-def _add(counted: Counts, distinct: int, nib: int, count: int) -> int:
-    values, counts = counted.values, counted.counts
-    place = distinct
-    while place and values[place - 1] >= nib:
-        place -= 1
-    if place < distinct and values[place] == nib:
-        counts[place] += count
-        return distinct
-    for i in range(distinct, place, -1):
-        values[i], counts[i] = values[i - 1], counts[i - 1]
-    values[place], counts[place] = nib, count
-    return distinct + 1
-
-
 # The variables of a cell.
-
-
-_FEWEST_BATCHES = 4
 
 
 def orbit_variables(step: str, steps: str, discharges: str) -> tuple[Variable, ...]:
@@ -122,6 +104,7 @@ def orbit_variables(step: str, steps: str, discharges: str) -> tuple[Variable, .
         Variable("cycle_sinus", f"{steps} N {in_cycle}", "int32"),
         Variable("cycle_ectopic", f"{discharges} M {in_cycle}", "int32"),
         Variable("regime", "dynamical regime", "int8", labels=REGIMES),
+        steps_variable(steps),
     )
 
 
@@ -133,69 +116,64 @@ class Results(NamedTuple):
     ectopic_fraction: Array
     rhythm: Array
     obeys_rules: Array
+    nib_stderr: Array
     lyapunov: Array
     lyapunov_stderr: Array
     rotation: Array
     cycle_sinus: Array
     cycle_ectopic: Array
+    steps: Array
+
+
+@inlined
+def nib_max_of(out: Results) -> int:
+    return int(out.nib_prob.shape[1] - 1)
 
 
 @compiled
-def report_cycle(out: Results, i: int, cycle: Cycle, words: Array, counted: Counts) -> None:
+def report_cycle(
+    out: Results, i: int, cycle: Cycle, words: Array, tally: Array, pending: Array
+) -> None:
     out.cycle_sinus[i], out.cycle_ectopic[i] = cycle.sinus, cycle.discharges
-    out.rotation[i] = cycle.discharges / cycle.sinus
-    out.lyapunov[i] = cycle.lyapunov
-    distinct, ectopic = count_gaps(words, cycle.sinus, cycle.couplets, True, counted)
-    _report_beats(out, i, counted, distinct, ectopic, cycle.sinus)
-    values = counted.values[:distinct]
-    out.rhythm[i] = rhythm_of(values, ectopic, cycle.sinus, cycle.sinus, cycle.discharges)
+    out.rotation[i], out.lyapunov[i] = cycle.discharges / cycle.sinus, cycle.lyapunov
+
+    since = NO_BEAT  # The turn before ended as this one does.
+    for j in range((cycle.sinus + 63) // 64):
+        since = cycle.sinus - 1 - 64 * j - highest_one(words[j]) if words[j] else since
+    before = Count(clear(tally), 0, since)
+    count = count_batch(words, cycle.sinus, cycle.couplets, before, tally, pending)
+    end_batch(tally, count.used, nib_max_of(out))
+    report(tally, count.used, count.pvcs, cycle.sinus, (cycle.sinus, cycle.discharges), out, i)
 
 
 @compiled
 def report_sample(
-    out: Results,
-    i: int,
-    discharges: int,
-    couplets: int,
-    batch_growth: Array,
-    batch_steps: Array,
-    words: Array,
-    counted: Counts,
+    out: Results, i: int, discharges: int, growth: Array, ends: Array, count: Count, tally: Array
 ) -> None:
-    """Report an orbit that reached no cycle, from the steps that were counted."""
-    steps = batch_steps.sum()
-    out.lyapunov[i], out.lyapunov_stderr[i] = _batch_means(batch_growth, batch_steps, steps)
+    """Report an orbit that reached no cycle. Its batches lie between the `ends`."""
+    steps = ends[len(growth)]
+    out.lyapunov[i], out.lyapunov_stderr[i] = batch_means(growth, ends)
     out.rotation[i] = discharges / steps
-
-    distinct, ectopic = count_gaps(words, steps, couplets, False, counted)
-    _report_beats(out, i, counted, distinct, ectopic, steps)
-    if ectopic == 1:  # Not silence, but its one interval is longer than could be measured.
-        out.nib_overflow[i] = 1.0
     # An orbit can keep to a zone such as 2:1 with no cycle, give or take the discharge that the
     # ends of the sample cut off.
-    sinus, in_step = locking(discharges, steps, 1.0)
-    out.rhythm[i] = rhythm_of(counted.values[:distinct], ectopic, steps, sinus, in_step)
+    report(tally, count.used, count.pvcs, steps, locking(discharges, steps, 1.0), out, i)
+    out.nib_stderr[i] = sample_error(tally, count.used, nib_max_of(out), count.pvcs, len(growth))
+    if count.pvcs == 1:  # Not silence, but its one interval is longer than could be measured.
+        out.nib_overflow[i] = 1.0
 
 
-@inlined
-def _batch_means(growth: Array, batch_steps: Array, steps: int) -> tuple[float, float]:
-    mean = growth.sum() / steps
+@compiled
+def batch_means(growth: Array, ends: Array) -> tuple[float, float]:
+    """The Liapunov exponent and its standard error."""
+    steps, total, scatter = ends[len(growth)], 0.0, 0.0
+    for k in range(len(growth)):
+        total += growth[k]
+    mean = total / steps
     if math.isinf(mean):
         return mean, 0.0
-    if len(growth) < _FEWEST_BATCHES:
+    if len(growth) < FEWEST_BATCHES:
         return mean, math.nan
-    scatter = 0.0
     for k in range(len(growth)):
-        scatter += batch_steps[k] * (growth[k] / batch_steps[k] - mean) ** 2
+        length = ends[k + 1] - ends[k]
+        scatter += length * (growth[k] / length - mean) ** 2
     return mean, math.sqrt(scatter / (len(growth) - 1) / steps)
-
-
-@inlined
-def _report_beats(
-    out: Results, i: int, counted: Counts, distinct: int, ectopic: int, steps: int
-) -> None:
-    values, counts = counted.values[:distinct], counted.counts[:distinct]
-    out.nib_overflow[i] = fill_distribution(values, counts, out.nib_prob[i], out.nib_top[i])
-    out.nib_distinct[i] = distinct
-    out.obeys_rules[i] = obeys_rules(values)
-    out.ectopic_fraction[i] = ectopic / steps

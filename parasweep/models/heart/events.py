@@ -6,6 +6,7 @@ comes first. When the next discharge is due is all that a mechanism decides.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,8 @@ from parasweep._compile.bitmasks import (
     lanes_other_than,
     pop,
 )
-from parasweep._compile.jit import compiled, inlined, kernel
-from parasweep._compile.simd import WIDTH, borrowed, floor, load, store, where
+from parasweep._compile.jit import compiled, inlined, lean_kernel
+from parasweep._compile.simd import WIDTH, floor, load, store, where
 from parasweep.core.beats import Kind
 from parasweep.core.parameters import Array
 from parasweep.models.heart import mechanisms
@@ -40,7 +41,7 @@ CONCEALED, BLOCKED = int(Kind.CONCEALED), int(Kind.BLOCKED)
 _ALWAYS = BLOCKING.index("always")
 
 
-@kernel
+@lean_kernel
 def start(hearts: Hearts, workspace: Workspace) -> None:
     """Begin one sinus interval before the first beat, as if a sinus beat had been conducted."""
     _sort_lanes(hearts, len(workspace.recorded) > 0)
@@ -51,7 +52,7 @@ def start(hearts: Hearts, workspace: Workspace) -> None:
         hearts.due[i] = NEVER
         hearts.last_pvc[i] = -NEVER
         hearts.origin[i] = hearts.nib[i] = hearts.discharges[i] = 0.0
-    set_intervals(hearts, borrowed(workspace.recorded))
+    set_intervals(hearts, workspace.recorded)
     for i in range(hearts.size):
         hearts.last_interval[i], hearts.last_sinus[i] = hearts.interval[i], -hearts.interval[i]
     set_sinus_refractory(hearts)
@@ -76,22 +77,21 @@ def _sort_lanes(hearts: Hearts, is_recorded: bool) -> None:
     hearts.always_blocks = ~lanes_other_than(hearts.blocking, float(_ALWAYS), size)
 
 
-@kernel
+@lean_kernel
 def advance(hearts: Hearts, workspace: Workspace) -> int:
     """Write the next events to the workspace and return how many: 0 once the series has ended."""
-    unowned = borrowed(workspace)
-    count = 0
-    while count + hearts.size <= len(unowned.events):
-        mechanisms.before_event(hearts, unowned.table)
+    count: Any = np.int64(0)  # A literal 0 would have each callee compiled twice.
+    while count + hearts.size <= len(workspace.events):
+        mechanisms.before_event(hearts, workspace.table)
         firing = hearts.live & ~below(hearts.interval, hearts.due, hearts.size)
         if firing:
-            count = _ectopic_discharges(hearts, unowned, firing, count)
+            count = _ectopic_discharges(hearts, workspace, firing, count)
         elif hearts.beat + 1 < hearts.beats:
-            _next_sinus_interval(hearts, unowned.recorded)
-            count = _sinus_discharges(hearts, unowned, count)
+            _next_sinus_interval(hearts, workspace.recorded)
+            count = _sinus_discharges(hearts, workspace, count)
         else:
             break
-    return count
+    return int(count)
 
 
 @inlined

@@ -1,7 +1,6 @@
 """Each ectopic mechanism in a beat-by-beat heart, as a model that can be swept."""
 
 import math
-import mmap
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
@@ -9,15 +8,20 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from parasweep._compile.bitmasks import LANES, only
-from parasweep._compile.jit import compiled, inlined, kernel
-from parasweep._compile.simd import borrowed
+from parasweep._compile.jit import compiled, inlined, lean_kernel
 from parasweep.core.model import Columns, Model, Settings, Variable
-from parasweep.core.nib_kernels import (
-    fill_distribution,
-    locking,
-    nib_variables,
-    obeys_rules,
-    rhythm_of,
+from parasweep.core.nib_kernels import locking, nib_variables
+from parasweep.core.nib_tally import (
+    BATCHES,
+    NIB_STDERR,
+    ROW,
+    add,
+    clear,
+    end_batch,
+    report,
+    sample_error,
+    steps_variable,
+    tally_rows,
 )
 from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc import Curve
@@ -26,7 +30,6 @@ from parasweep.models.heart.events import advance, start
 from parasweep.models.heart.mechanism import (
     BEATS,
     LONGEST_INTERVAL,
-    MOST_BEATS,
     SHORTEST_INTERVAL,
     TRANSIENT,
     TS,
@@ -37,6 +40,8 @@ from parasweep.models.heart.random_numbers import stream_keys
 from parasweep.models.heart.state import Hearts, Workspace, new_workspace
 
 MOST_RECORDED = 2_000_000
+SHARED_CHANGES = ("it adds `nib_stderr` and `steps`",)
+"""What each revision after the first changed in all mechanisms. Their own changes follow."""
 _SECONDS_PER_EVENT = 1e-8
 _INTERVALS = {"coupling_interval": "coupling interval", "vv": "V-V interval"}
 _WORDS = {"mean": "mean", "std": "standard deviation of the", "min": "shortest", "max": "longest"}
@@ -65,20 +70,20 @@ class HeartModel(Model[HeartSettings]):
     def __init__(self, mechanism: Mechanism) -> None:
         self.mechanism, self.name = mechanism, mechanism.name
         self.parameters, self.takes_prc = mechanism.parameters, mechanism.takes_prc
-        self.revision, self.changes = (
-            len(mechanism.changes) + 1,
-            dict(enumerate(mechanism.changes, 2)),
-        )
+        self.changes = dict(enumerate((*SHARED_CHANGES, *mechanism.changes), 2))
+        self.revision = len(self.changes) + 1
 
     def variables(self, settings: HeartSettings) -> tuple[Variable, ...]:
         return (
             *nib_variables(settings.nib_max),
+            NIB_STDERR,
             Variable("rotation", "ectopic discharges per sinus beat"),
             *(
                 Variable(f"{name}_{statistic}", f"{_WORDS[statistic]} {words}", units="s")
                 for name, words in _INTERVALS.items()
                 for statistic in STATISTICS
             ),
+            steps_variable("sinus beats"),
         )
 
     def batches(self, cells: Columns, recorded_beats: int = 0) -> Iterator[tuple[Array, Hearts]]:
@@ -118,7 +123,8 @@ class HeartModel(Model[HeartSettings]):
         results = self.allocate(count, settings)
         tables = {name: np.empty((count, len(STATISTICS))) for name in _INTERVALS}
         summary = Summary(*((results | tables)[name] for name in Summary._fields))
-        workspace, counted = new_workspace(curve, settings.sinus_intervals), new_counts()
+        workspace = new_workspace(curve, settings.sinus_intervals)
+        counted = new_counts(min(count, LANES), _most_beats(cells, settings))
         for members, hearts in self.batches(cells, len(settings.sinus_intervals)):
             hearts["skip_interpolated"] = settings.interpolated == "skip"
             summarise(hearts, workspace, counted, members, summary)
@@ -137,7 +143,8 @@ class HeartModel(Model[HeartSettings]):
         return float(5e-6 + _SECONDS_PER_EVENT * beats * self.events_per_beat(axes, settings))
 
     def scratch_bytes(self, axes: Columns, settings: HeartSettings) -> int:
-        return COUNTS_BYTES + 8 * len(settings.sinus_intervals)
+        tallies = LANES * tally_rows(_most_beats(axes, settings)) * ROW.itemsize
+        return tallies + 8 * (LANES * _COMMON + len(settings.sinus_intervals))
 
     def check(self, axes: Columns, settings: HeartSettings) -> None:
         intervals, beats = axes["ts"], int(axes["beats"].max())
@@ -147,6 +154,12 @@ class HeartModel(Model[HeartSettings]):
                     raise InputError(f"{name}: sinus_intervals takes its place. Leave one out")
             intervals, beats = np.array(recorded), len(recorded)
         _check_clock(axes, intervals, beats)
+
+
+def _most_beats(axes: Columns, settings: HeartSettings) -> int:
+    return len(settings.sinus_intervals) or int(
+        _number(BEATS, axes.get("beats", BEATS.default)).max()
+    )
 
 
 def _number(parameter: Parameter, values: Any) -> Array:
@@ -178,9 +191,9 @@ HEART_MODELS = {name: HeartModel(mechanism) for name, mechanism in MECHANISMS.it
 
 STATISTICS = ("mean", "std", "min", "max")
 
-_COMMON = 256
-_ROOM = _COMMON + math.isqrt(2 * MOST_BEATS) + 1
-"""The NIB values sum to less than the beats, so no more than this many can differ."""
+_COMMON = 64
+"""Smaller NIB values have a counter each, which spares a search of the tally."""
+_SHORTEST_BATCH = 64
 
 # Discharges by which a run may miss a ratio and still be locked to it: its ends cut two cycles.
 _LOCKING_SLACK = 2.0
@@ -202,93 +215,102 @@ class Summary(NamedTuple):
     ectopic_fraction: Array
     rhythm: Array
     obeys_rules: Array
+    nib_stderr: Array
     rotation: Array
+    steps: Array
     coupling_interval: Array
     """A column for each of STATISTICS, as in `vv`."""
     vv: Array
 
 
+_LANE = np.dtype(
+    [
+        ("pvcs", "i8"),
+        ("batch_end", "i8"),  # The first beat of the next batch.
+        ("used", "i8"),  # The rows of its tally.
+        ("common", "i8", (_COMMON,)),  # In this batch.
+        ("coupling", _MOMENTS),
+        ("vv", _MOMENTS),
+    ]
+)
+
+
 class Counts(NamedTuple):
-    """Scratch with a row for each lane."""
+    """Scratch with an entry for each lane."""
 
-    pvcs: Array
-    coupling: Array
-    vv: Array
-    nibs: Array
-    """Pairs of a NIB and its count: every value below _COMMON, then the larger ones in order."""
-    used: Array
+    lanes: Array
+    tallies: Array
 
 
-COUNTS_BYTES = LANES * _ROOM * 16
+def new_counts(lanes: int, beats: int) -> Counts:
+    return Counts(np.empty(lanes, _LANE), np.empty((lanes, tally_rows(beats)), ROW))
 
 
-def new_counts() -> Counts:
-    """Most of `nibs` is never touched, and so takes no memory."""
-    return Counts(
-        np.empty(LANES, np.int64),
-        np.empty(LANES, _MOMENTS),
-        np.empty(LANES, _MOMENTS),
-        np.frombuffer(mmap.mmap(-1, COUNTS_BYTES), np.int64).reshape(LANES, _ROOM, 2),
-        np.empty(LANES, np.int64),
-    )
-
-
-@kernel
+@lean_kernel
 def summarise(
     hearts: Hearts, workspace: Workspace, counted: Counts, cells: Array, out: Summary
 ) -> None:
     """Run a batch whose lanes hold `cells`."""
-    unowned, events = borrowed(counted), borrowed(workspace.events)
+    nib_max = out.nib_prob.shape[1] - 1
     for lane in range(hearts.size):
-        _clear(unowned, lane)
+        _clear(counted.lanes[lane], counted.tallies[lane])
     start(hearts, workspace)
     while True:
         count = advance(hearts, workspace)
         if count == 0:
             break
         for i in range(count):
-            _add_pvc(unowned, events[i])
+            pvc = workspace.events[i]
+            lane = counted.lanes[pvc.lane]
+            if pvc.beat >= lane.batch_end:
+                _end_batch(lane, counted.tallies[pvc.lane], nib_max)
+                lane.batch_end = _end_of_batch(pvc.beat, hearts.beats)
+            _add_pvc(lane, counted.tallies[pvc.lane], pvc)
     for lane in range(hearts.size):
-        _fill_cell(hearts, unowned, lane, borrowed(out), cells[lane])
+        _end_batch(counted.lanes[lane], counted.tallies[lane], nib_max)
+        _fill_cell(hearts, lane, counted.lanes[lane], counted.tallies[lane], out, cells[lane])
 
 
-@compiled
-def _clear(counted: Counts, lane: int) -> None:
-    counted.pvcs[lane], counted.used[lane] = 0, _COMMON
+@inlined
+def _clear(lane: Any, tally: Array) -> None:
+    lane.pvcs, lane.batch_end, lane.used = 0, 0, clear(tally)
     for nib in range(_COMMON):
-        counted.nibs[lane, nib, 0], counted.nibs[lane, nib, 1] = nib, 0
-    for moments in (counted.coupling[lane], counted.vv[lane]):
+        lane.common[nib] = 0
+    for moments in (lane.coupling, lane.vv):
         moments.size, moments.total, moments.squares = 0, 0.0, 0.0
         moments.least, moments.most = math.inf, -math.inf
 
 
 @inlined
-def _add_pvc(counted: Counts, pvc: Any) -> None:
-    lane = pvc.lane
-    if pvc.coupling <= pvc.time:  # It follows a sinus beat, and one that is in the series.
-        _add(counted.coupling[lane], pvc.coupling)
-    if counted.pvcs[lane]:
-        _add(counted.vv[lane], pvc.vv)
-        if pvc.nib < _COMMON:
-            counted.nibs[lane, np.uint32(pvc.nib), 1] += 1
-        else:
-            counted.used[lane] = _count_rare(counted.nibs[lane], counted.used[lane], int(pvc.nib))
-    counted.pvcs[lane] += 1
+def _batches_in(beats: int) -> int:
+    return max(min(BATCHES, beats // _SHORTEST_BATCH), 1)
+
+
+@inlined
+def _end_of_batch(beat: int, beats: int) -> int:
+    length = -(-beats // _batches_in(beats))
+    return (beat // length + 1) * length
 
 
 @compiled
-def _count_rare(nibs: Array, used: int, nib: int) -> int:
-    """Count a large NIB in the sorted end of the table, and return the table's new length."""
-    place = used
-    while nibs[place - 1, 0] > nib:
-        place -= 1
-    if nibs[place - 1, 0] == nib:
-        nibs[place - 1, 1] += 1
-        return used
-    for i in range(used, place, -1):
-        nibs[i, 0], nibs[i, 1] = nibs[i - 1, 0], nibs[i - 1, 1]
-    nibs[place, 0], nibs[place, 1] = nib, 1
-    return used + 1
+def _end_batch(lane: Any, tally: Array, nib_max: int) -> None:
+    for nib in range(_COMMON):
+        if lane.common[nib]:
+            lane.used, lane.common[nib] = add(tally, lane.used, nib, lane.common[nib]), 0
+    end_batch(tally, lane.used, nib_max)
+
+
+@inlined
+def _add_pvc(lane: Any, tally: Array, pvc: Any) -> None:
+    if pvc.coupling <= pvc.time:  # It follows a sinus beat, and one that is in the series.
+        _add(lane.coupling, pvc.coupling)
+    if lane.pvcs:
+        _add(lane.vv, pvc.vv)
+        if pvc.nib < _COMMON:
+            lane.common[np.uint32(pvc.nib)] += 1
+        else:
+            lane.used = add(tally, lane.used, int(pvc.nib), 1)
+    lane.pvcs += 1
 
 
 @inlined
@@ -303,24 +325,14 @@ def _add(moments: Any, value: float) -> None:
     moments.most = max(moments.most, value)
 
 
-@compiled
-def _fill_cell(hearts: Hearts, counted: Counts, lane: int, out: Summary, cell: int) -> None:
-    values, counts = np.empty(counted.used[lane], np.int64), np.empty(counted.used[lane], np.int64)
-    distinct = 0
-    for i in range(counted.used[lane]):
-        values[distinct], counts[distinct] = counted.nibs[lane, i, 0], counted.nibs[lane, i, 1]
-        distinct += counts[distinct] > 0
-    values, counts = values[:distinct], counts[:distinct]
-    top = out.nib_top[cell]
-    out.nib_overflow[cell] = fill_distribution(values, counts, out.nib_prob[cell], top)
-    out.nib_distinct[cell] = distinct
-    out.obeys_rules[cell] = obeys_rules(values)
-    sinus, discharges = _locking(hearts, lane)
-    out.rhythm[cell] = rhythm_of(values, counted.pvcs[lane], hearts.beats, sinus, discharges)
-    out.ectopic_fraction[cell] = counted.pvcs[lane] / hearts.beats
-    out.rotation[cell] = hearts.discharges[lane] / hearts.beats
-    _fill_statistics(counted.coupling[lane], out.coupling_interval[cell])
-    _fill_statistics(counted.vv[lane], out.vv[cell])
+@inlined
+def _fill_cell(hearts: Hearts, i: int, lane: Any, tally: Array, out: Summary, cell: int) -> None:
+    report(tally, lane.used, lane.pvcs, hearts.beats, _locking(hearts, i), out, cell)
+    nib_max, batches = out.nib_prob.shape[1] - 1, _batches_in(hearts.beats)
+    out.nib_stderr[cell] = sample_error(tally, lane.used, nib_max, lane.pvcs, batches)
+    out.rotation[cell] = hearts.discharges[i] / hearts.beats
+    _fill_statistics(lane.coupling, out.coupling_interval[cell])
+    _fill_statistics(lane.vv, out.vv[cell])
 
 
 @compiled

@@ -34,9 +34,9 @@ from parasweep._compile.simd import (
     floor,
     load,
     load_columns,
+    row_offsets,
     store,
     total,
-    truncate,
     where,
 )
 from parasweep.core.parameters import Array, Parameter
@@ -167,7 +167,7 @@ def _reset(hearts: Hearts, table: Table, lanes: LaneMask, now: Array) -> None:
         phase = 1.0 - (load(hearts.due, i) - load(now, i)) * load(hearts.per_cycle, i)
         phase = where(as_vector(lanes, i), where(phase < 0.0, 0.0, phase), 0.0)
         store(phases, i, phase)
-        store(hearts.piece, i, truncate(phase * table.count))
+        store(hearts.piece, i, row_offsets(phase * table.count))
     for i in range(0, size, WIDTH):
         position = load(phases, i) * table.count
         c0, c1, c2, c3 = load_columns(table.pieces, hearts.piece, i)
@@ -322,7 +322,7 @@ def _reset_mixture(due: Mixture, now: float, strength: float, focus: Focus, leas
     for k in range(0, COMPONENTS, WIDTH):
         centre = load(due.centre, k)
         position = clip(PIECES * 1.0 - (centre - now) * (PIECES / focus.cell.te), 0.0, PIECES * 1.0)
-        store(due.piece, k, truncate(position))
+        store(due.piece, k, row_offsets(position))
         move, factor, move_rise, factor_rise = load_columns(focus.resets, due.piece, k)
         along = position - floor(position)
         # A component that `now` cut in half would be twice as sharp.
