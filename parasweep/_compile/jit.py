@@ -2,24 +2,31 @@
 
 import hashlib
 import inspect
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite.binding import parse_assembly
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.registry import cpu_target
 
 from parasweep._locks import locked
+from parasweep.errors import tell
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
 _CALLEE = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _SECONDS_TO_WAIT_FOR_A_COMPILER = 300
+_SECONDS_OF_SILENCE = 2.5
+COMPILING = "Compiling a kernel for this CPU. That takes about 20 s, and is kept for later runs."
 
 
 @cache
@@ -71,10 +78,26 @@ class _Cache(FunctionCache):
         index = Path(self._cache_file._index_path)
         with ExitStack() as stack:
             if not index.exists():
+                stack.enter_context(_explaining_a_long_wait())
                 with suppress(OSError):
                     lock = locked(index.with_suffix(".lock"), _SECONDS_TO_WAIT_FOR_A_COMPILER)
                     stack.enter_context(lock)
             return compile_or_load(signature)
+
+
+@contextmanager
+def _explaining_a_long_wait() -> Iterator[None]:
+    notice = threading.Timer(_SECONDS_OF_SILENCE, _announce)
+    notice.start()
+    try:
+        yield
+    finally:
+        notice.cancel()
+
+
+@cache
+def _announce() -> None:
+    tell(COMPILING)
 
 
 def kernel(function: F) -> F:
@@ -84,7 +107,7 @@ def kernel(function: F) -> F:
 
 def lean_kernel(function: F) -> F:
     """A `kernel` that allocates nothing, so neither it nor its callees count references."""
-    return _cached(function, _nrt=False)
+    return _cached(function, _nrt=False, no_cfunc_wrapper=True)
 
 
 def _cached(function: F, **options: bool) -> F:
@@ -95,11 +118,32 @@ def _cached(function: F, **options: bool) -> F:
     return cast(F, dispatcher)
 
 
+class _CalleeLibrary(JITCodeLibrary):
+    """Stays as LLVM IR for kernels to link. Numba would also make machine code that none calls."""
+
+    def _finalize_final_module(self) -> None:
+        ir: Any = self._final_module  # type: ignore[has-type]
+        # Numba stores a pointer in each of these at once.
+        names = [each.name for each in ir.global_variables if "NumbaEnv" in each.name]
+        places = (f'@"{name}" = common global i8* null' for name in names)
+        self._final_module = parse_assembly("\n".join(places))
+        super()._finalize_final_module()
+        self._final_module = ir
+
+
+class _CalleeCompiler(Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
 def compiled(function: F) -> F:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return cast(F, numba.njit(**_CALLEE)(function))
+    return cast(F, numba.njit(pipeline_class=_CalleeCompiler, **_CALLEE)(function))
 
 
 def inlined(function: F) -> F:
     """Like `compiled`, for a small function in a hot loop."""
-    return cast(F, numba.njit(forceinline=True, **_CALLEE)(function))
+    return cast(
+        F, numba.njit(pipeline_class=_CalleeCompiler, forceinline=True, **_CALLEE)(function)
+    )

@@ -29,3 +29,32 @@ def test_a_cache_that_is_cut_short_is_compiled_again(tmp_path, suffix, size):
     (file,) = tmp_path.rglob(f"*.{suffix}")
     os.truncate(file, size)
     assert [run(), run()] == [b"42 0\n", b"42 1\n"]
+
+
+SLOW = """
+import parasweep._compile.jit
+from parasweep.models.jit import compiled, kernel
+
+parasweep._compile.jit._SECONDS_OF_SILENCE = 0
+
+@compiled
+def half(x):
+    print("halving", x)
+    return x // 2
+
+@kernel
+def quarter(x):
+    return half(half(x))
+
+print(quarter(8))
+"""
+
+
+def test_a_long_compilation_is_explained_once_and_a_callee_can_print(tmp_path):
+    (tmp_path / "mine.py").write_text(SLOW)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    for notices in (1, 0):
+        command = [sys.executable, tmp_path / "mine.py"]
+        run = subprocess.run(command, env=environment, capture_output=True, text=True)
+        assert run.stdout == "halving 8\nhalving 4\n2\n"
+        assert run.stderr.count("Compiling a kernel") == notices
