@@ -4,14 +4,19 @@
 
 parasweep computes every variable on the atlas's whole plane, and the peers an even sample of it.
 The three take turns, slab by slab, so that a change in the machine's speed meets them alike.
+All are compiled for this CPU, and then again for AVX2 alone. NUMBA_CPU_NAME picks a single target.
 """
 
+import os
+import subprocess
 import sys
 import time
 from collections import Counter
 
 import numpy as np
 import xarray as xr
+from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
+from numba.core.registry import cpu_target
 
 import parasweep
 from benchmarks.peers import ITERATIONS, TRANSIENT, plain_loop, with_pynamicalsys
@@ -20,11 +25,14 @@ from parasweep.core.model import Settings
 from parasweep.core.prc import named_curve
 from parasweep.models.circle.model import MAP
 
-TIMES_PLAIN, TIMES_PYNAMICALSYS, TIMES_PLAIN_WITHOUT_CYCLE = 60, 300, 20
+TIMES_PLAIN = {"AVX2": 60, "AVX-512": 90}
+TIMES_PYNAMICALSYS, TIMES_PLAIN_WITHOUT_CYCLE = 300, 20
+# Without the second, Numba would keep the instructions of the host.
+AVX2 = {"NUMBA_CPU_NAME": "x86-64-v3", "NUMBA_CPU_FEATURES": ""}
 
 CURVES = "ABCDE"
 TE_TS, THETA_TS = np.arange(400, 1601) / 400, np.arange(191) / 200
-SLABS = 4
+SLABS, REPEATS = 8, 5
 PLAIN_STRIDE, PYNAMICALSYS_STRIDE = 97, 7  # Of the cells, and of the plain loop's cells.
 NO_CYCLE_CELLS = 8000
 STEPS = TRANSIENT + ITERATIONS
@@ -37,9 +45,13 @@ class Clock:
         self.seconds, self.cells = Counter(), Counter()
 
     def run(self, who, cells, function, *arguments, **keys):
-        start = time.process_time()
-        result = function(*arguments, **keys)
-        self.seconds[who] += time.process_time() - start
+        """The best of a few runs, since another user of the core can only add time."""
+        times = []
+        for _ in range(REPEATS):
+            start = time.process_time()
+            result = function(*arguments, **keys)
+            times.append(time.process_time() - start)
+        self.seconds[who] += min(times)
         self.cells[who] += cells
         return result
 
@@ -129,10 +141,10 @@ def row(label, clocks, agreement):
     return ratios
 
 
-def main():
+def race_all():
     clocks = {prc: Clock() for prc in CURVES}
     agreement = {prc: check_agreement(prc, race(prc, clock)) for prc, clock in clocks.items()}
-    print(f"Nanoseconds per step on one core of {cpu_name()}\n")
+    print(f"\nNanoseconds per step on one core of {cpu_name()}\n")
     print(
         "| Curve | parasweep | Plain loop | pynamicalsys | × plain | × pynamicalsys "
         "| No cycle: parasweep | No cycle: × plain | Agreement |\n" + "|---" * 9 + "|"
@@ -140,10 +152,23 @@ def main():
     for prc, clock in clocks.items():
         row(prc, [clock], agreement[prc])
     ratios = row("Total", list(clocks.values()), min(agreement.values()))
-    targets = TIMES_PLAIN, TIMES_PYNAMICALSYS, TIMES_PLAIN_WITHOUT_CYCLE
+    features = cpu_target.target_context.codegen().magic_tuple()[2]
+    times_plain = TIMES_PLAIN["AVX-512" if "+avx512f" in features else "AVX2"]
+    targets = times_plain, TIMES_PYNAMICALSYS, TIMES_PLAIN_WITHOUT_CYCLE
     if any(ratio < target for ratio, target in zip(ratios, targets, strict=True)):
         sys.exit(f"Missed one of the targets {targets}.")
 
 
+def on_each_target(benchmark):
+    """Numba fixes its target when it is imported, so each gets a process."""
+    if "NUMBA_CPU_NAME" in os.environ:
+        return benchmark()
+    targets = [{"NUMBA_CPU_NAME": get_host_cpu_name()}]
+    if get_host_cpu_features().get("avx2"):
+        targets.append(AVX2)
+    command = [sys.executable, *sys.orig_argv[1:]]
+    sys.exit(max([subprocess.call(command, env=os.environ | target) for target in targets]))
+
+
 if __name__ == "__main__":
-    main()
+    on_each_target(race_all)
