@@ -18,6 +18,7 @@ dependencies:
   - numcodecs>=0.16.3
   - numpy>=2.2.6,<3
   - pandas>=2.2.3,<4
+  - pillow>=11.1
   - psutil>=7
   - pydantic>=2.12,<3
   - pygments>=2.19.1

@@ -5,11 +5,20 @@ import inspect
 import linecache
 import re
 import symtable
+from collections.abc import Iterator
 from contextlib import suppress
 
 
+def statements(node: ast.AST) -> Iterator[ast.AST]:
+    """As `ast.walk`, but without the expressions, which are most of a tree."""
+    yield node
+    for field in ("body", "orelse", "handlers", "finalbody", "cases"):
+        for child in getattr(node, field, ()):
+            yield from statements(child)
+
+
 def bare(tree: ast.AST) -> str:
-    for node in ast.walk(tree):
+    for node in statements(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
             node.body = [statement for statement in node.body if not _is_docstring(statement)]
     return ast.unparse(tree)

@@ -1,7 +1,6 @@
 """`parasweep init` writes a project folder, and `parasweep run` runs Snakemake on it."""
 
 import hashlib
-import os
 import shlex
 import sys
 from argparse import ArgumentParser, Namespace
@@ -54,18 +53,34 @@ def run_init(options: Namespace) -> None:
     )
 
 
+FULL_OUTPUT = "--full-output"
+_OUTPUT_OPTIONS = ("verbose", "quiet", "printshellcmds", "debug_dag", "dryrun")
 _SNAKEFILES = ("Snakefile", "workflow/Snakefile")
 _COPIES = Path(".snakemake", "configs")
 
 
 def run_snakemake(words: list[str]) -> None:
-    from snakemake.cli import get_argument_parser
+    import snakemake.cli
 
-    options = get_argument_parser().parse_args(words)
+    from parasweep.pipeline.snakemake_api import RoutineMessages
+
+    is_full, words = FULL_OUTPUT in words, [word for word in words if word != FULL_OUTPUT]
+    if {"-h", "--help"} & set(words):
+        print(f"parasweep run takes Snakemake's options, and {FULL_OUTPUT} for all its messages.\n")
+    options = snakemake.cli.get_argument_parser().parse_args(words)
     # Snakemake reads only UTF-8, and answers a mistake in the YAML with a traceback.
     copies = {str(file): _as_utf8(Path(file)) for file in options.configfile or ()}
-    words = [_with_copy(word, copies) for word in words]
-    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *_defaults(options), *words])
+    words = [*_defaults(options), *(_with_copy(word, copies) for word in words)]
+    is_full |= any(getattr(options, name) not in (None, False) for name in _OUTPUT_OPTIONS)
+    routine = None if is_full else RoutineMessages()
+    sys.argv = ["snakemake", "--show-failed-logs", *words] if routine else ["snakemake", *words]
+    sys.path.insert(0, "")  # As `python -m snakemake` does, for a Snakefile's own imports.
+    try:
+        snakemake.cli.main()
+    except SystemExit as end:
+        if routine and not end.code:
+            routine.show()
+        raise
 
 
 def _defaults(options: Namespace) -> list[str]:

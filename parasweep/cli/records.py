@@ -69,6 +69,9 @@ def add_analyze_arguments(parser: argparse.ArgumentParser) -> None:
         "write the figures, the Dataset and the summary here; for several files, "
         "a folder for each and the cohort's table and plot",
     )
+    parser.add_argument(
+        "--no-figures", dest="figures", action="store_false", help="write all but the figures"
+    )
     add_json(parser, "the summary")
     add_reading_options(parser)
 
@@ -78,7 +81,7 @@ def run_analyze(args: argparse.Namespace) -> int:
     options = reading_options(args)
     if len(args.files) > 1:
         return _run_cohort(args, options)
-    summary = analyze_source(args.files[0], None, options, args.interpolated, args.output)
+    summary = analyze_source(args.files[0], None, options, args, args.output)
     print(as_json(summary) if args.json else describe(summary))
     if not args.json:
         _tell_of_files(args.output, "the figures and the Dataset")
@@ -86,11 +89,17 @@ def run_analyze(args: argparse.Namespace) -> int:
 
 
 def analyze_source(
-    source: str, name: str | None, options: dict[str, Any], interpolated: str, folder: Path | None
+    source: str,
+    name: str | None,
+    options: dict[str, Any],
+    args: argparse.Namespace,
+    folder: Path | None,
 ) -> dict[str, Any]:
     """Read and summarise one record, and write its results if there is a folder for them."""
     beats = read_beats(source, **options)
-    return analyze_beats(replace(beats, name=name or beats.name), interpolated, folder)
+    return analyze_beats(
+        replace(beats, name=name or beats.name), args.interpolated, folder, args.figures
+    )
 
 
 def _run_cohort(args: argparse.Namespace, options: dict[str, Any]) -> int:
@@ -98,7 +107,7 @@ def _run_cohort(args: argparse.Namespace, options: dict[str, Any]) -> int:
     for name, source in _distinct_names(args.files).items():
         folder = args.output / name if args.output else None
         try:
-            summaries.append(analyze_source(source, name, options, args.interpolated, folder))
+            summaries.append(analyze_source(source, name, options, args, folder))
         except InputError as error:
             complain(error)
             summaries.append(failure(name, source, error))
@@ -106,7 +115,7 @@ def _run_cohort(args: argparse.Namespace, options: dict[str, Any]) -> int:
             if not args.json:
                 print(describe(summaries[-1]), end="\n\n", flush=True)
     if args.output:
-        write_cohort(summaries, args.output)
+        write_cohort(summaries, args.output, args.figures)
     if args.json:
         print(as_json(summaries))
     return 2 if any("error" in summary for summary in summaries) else 0

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import secrets
 import shutil
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -28,6 +29,7 @@ from parasweep._io.files import (
 from parasweep.cubes import reuse, schema
 from parasweep.cubes.layout import Layout, plan_layout
 from parasweep.cubes.manifest import PROVENANCE, Checksum, Manifest, Recipe, ShardEntry
+from parasweep.cubes.overview import Overview
 from parasweep.cubes.spec import Spec
 from parasweep.cubes.store import Checkpoint, Location
 from parasweep.cubes.stored import StoredCube, add_attrs, is_ours, read_cube, write_provenance
@@ -261,17 +263,44 @@ class Build:
         threads: int | None,
         client: Client | None = None,
         on_done: Callable[[int | None], None] = lambda cells: None,
+        *,
+        shared: bool = False,
+        overview: Overview | None = None,
     ) -> None:
-        """`on_done` gets the cells computed for each shard, or None if the shard was there."""
+        """Write these shards, or check those that are there.
+
+        `on_done` gets the cells computed for each shard, or None if the shard was there. `shared`
+        says that other jobs have the same shards, and that each takes the next free one.
+        """
         run = secrets.token_hex(8)
-        task = partial(_write_shard, self.checkpoint.path, self.nearby, self.afresh, run)
+        write = partial(_write_shard, self.checkpoint.path, self.nearby, self.afresh, run, overview)
         try:
-            run_tasks(task, shards, on_done, threads, client, self.spec.model)
+            if shared:
+                self._take_turns(write, shards, threads or 1, on_done)
+            else:
+                run_tasks(write, shards, on_done, threads, client, self.spec.model)
         finally:
             _resumed.cache_clear()
 
+    def _take_turns(
+        self,
+        write: Callable[[int], int | None],
+        shards: Sequence[int],
+        threads: int,
+        on_done: Callable[[int | None], None],
+    ) -> None:
+        waiting = deque(shards)
+
+        def write_next(turn: int) -> None:
+            with explaining_disk_errors(self.location.cube.parent):
+                is_free = self.checkpoint.claim(shard := waiting.popleft())
+            if is_free:
+                on_done(write(shard))
+
+        run_tasks(write_next, range(len(shards)), lambda _: None, threads)
+
     def publish(self, threads: int | None) -> str | None:
-        """Check every shard, write again any that has come to harm, and move the cube in.
+        """Check each shard that no job has, write again any that is harmed, and move the cube in.
 
         Returns a line for the user if the old cube is kept.
         """
@@ -280,7 +309,7 @@ class Build:
             location.recover()
             if checkpoint.exists():
                 shards = range(self.layout.shard_count)
-                self.compute(shards, threads)
+                self.compute([each for each in shards if not checkpoint.is_checked(each)], threads)
                 entries = reuse.sound_entries(checkpoint)
                 if len(entries) < len(shards):
                     raise InputError(f"files vanish from {checkpoint.store}. Run again")
@@ -374,17 +403,26 @@ def _resumed(
 
 
 def _write_shard(
-    folder: Path, nearby: tuple[Path, ...], afresh: bool, run: str, shard: int
+    folder: Path,
+    nearby: tuple[Path, ...],
+    afresh: bool,
+    run: str,
+    overview: Overview | None,
+    shard: int,
 ) -> int | None:
-    """The Dask task. Only paths and a number travel to the worker, and only a number back."""
+    """The Dask task. Only paths and numbers travel to the worker, and only a number back."""
     build, maker = _resumed(folder, nearby, afresh, run)
-    checkpoint = build.checkpoint
+    checkpoint, computed = build.checkpoint, None
     with explaining_disk_errors(build.location.cube.parent), checkpoint.writing(shard) as drafts:
-        if checkpoint.has(shard, checksum=True):
-            return None
-        entry = maker.write(shard, checkpoint.store, drafts)
-        checkpoint.add_entry(shard, entry, drafts)
-    return build.layout.cells_in(shard) - entry.reused
+        entry = checkpoint.entry(shard)
+        if not (entry and entry.is_sound(checkpoint.store, checksum=True)):
+            entry = maker.write(shard, checkpoint.store, drafts)
+            checkpoint.add_entry(shard, entry, drafts)
+            computed = build.layout.cells_in(shard) - entry.reused
+        checkpoint.mark_checked(shard)
+        if overview:
+            overview.add(checkpoint.store, build.layout, build.spec.variables, shard, entry)
+    return computed
 
 
 def save_cube(cube: xr.Dataset, path: str | PathLike[str]) -> None:

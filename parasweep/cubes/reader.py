@@ -150,11 +150,7 @@ def _with_shards(
     for name in names:
         variable = cube.variables[name]
         reader = ShardReader(store, layout, name, variable.dtype, variable.shape[rank:], {})
-        for shard, entry in entries.items():
-            file = reader.file(shard)
-            reader.checksums[file] = entry.files[file]
-            if identity := _identity(store / file):
-                reader.trusted[file] = identity
+        reader.expect(entries)
         blocks = _Blocks(layout, reader, present)
         cube[name] = (variable.dims, blocks.lazily(), variable.attrs)
     if partial:

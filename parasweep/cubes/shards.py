@@ -13,7 +13,7 @@ import hashlib
 import os
 import struct
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from io import BufferedReader
 from pathlib import Path
@@ -27,7 +27,7 @@ from parasweep._io.files import replacing
 from parasweep.core.model import Variable
 from parasweep.core.parameters import Array
 from parasweep.cubes.layout import Layout
-from parasweep.cubes.manifest import Checksum
+from parasweep.cubes.manifest import Checksum, ShardEntry
 from parasweep.cubes.schema import COMPRESSION, missing_value
 from parasweep.cubes.spec import Box, Index, Spec, box_shape
 from parasweep.errors import InputError
@@ -129,6 +129,14 @@ class ShardReader:
     def file(self, shard: int) -> str:
         index = self.layout.shard_index(shard)
         return shard_file(self.name, index, len(index) + len(self.cell_shape))
+
+    def expect(self, entries: Mapping[int, ShardEntry]) -> None:
+        """Take the files of these shards, as they are now, for the ones that were written."""
+        for shard, entry in entries.items():
+            name = self.file(shard)
+            self.checksums[name] = entry.files[name]
+            with suppress(OSError):
+                self.trusted[name] = identity_of((self.store / name).stat())
 
     def read(self, shard: int, block: int) -> Array:
         """A block, with its padding. It is read-only."""

@@ -9,6 +9,8 @@ cube.zarr.superseded/TIME.zarr  earlier cubes, which hold something that the pub
         recipe.json             what is being computed
         store/                  the Zarr store, which becomes the cube
         receipts/N              the manifest's entry for shard N, once its files are safe on disk
+        claims/N                a local job of this run has taken shard N
+        checked/N               a job of this run has written or checksummed these very files
         drafts/N/               the files of shard N while they are written, and their writer's lock
 """
 
@@ -30,6 +32,7 @@ from parasweep._locks import is_locked, locked
 from parasweep.cubes import schema
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import MANIFEST, PROVENANCE, Recipe, ShardEntry
+from parasweep.cubes.shards import identity_of
 from parasweep.cubes.spec import Spec, Version, parse_sweep
 from parasweep.cubes.stored import is_ours
 from parasweep.errors import InputError
@@ -89,13 +92,34 @@ class Checkpoint:
         shards = (int(path.name) for path in self.entry_folder.glob("*") if path.name.isdecimal())
         return {shard: entry for shard in shards if (entry := self.entry(shard))}
 
-    def has(self, shard: int, checksum: bool = False) -> bool:
-        """A shard is done if it has an entry, and its files are as the entry says."""
-        entry = self.entry(shard)
-        return entry is not None and entry.is_sound(self.store, checksum)
-
     def add_entry(self, shard: int, entry: ShardEntry, drafts: Path) -> None:
         files.write_text(self.entry_folder / str(shard), json.dumps(entry.to_json()), drafts)
+
+    def claim(self, shard: int) -> bool:
+        """True for the first job to ask. It needs no lock, which some file systems lack."""
+        (self.path / "claims").mkdir(exist_ok=True)
+        try:
+            (self.path / "claims" / str(shard)).touch(exist_ok=False)
+        except FileExistsError:
+            return False
+        return True
+
+    def mark_checked(self, shard: int) -> None:
+        (self.path / "checked").mkdir(exist_ok=True)
+        (self.path / "checked" / str(shard)).write_text(self._state_of(shard))
+
+    def is_checked(self, shard: int) -> bool:
+        """Whether a shard has been found sound in this run, and nothing has touched it since."""
+        with suppress(OSError):
+            mark = (self.path / "checked" / str(shard)).read_bytes()
+            return bool(mark) and mark == self._state_of(shard).encode()
+        return False
+
+    def _state_of(self, shard: int) -> str:
+        if not (entry := self.entry(shard)):
+            return ""
+        stats = [(self.store / name).stat() for name in entry.files]
+        return json.dumps([entry.files, [(*identity_of(s), s.st_ctime_ns) for s in stats]])
 
     @contextmanager
     def writing(self, shard: int) -> Iterator[Path]:
@@ -119,6 +143,8 @@ class Checkpoint:
             for file in files.files_in(new.path):
                 files.flush(file)
             new.path.rename(self.path)
+        for of_earlier_run in ("claims", "checked"):
+            shutil.rmtree(self.path / of_earlier_run, ignore_errors=True)
         self._set_aside.unlink(missing_ok=True)
         (self.path / RECIPE).touch()
 

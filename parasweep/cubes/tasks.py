@@ -159,7 +159,8 @@ class Progress:
         if self._first is None:  # The wait for a compiler or a queue says nothing of the pace.
             self._first, self._printed = (now, self.done), now
         since, done_then = self._first
-        if now - self._printed >= _SECONDS_BETWEEN_LINES and done_then < self.done < self._total:
+        pause = max(_SECONDS_BETWEEN_LINES, (now - since) / 10)  # Hours of work fit on a page.
+        if now - self._printed >= pause and done_then < self.done < self._total:
             self._printed = now
             left = (self._total - self.done) * (now - since) / (self.done - done_then)
             line = f"{self.done / self._total:.0%} done, about {duration(left)} left"

@@ -257,7 +257,7 @@ def fit_beats(
     result = fit(beats, interpolated=interpolated, threads=threads)
     summary = result.summary()
     if folder:
-        from parasweep.plotting.style import save
+        from parasweep.plotting.files import save
 
         # The summary is written last, so a folder that has one is whole.
         (folder / "fit.json").unlink(missing_ok=True)

@@ -17,8 +17,9 @@ from parasweep.orbits import Orbit, Scan
 from parasweep.orbits.result import exponent, main_parameters, ratio
 from parasweep.orbits.trajectory import Trajectory, map_graph
 from parasweep.plotting.curves import draw_curve
+from parasweep.plotting.files import save
 from parasweep.plotting.staircase import cell_dot_size, cell_dots, draw_steps
-from parasweep.plotting.style import BLUE, TWO_COLUMNS, VERMILION, axes_or_new, journal_style, save
+from parasweep.plotting.style import BLUE, TWO_COLUMNS, VERMILION, axes_or_new, journal_style
 
 _NARROWEST_LABELLED = 0.09
 _SAME_DOT = 1e-4

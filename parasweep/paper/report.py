@@ -19,7 +19,8 @@ _CONTENTS = "contents.json"
 
 def reproduce(section: str, folder: Path) -> None:
     """Write each figure as PNG and PDF with its caption for the report, then the contents."""
-    from parasweep.plotting.style import FORMATS, journal_style, save
+    from parasweep.plotting.files import FORMATS, save
+    from parasweep.plotting.style import journal_style
 
     module = import_module(f"parasweep.paper.{section}")
     folder.mkdir(parents=True, exist_ok=True)

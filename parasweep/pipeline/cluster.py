@@ -36,12 +36,13 @@ def threads_per_job(build: Build, execution: Execution, cores: int | None) -> in
 
 
 def plan_parts(build: Build, execution: Execution, cores: int | None) -> dict[str, Part]:
-    """The shards that are left, by the name of their job.
+    """The jobs that write the shards that are left, and check the others, by name.
 
-    Each goes to the job that has least so far. Neighbours so go to different jobs, which spreads
+    Local jobs each take the next free shard. A batch job must know its time limit, so there each
+    shard goes to the job that has least so far. Neighbours so go to different jobs, which spreads
     the dear regions that the estimate does not know of.
     """
-    seconds, threads = seconds_left(build), threads_per_job(build, execution, cores)
+    seconds, threads = _seconds_for_shards(build), threads_per_job(build, execution, cores)
     if not seconds:
         return {}
     count = _count_jobs(sum(seconds.values()) / threads, execution, cores, threads)
@@ -61,12 +62,21 @@ def plan_parts(build: Build, execution: Execution, cores: int | None) -> dict[st
     }
 
 
+def _seconds_for_shards(build: Build) -> dict[int, float]:
+    """A few shards that need only a checksum are left to `publish_cube`."""
+    to_check = {
+        shard: sum(file.size for file in entry.files.values()) / _CHECKED_BYTES_PER_SECOND
+        for shard, (_, entry) in build.done.items()
+    }
+    is_much = sum(to_check.values()) > _SECONDS_WORTH_A_LOCAL_JOB
+    return seconds_left(build) | (to_check if is_much else {})
+
+
 def _count_jobs(seconds: float, execution: Execution, cores: int | None, threads: int) -> int:
-    count = math.ceil(seconds / execution.job_seconds)
-    if cores is not None:
-        at_once, worthwhile = cores // threads, math.ceil(seconds / _SECONDS_WORTH_A_LOCAL_JOB)
-        count = min(math.ceil(count / at_once) * at_once, max(worthwhile, count))
-    return min(count, _MOST_JOBS)
+    if cores is None:
+        return min(math.ceil(seconds / execution.job_seconds), _MOST_JOBS)
+    worthwhile = math.ceil(seconds / min(_SECONDS_WORTH_A_LOCAL_JOB, execution.job_seconds))
+    return min(cores // threads, worthwhile)
 
 
 def memory_mb(build: Build, threads: int) -> int:
@@ -77,15 +87,20 @@ def memory_mb(build: Build, threads: int) -> int:
 
 
 def minutes_to_publish(build: Build) -> int:
-    """It reads the whole cube, and may have to compute a shard again."""
+    """It may have to compute a shard again, and at worst to checksum them all."""
     one_shard = math.prod(build.layout.shard) * build.spec.seconds_per_cell
     return _minutes(_SAFETY * one_shard + estimate(build).bytes / _CHECKED_BYTES_PER_SECOND)
 
 
-def minutes_to_draw(spec: Spec) -> int:
-    """Drawing unpacks what it reads."""
+def threads_to_draw(figures: int, jobs: int, cores: int | None) -> int:
+    """Of one of `jobs` that draw."""
+    return min(figures, _USUAL_THREADS if cores is None else max(cores // jobs, 1))
+
+
+def minutes_to_draw(spec: Spec, figures: int) -> int:
+    """At worst, the overview is lost and all cells must be unpacked."""
     unpacked = spec.cells * spec.bytes_per_cell
-    return _minutes(120 + unpacked / 4 / _CHECKED_BYTES_PER_SECOND)
+    return _minutes(30 * figures + unpacked / 4 / _CHECKED_BYTES_PER_SECOND)
 
 
 def _minutes(seconds: float) -> int:

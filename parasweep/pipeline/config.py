@@ -80,6 +80,7 @@ class Record(BaseModel):
     interpolated: Interpolated = Field(
         "count", description="Whether the sinus beat after an interpolated PVC counts in NIB."
     )
+    figures: bool = Field(True, description="Draw the figures of its statistics.")
     fit: bool = Field(False, description="Also fit the models to this record.")
 
     @model_validator(mode="before")
@@ -94,7 +95,9 @@ class Record(BaseModel):
 
     def reading_options(self) -> dict[str, Any]:
         """The keyword arguments of `read_beats`, as JSON values."""
-        return self.model_dump(exclude={"path", "interpolated", "fit"}, exclude_defaults=True)
+        return self.model_dump(
+            exclude={"path", "interpolated", "figures", "fit"}, exclude_defaults=True
+        )
 
 
 def _safe_names(records: dict[str, Record]) -> dict[str, Record]:

@@ -23,20 +23,22 @@ from dask.system import CPU_COUNT
 from parasweep._io.files import read_json, write_text
 from parasweep._locks import is_locked, locked
 from parasweep.cubes.build import Build
+from parasweep.cubes.overview import FEWEST_CELLS, is_worth_an_overview
 from parasweep.cubes.spec import Spec
 from parasweep.cubes.status import check_disk, estimate
 from parasweep.cubes.stored import SWEEP_FILE
-from parasweep.cubes.tasks import Progress
 from parasweep.errors import InputError, complain, plain_warnings, tell
-from parasweep.pipeline import cluster, snakemake_api
+from parasweep.pipeline import cluster, console, snakemake_api
 from parasweep.pipeline.config import load_project
 from parasweep.pipeline.jobs import sweep_yaml
 from parasweep.pipeline.made_from import Task, code_of
-from parasweep.pipeline.plan import PLAN_KEY, Plan, RecordPlan, Run, SweepPlan
+from parasweep.pipeline.plan import PLAN_KEY, Drawing, Plan, RecordPlan, Run, SweepPlan
 from parasweep.pipeline.record_sources import ANALYSIS, FIT, RecordJob, RecordSources
 from parasweep.pipeline.snakemake_api import Mode
+from parasweep.plotting.view import FigureSettings, choose_view
 
 _SECONDS_BETWEEN_LOOKS = {"local": 1, "cluster": 20}
+_MOST_CURVES = 24  # In one job that draws.
 _KERNELS = ("parasweep.models.circle.model", "parasweep.models.heart.model")
 
 
@@ -66,13 +68,14 @@ class Driver(Run):
                     cube=sweep.location.cube,
                     figures=sweep.figures,
                     model_file=sweep.model_file,
-                    minutes_to_draw=cluster.minutes_to_draw(sweep.spec),
                 )
                 for name, sweep in project.sweeps.items()
             },
             records={name: RecordPlan(fit=each.fit) for name, each in project.records.items()},
         )
         super().__init__(plan)
+        for name in project.sweeps:
+            plan.drawings |= {each.rule: each for each in self._drawings(name)}
         workflow.config["as_yaml"] = project.config.as_yaml()  # For the report.
 
         self.mode: Mode | None = None
@@ -80,6 +83,8 @@ class Driver(Run):
         self._builds: dict[str, Build] = {}
         self._answers: dict[tuple[str, ...], list[str]] = {}
         self._due: set[str] = set()
+        self._ran: set[str] | None = None
+        """The jobs of ours that a real run has started. None if it started no job at all."""
         self._held = ExitStack()
         snakemake_api.around_execution(workflow, self._executing)
         snakemake_api.before_first_job(workflow, self._start)
@@ -103,7 +108,10 @@ class Driver(Run):
 
     @contextmanager
     def _executing(self, mode: Mode) -> Iterator[None]:
-        self.mode = mode
+        self.mode, start = mode, time.monotonic()
+        if routine := snakemake_api.RoutineMessages.active:
+            self.plan.brief = mode.is_real
+            (routine.drop if mode.is_real else routine.show)()
         with one_message():
             self._wait_for_earlier_jobs()
         with self._held:
@@ -117,6 +125,9 @@ class Driver(Run):
                 self.plan.file.unlink()
                 with suppress(OSError):
                     self.plan.file.parent.rmdir()
+        if self._is_real and not mode.outlives_run:
+            cells = {name: build.spec.cells for name, build in self._builds.items()}
+            console.tell_results(self.plan, cells, self._ran, time.monotonic() - start)
         if self._records.problems and self._is_real:
             sys.exit(2)
 
@@ -153,7 +164,9 @@ class Driver(Run):
 
         pause = _SECONDS_BETWEEN_LOOKS["cluster" if self._cores is None else "local"]
         computed = {name: build for name, build in builds.items() if not build.result}
-        threading.Thread(target=_watch, args=(computed, pause), daemon=True).start()
+        stages = console.stages_of(computed, {job: self.plan.tasks[job] for job in self._due})
+        threading.Thread(target=console.watch, args=(stages, pause), daemon=True).start()
+        self._ran = {*self._due, *(f"publish_cube/{name}" for name in builds)}
 
     def _claim_results(self) -> None:
         """In place of Snakemake's lock, which outlives a killed run and must be broken by hand."""
@@ -222,11 +235,12 @@ class Driver(Run):
                 self._answers[rule, *names] = planners[rule](*names)
         return self._answers[rule, *names]
 
-    def _decide(self, job: str, task: Task, inputs: list[str], due: bool = False) -> list[str]:
+    def _decide(
+        self, job: str, task: Task, inputs: list[str], due: bool = False, rule: str = ""
+    ) -> list[str]:
         """Plan a task, and force its job if its outputs are stale or missing."""
         self.plan.tasks[job] = task
-        rule = job.replace("/", "+") if job.startswith("draw_maps") else job.partition("/")[0]
-        forced = snakemake_api.is_forced(self.workflow, rule, task.outputs)
+        forced = snakemake_api.is_forced(self.workflow, rule or job.split("/")[0], task.outputs)
         if not (due or forced) and task.is_up_to_date():
             return snakemake_api.spare(self.workflow, task.outputs, inputs)
         self._due.add(job)
@@ -252,6 +266,7 @@ class Driver(Run):
         tokens = f"{self.plan.results}/{name}/.cube.zarr.work/tokens/"
         if note := build.revision_note(f"run with `--forceall {shlex.quote(output)}`"):
             tell(f"{name}: {note}")
+        sweep.overview = _overview(build, self.project.sweeps[name].figure_settings)
         if build.is_finished() and build.result:
             with suppress(OSError):
                 if Path(output).read_bytes() == sweep_yaml(name, sweep, build.result).encode():
@@ -262,6 +277,7 @@ class Driver(Run):
             tell(f"{name}: its finished cube is there, and is put back in place.")
         else:
             sweep.afresh = build.afresh
+            sweep.shares_shards = self._cores is not None and not execution.on_dask_cluster
             sweep.parts = cluster.plan_parts(build, execution, self._cores)
             sweep.threads = cluster.threads_per_job(build, execution, self._cores)
             sweep.mem_mb = cluster.memory_mb(build, sweep.threads)
@@ -287,20 +303,63 @@ class Driver(Run):
             except InputError as error:
                 tell(f"{name}: a real run would be refused: {error}")
 
-    def _plan_maps(self, name: str, job: str) -> list[str]:
-        build, sweep = self._build(name), self.project.sweeps[name]
-        folder = f"{self.plan.results}/{name}/figures"
-        task = Task(
-            note=Path(folder, _note_of_maps(job)),
-            outputs=[f"{folder}/{file}" for file in sweep.figures[job]],
+    def _drawings(self, name: str) -> Iterator[Drawing]:
+        """The curves that are due share jobs.
+
+        Snakemake touches all outputs of a job that it runs, so any other curve has its own. So does
+        one whose file was asked for.
+        """
+        sweep, due, groups = self.project.sweeps[name], [], []
+        typed = set(sys.argv)  # Snakemake tells its targets only once the rules are made.
+        for curve in sweep.figures:
+            note = read_json(Path(self.results, name, "figures", _note_of_maps(curve)))
+            task = self._maps_task(name, curve, note.get("settings", {}).get("revision"))
+            is_spared = task.is_up_to_date() and typed.isdisjoint(["--forceall", "-F"])
+            if is_spared or typed.intersection(task.outputs):
+                groups.append([curve])
+            else:
+                due.append(curve)
+        for curves in [
+            *groups,
+            *(due[i : i + _MOST_CURVES] for i in range(0, len(due), _MOST_CURVES)),
+        ]:
+            figures = sum(len(sweep.figures[curve]) for curve in curves) // 2
+            yield Drawing(
+                sweep=name,
+                name="+to+".join(dict.fromkeys([curves[0], curves[-1]])),
+                curves=curves,
+                minutes=cluster.minutes_to_draw(sweep.spec, figures),
+            )
+
+    def _maps_task(self, name: str, curve: str, revision: int | None) -> Task:
+        sweep, folder = self.project.sweeps[name], f"{self.plan.results}/{name}/figures"
+        return Task(
+            note=Path(folder, _note_of_maps(curve)),
+            outputs=[f"{folder}/{file}" for file in sweep.figures[curve]],
             settings={
                 "figures": sweep.figure_settings.model_dump(mode="json", exclude_unset=True),
-                "cells": _cells_shown(sweep.spec, job),
-                "revision": build.result.revision if build.result else sweep.spec.model.revision,
+                "cells": _cells_shown(sweep.spec, curve),
+                "revision": revision,
             },
-            code=code_of("parasweep.pipeline.figures", "parasweep.cubes.reader"),
+            code=code_of("parasweep.pipeline.figures"),
         )
-        return self._decide(f"draw_maps/{name}/{job}", task, [self._sweep_file(name)])
+
+    def _plan_maps(self, rule: str) -> list[str]:
+        drawing = self.plan.drawings[rule]
+        name, build = drawing.sweep, self._build(drawing.sweep)
+        self.plan.sweeps[name].overview = _overview(
+            build, self.project.sweeps[name].figure_settings
+        )
+        revision = build.result.revision if build.result else build.spec.model.revision
+        tasks = {curve: self._maps_task(name, curve, revision) for curve in drawing.curves}
+        figures = sum(len(task.outputs) for task in tasks.values()) // 2
+        drawing.threads = cluster.threads_to_draw(
+            max(figures, 1), len(self.plan.sweeps), self._cores
+        )
+        for curve, task in tasks.items():
+            job, inputs = f"draw_maps/{name}/{curve}", [self._sweep_file(name)]
+            inputs = self._decide(job, task, inputs, len(tasks) > 1, rule)
+        return inputs
 
     def _plan_record(self, kind: RecordJob, name: str) -> list[str]:
         task = self._records.task(kind, name, code_of(*kind.modules))
@@ -370,20 +429,10 @@ def _cells_shown(spec: Spec, job: str) -> str:
     return digest.hexdigest()
 
 
-def _watch(builds: dict[str, Build], pause: float) -> None:
-    """Count finished shards, which works the same for threads, batch jobs and Dask workers."""
-    progress = {
-        name: Progress(name, build.layout.shard_count, _shards_done(build))
-        for name, build in builds.items()
-    }
-    while True:
-        time.sleep(pause)
-        for name, build in builds.items():
-            if (new := _shards_done(build) - progress[name].done) > 0:
-                progress[name].advance(new)
+def _overview(build: Build, settings: FigureSettings) -> list[list[int]] | None:
+    if build.spec.cells <= FEWEST_CELLS:
+        return None
+    from parasweep.plotting.plane import cells_shown  # It imports xarray.
 
-
-def _shards_done(build: Build) -> int:
-    with suppress(OSError):  # The checkpoint is gone once the cube is published.
-        return len(list(build.checkpoint.entry_folder.iterdir()))
-    return 0
+    cells = cells_shown(build.spec, choose_view(build.spec, settings))
+    return [each.tolist() for each in cells] if is_worth_an_overview(build.layout, cells) else None

@@ -1,33 +1,39 @@
-"""The job that draws a sweep: all the figures of one of its curves, into files."""
+"""The job that draws a sweep: the figures of some of its curves, into files, on several cores."""
 
-import gc
-import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 
-import dask
-import matplotlib as mpl
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from parasweep._io.files import write_text
-from parasweep.cubes.spec import Spec, parse_sweep
-from parasweep.errors import unknown
+from parasweep.core.parameters import Array
+from parasweep.core.prc_input import RESAMPLE
+from parasweep.cubes.overview import Cells, Overview
+from parasweep.cubes.sampled import lazy_variable, open_sampled
+from parasweep.cubes.spec import Spec
+from parasweep.cubes.stored import StoredCube, read_cube
+from parasweep.errors import InputError
+from parasweep.pipeline.made_from import Task
+from parasweep.pipeline.workers import worker_processes
 from parasweep.plotting import frame
 from parasweep.plotting.curves import draw_definition
+from parasweep.plotting.files import drawing_quickly, freeze_layout, new_figure, save
 from parasweep.plotting.maps import SIZES, draw_map
 from parasweep.plotting.plane import plane_of
-from parasweep.plotting.style import TWO_COLUMNS, freeze_layout, journal_style, save
+from parasweep.plotting.style import TWO_COLUMNS, journal_style
 from parasweep.plotting.view import (
     CURVE,
+    KINDS,
     LINES,
     NOTE,
     FigureSettings,
     View,
     choose_view,
     curve_name,
-    jobs_of,
     kinds_of,
     stem_of,
 )
@@ -36,54 +42,111 @@ from parasweep.queries.summaries import describe_cell
 
 _PANEL_HEIGHT, _MARGINS = 2.3, 1.3  # In inches.
 _PANELS_IN_COLUMN = 3
+_RESAMPLES_AT_ONCE = 50
+
+
+def draw_curves(
+    path: Path,
+    overview: Overview | None,
+    settings: FigureSettings,
+    tasks: dict[str, Task],
+    cores: int,
+) -> None:
+    """Do the task of each curve of the cube at `path`, which is noted as soon as it is done."""
+    cube = _Cube(path, overview)
+    with worker_processes(cores) as workers:
+        if overview:
+            for _ in workers.map(cube.complete_overview, range(cores), [cores] * cores):
+                pass
+        stored = read_cube(path, scan=False)
+        if not (spec := stored and stored.spec):
+            raise InputError(f"there is no cube at {path}. Run again")
+        view, pending = choose_view(spec, settings), []
+        for job, task in tasks.items():
+            (making := ExitStack()).enter_context(task.making())
+            draw = partial(cube.draw, view, job, folder=task.note.parent)
+            pending.append((making, workers.map(draw, kinds_of(spec, view, job))))
+        for making, figures in pending:
+            with making:
+                list(figures)
+
+
+@dataclass(frozen=True)
+class _Cube:
+    """As it travels to a worker, which opens it once."""
+
+    path: Path
+    overview: Overview | None
+
+    def complete_overview(self, part: int, parts: int) -> None:
+        """The compute jobs have done this, unless the figures' settings have changed since."""
+        stored = _opened(self)[1]
+        assert self.overview and stored.spec
+        layout, entries = stored.layout, stored.entries()
+        if part == 0:
+            self.overview.keep_only({self.overview.file(layout, *each) for each in entries.items()})
+        for shard in range(part, len(entries), parts):
+            self.overview.add(self.path, layout, stored.spec.variables, shard, entries[shard])
+
+    def draw(self, view: View, job: str, kind: str, folder: Path) -> None:
+        cube, stored = _opened(self)
+        assert stored.spec
+        draw_figure(cube, stored.spec, view, job, kind, folder)
+
+
+@cache
+def _opened(cube: _Cube) -> tuple[xr.Dataset, StoredCube]:
+    return open_sampled(cube.path, cube.overview)
 
 
 @journal_style()
-def draw_figures(cube: xr.Dataset, settings: FigureSettings, job: str, folder: Path) -> None:
-    """Write the files that `plan_figures` lists for `job`, from a whole cube."""
-    spec = parse_sweep(json.loads(cube.attrs["config"]), {})
-    if job not in jobs_of(spec):
-        raise unknown("curve", job, jobs_of(spec))
-    view = choose_view(spec, settings)
+def draw_figure(
+    cube: xr.Dataset, spec: Spec, view: View, job: str, kind: str, folder: Path
+) -> None:
+    """Write one of the figures that `plan_figures` lists for `job`, from a whole cube."""
     if "prc" in spec.dims:
         cube = cube.sel(prc=job)
     folder.mkdir(parents=True, exist_ok=True)
-    for kind in kinds_of(spec, view, job):
-        stem = folder / stem_of(spec, kind, job)
-        if kind == NOTE:
-            words = describe_cell(cube.isel(view.held), {})
-            note = f"There is no axis to draw a map along. The one cell:\n\n{words}\n"
-            write_text(Path(f"{stem}.txt"), note)
-            continue
-        # One core reads one tile at a time. Naming the scheduler would import `distributed`.
-        with _own_garbage_only(), dask.config.set(scheduler=dask.get):
-            if kind == CURVE:
-                save(_curve_figure(spec, curve_name(spec, job)), stem)
-            else:
-                save((_lines_figure if kind in LINES else _map_figure)(kind, cube, view), stem)
-
-
-@contextmanager
-def _own_garbage_only() -> Iterator[None]:
-    """Free each figure before the next, and spare the collector the objects of all the imports."""
-    gc.freeze()
-    try:
-        yield
-        gc.collect()
-    finally:
-        gc.unfreeze()
+    stem = folder / stem_of(spec, kind, job)
+    if kind == NOTE:
+        words = describe_cell(cube.isel(view.held), {})
+        note = f"There is no axis to draw a map along. The one cell:\n\n{words}\n"
+        write_text(Path(f"{stem}.txt"), note)
+        return
+    with drawing_quickly():
+        if kind == CURVE:
+            save(_curve_figure(spec, curve_name(spec, job)), stem)
+        else:
+            save((_lines_figure if kind in LINES else _map_figure)(kind, cube, view), stem)
 
 
 def _map_figure(kind: str, cube: xr.Dataset, view: View) -> Figure:
-    figure = _new_figure(SIZES[len(view.axes)])
+    figure = new_figure(SIZES[len(view.axes)])
     if kind == "certainty":
-        cube = cube.assign(certainty=certainty(cube, None))
+        cube = cube.assign(certainty=_lazy_certainty(cube))
     draw_map(kind, figure.subplots(), plane_of(cube.isel(view.held), view.axes))
     return freeze_layout(figure)
 
 
+def _lazy_certainty(cube: xr.Dataset) -> xr.Variable:
+    """Of the cells that are drawn alone, and from a few resamples at a time."""
+    names = ["nib_top", "rhythm"] if "nib_top" in cube else list(KINDS["entrainment"])
+    like = cube[names[1]].isel({RESAMPLE.name: 0})
+    others = np.arange(1, cube.sizes[RESAMPLE.name])
+    batches = np.array_split(others, -(-len(others) // _RESAMPLES_AT_ONCE))
+
+    def read(cells: Cells) -> Array:
+        tile = cube[names].isel(dict(zip(like.dims, cells, strict=True)))
+        shares = [
+            certainty(tile.isel({RESAMPLE.name: [0, *some]}).load(), None) for some in batches
+        ]
+        return np.asarray(np.average(shares, axis=0, weights=list(map(len, batches))))
+
+    return lazy_variable(like.dims, like.shape, float, read)
+
+
 def _curve_figure(spec: Spec, name: str) -> Figure:
-    figure = _new_figure((TWO_COLUMNS, 4))
+    figure = new_figure((TWO_COLUMNS, 4))
     draw_definition(figure.subplots(), name, spec.curves[name], legend=True)
     return figure
 
@@ -92,14 +155,9 @@ def _lines_figure(kind: str, cube: xr.Dataset, view: View) -> Figure:
     count = len(view.lines)
     columns = -(-count // _PANELS_IN_COLUMN)
     rows = -(-count // columns)
-    figure = _new_figure((TWO_COLUMNS, _MARGINS + rows * _PANEL_HEIGHT))
+    figure = new_figure((TWO_COLUMNS, _MARGINS + rows * _PANEL_HEIGHT))
     for place, line in enumerate(view.lines, 1):
         ax = figure.add_subplot(rows, columns, place)
         draw_map(kind, ax, plane_of(cube.isel(line), view.axes[:1]), legend=place == count)
     frame.settle(ax)
     return freeze_layout(figure)
-
-
-def _new_figure(size: tuple[float, float]) -> Figure:
-    """At the resolution of the PNG, so that text is measured once for layout and drawing."""
-    return Figure(size, dpi=mpl.rcParams["savefig.dpi"])

@@ -26,6 +26,7 @@ from parasweep.records.readers.marks import PHYSIONET
 
 if TYPE_CHECKING:
     from parasweep.core.beats import BeatSeries
+    from parasweep.cubes.overview import Overview
     from parasweep.cubes.stored import StoredCube
     from parasweep.pipeline.config import Record
 
@@ -38,17 +39,25 @@ def compute_shards(plan: Plan, name: str, part: str, threads: int) -> None:
     if not sweep.checkpoint:
         return
     build = Build.resume(sweep.checkpoint, sweep_folders(plan.results), sweep.afresh)
-    shards, results = sweep.part(part).shards, list[int | None]()
-    missing = [shard for shard in shards if not build.checkpoint.has(shard, checksum=True)]
-    remote = missing and (plan.scheduler or plan.scheduler_file)
+    shards = [shard for shard in sweep.shards_for(part) if not build.checkpoint.is_checked(shard)]
+    remote, results = shards and (plan.scheduler or plan.scheduler_file), list[int | None]()
+    shared, overview = sweep.shares_shards, _overview(sweep)
     with connect(plan.scheduler, plan.scheduler_file) if remote else nullcontext() as client:
-        build.compute(missing, threads, client, results.append)
+        build.compute(shards, threads, client, results.append, shared=shared, overview=overview)
     computed = [cells for cells in results if cells]
-    print(
-        f"Computed {len(computed)} shards in {time.monotonic() - start:.1f} s, copied "
-        f"{results.count(0)} and kept {len(shards) - len(computed) - results.count(0)}. "
-        f"{sum(computed):,} cells were new."
-    )
+    kept = results.count(None) + (0 if shared else len(sweep.part(part).shards) - len(shards))
+    if not plan.brief:
+        print(
+            f"Computed {len(computed)} shards in {time.monotonic() - start:.1f} s, copied "
+            f"{results.count(0)} and kept {kept}. {sum(computed):,} cells were new."
+        )
+
+
+def _overview(sweep: SweepPlan) -> Overview | None:
+    from parasweep.cubes.overview import Overview
+
+    cells = tuple(map(tuple, sweep.overview or ()))
+    return Overview(sweep.cube.with_name(".overview"), cells) if cells else None
 
 
 def publish_cube(plan: Plan, name: str) -> None:
@@ -63,7 +72,8 @@ def publish_cube(plan: Plan, name: str) -> None:
             build = Build.resume(sweep.checkpoint, sweep_folders(plan.results), sweep.afresh)
             if line := build.publish(threads=1):
                 print(f"{name}: {line}")
-        print(f"Published {sweep.cube}.")
+        if not plan.brief:
+            print(f"Published {sweep.cube}.")
     if not (cube := read_cube(sweep.cube)):
         raise InputError(f"there is no cube at {sweep.cube}. Run again")
     write_text(Path(plan.results, name, SWEEP_FILE), sweep_yaml(name, sweep, cube))
@@ -76,13 +86,16 @@ def sweep_yaml(name: str, sweep: SweepPlan, cube: StoredCube) -> str:
     return yaml.safe_dump(config, sort_keys=False, default_flow_style=None)
 
 
-def draw_maps(task: Task, name: str, job: str) -> None:
-    from parasweep.cubes.reader import open_cube
-    from parasweep.pipeline.figures import draw_figures
+def draw_maps(plan: Plan, rule: str, threads: int) -> None:
+    from parasweep.pipeline.figures import draw_curves
     from parasweep.plotting.view import FigureSettings
 
-    folder, settings = task.note.parent, FigureSettings.model_validate(task.settings["figures"])
-    draw_figures(open_cube(folder.with_name("cube.zarr")), settings, job, folder)
+    drawing = plan.drawings[rule]
+    tasks = {curve: plan.tasks[f"draw_maps/{drawing.sweep}/{curve}"] for curve in drawing.curves}
+    settings = FigureSettings.model_validate(tasks[drawing.curves[0]].settings["figures"])
+    sweep = plan.sweeps[drawing.sweep]
+    Path(plan.results, drawing.sweep, "figures").mkdir(exist_ok=True)
+    draw_curves(sweep.cube, _overview(sweep), settings, tasks, threads)
 
 
 # Records and fits. A refused record is a result, not a failed job.
@@ -117,7 +130,8 @@ def analyze_record(task: Task, name: str) -> None:
 
     try:
         record, beats = _read(task, name)
-        print(describe(analyze_beats(beats, record.interpolated, task.note.parent)))
+        print(describe(analyze_beats(beats, record.interpolated, task.note.parent, record.figures)))
+        (task.note.parent / "figures").mkdir(exist_ok=True)  # It is an output of the rule.
     except InputError as error:
         write_failure(_failure(task, name, error), task.note.parent)
 
@@ -177,11 +191,12 @@ def _run(jobs: Sequence[Callable[..., None]]) -> None:
     plan_file, rule, *names = options.pop("words")
     plan = Plan.model_validate(json.loads(Path(plan_file).read_bytes())[PLAN_KEY])
     job = next(each for each in jobs if each.__name__ == rule)
-    if job in (compute_shards, publish_cube, draw_maps) and plan.sweeps[names[0]].model_file:
-        from parasweep.models.registry import load_model_file
+    if job in (compute_shards, publish_cube, draw_maps):
+        sweep = plan.sweeps[plan.drawings[names[0]].sweep if job is draw_maps else names[0]]
+        if sweep.model_file:
+            from parasweep.models.registry import load_model_file
 
-        load_model_file(str(plan.sweeps[names[0]].model_file))
-    if job in (compute_shards, publish_cube):
+            load_model_file(sweep.model_file)
         job(plan, *names, **options)
         return
     task = plan.tasks["/".join([rule, *names])]

@@ -15,7 +15,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from parasweep._compile.source import bare
+from parasweep._compile.source import bare, statements
 from parasweep._io.files import read_json, write_json
 
 _PACKAGE = Path(__file__).parent.parent
@@ -85,11 +85,12 @@ def _parsed(module: str) -> tuple[str, list[str]] | None:
     if not file.exists():
         return None
     tree, imports = ast.parse(file.read_bytes()), []
-    for node in ast.walk(tree):
+    for node in statements(tree):
         if isinstance(node, ast.ImportFrom):
             imports += [f"{node.module}", *(f"{node.module}.{each.name}" for each in node.names)]
         elif isinstance(node, ast.Import):
             imports += [each.name for each in node.names]
-        elif isinstance(node, ast.Name) and node.id == "__path__":  # It imports all that it holds.
-            imports += [f"{module}.{each.stem}" for each in path.glob("[!_]*.py")]
-    return bare(tree), imports
+    code = bare(tree)
+    if path.is_dir() and "__path__" in code:  # It imports all that it holds.
+        imports += [f"{module}.{each.stem}" for each in path.glob("[!_]*.py")]
+    return code, imports

@@ -22,6 +22,9 @@ PLAN_KEY = "parasweep_plan"
 START_UP_MB = 1200
 """Of any job: Python, at worst a compilation, and on Slurm two Snakemake processes around it."""
 
+_MB_TO_DRAW = 400
+_SHARDS_IN_A_PASS = 16
+
 
 class Part(BaseModel):
     """One job's share of the shards of a cube."""
@@ -33,7 +36,7 @@ class Part(BaseModel):
 class SweepPlan(BaseModel):
     cube: Path
     figures: dict[str, list[str]]
-    """The file names that each figure job writes."""
+    """The file names of each curve's figures."""
     model_file: str | None = None
     """Where the model is defined, if that is a file of the user's."""
     checkpoint: Path | None = None
@@ -43,11 +46,36 @@ class SweepPlan(BaseModel):
     threads: int = 1
     mem_mb: int = START_UP_MB
     minutes_to_publish: int = 5
-    minutes_to_draw: int = 5
+    shares_shards: bool = False
+    """Its jobs are local, and each takes the next free one of all their shards."""
+    overview: list[list[int]] | None = None
+    """The cells that its figures show, if they are few among many."""
 
     def part(self, name: str) -> Part:
         """A job of an earlier run, which Snakemake may choose to run again, has nothing to do."""
         return self.parts.get(name, Part())
+
+    def shards_for(self, name: str) -> list[int]:
+        """Shared ones come in passes over the cube, so that the pace so far tells the time left."""
+        if not self.shares_shards or name not in self.parts:
+            return self.part(name).shards
+        shards = [shard for part in self.parts.values() for shard in part.shards]
+        passes = len(shards) // _SHARDS_IN_A_PASS + 1
+        return sorted(shards, key=lambda shard: (shard % passes, shard))
+
+
+class Drawing(BaseModel):
+    """One job's share of the figures of a sweep."""
+
+    sweep: str
+    name: str
+    curves: list[str]
+    threads: int = 1
+    minutes: int = 5
+
+    @property
+    def rule(self) -> str:
+        return f"draw_maps+{self.sweep}+{self.name}"
 
 
 class RecordPlan(BaseModel):
@@ -62,8 +90,12 @@ class Plan(BaseModel):
     scheduler_file: str | None
     sweeps: dict[str, SweepPlan]
     records: dict[str, RecordPlan]
+    drawings: dict[str, Drawing] = {}
+    """By the name of their rule."""
     tasks: dict[str, Task] = {}
     """By rule and name, such as draw_maps/atlas/B."""
+    brief: bool = False
+    """Jobs keep their routine remarks to themselves."""
     slurm_run: str | None = None
     """The name that this run's jobs have in Slurm's queue."""
 
@@ -80,6 +112,14 @@ class Plan(BaseModel):
 
     def minutes_to_publish(self, wildcards: Any, attempt: int) -> int:
         return attempt * self.sweeps[wildcards.sweep].minutes_to_publish
+
+    def threads_to_draw(self, rule: str) -> Callable[[Any], int]:
+        return lambda wildcards: self.drawings[rule].threads
+
+    def memory_to_draw(self, rule: str) -> Callable[[Any, int, int], int]:
+        return lambda wildcards, threads, attempt: (
+            attempt * (START_UP_MB + _MB_TO_DRAW * (threads - 1))
+        )
 
 
 def sweep_folders(results: str) -> list[Path]:

@@ -72,7 +72,8 @@ class RecordSources:
         """Its settings have the key `problem` if it cannot be done now."""
         record = self._project.records[name]
         folder = f"{self._project.results}/{kind.folder}/{name}"
-        entry = record.model_dump(mode="json", exclude={"fit"}, exclude_defaults=True)
+        unused = {"fit"} if kind is ANALYSIS else {"fit", "figures"}
+        entry = record.model_dump(mode="json", exclude=unused, exclude_defaults=True)
         task = Task(
             note=Path(folder, _NOTE),
             outputs=[f"{folder}/{kind.summary}", f"{folder}/figures"],

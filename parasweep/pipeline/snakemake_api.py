@@ -1,14 +1,15 @@
 """Every use of Snakemake's private interface. The tests of the workflow fail if it moves."""
 
+import logging
 import sys
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, chdir, redirect_stderr
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from io import StringIO
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import wrapt
 
@@ -181,3 +182,41 @@ def limit_cores(workflow: Any, cores: int) -> None:
 def slurm_run(workflow: Any) -> str | None:
     """The name that the Slurm executor gives to all jobs of this run."""
     return getattr(workflow.scheduler._executor, "run_uuid", None)
+
+
+class RoutineMessages:
+    """Holds back all that Snakemake prints but warnings and errors. Its log file has everything.
+
+    Until the workflow is read, it is not known whether they are what the user asked for.
+    """
+
+    active: ClassVar["RoutineMessages | None"] = None
+
+    def __init__(self) -> None:
+        self._held: list[Callable[[], None]] | None = []
+        self._dropping = False
+        RoutineMessages.active = self
+        wrapt.wrap_function_wrapper("snakemake.logging", "ColorizingTextHandler.emit", self._emit)
+        wrapt.wrap_function_wrapper("snakemake.cli", "parse_args", self._parse)
+
+    def _emit(self, emit: Any, handler: Any, args: Any, kwargs: Any) -> None:
+        if args[0].levelno >= logging.WARNING or self._held is None:
+            emit(*args)
+        elif not self._dropping:
+            self._held.append(partial(emit, *args))
+
+    def _parse(self, parse: Any, module: Any, args: Any, kwargs: Any) -> Any:
+        try:
+            with redirect_stderr(said := StringIO()):  # It names the profile.
+                return parse(*args, **kwargs)
+        except BaseException:
+            print(said.getvalue(), end="", file=sys.stderr)
+            raise
+
+    def drop(self) -> None:
+        self._held, self._dropping = [], True
+
+    def show(self) -> None:
+        held, self._held = self._held or [], None
+        for emit in held:
+            emit()

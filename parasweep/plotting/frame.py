@@ -14,13 +14,14 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
-from matplotlib.ticker import AutoMinorLocator, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation, Transform
 
 from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc_input import RESAMPLE
 from parasweep.cubes.spec import Spec, spec_of
 from parasweep.cubes.variables import within_cell
+from parasweep.plotting.artists import Cells, MinorTicks
 from parasweep.plotting.plane import Plane, Scale
 from parasweep.plotting.style import literal
 
@@ -134,7 +135,7 @@ def _set_scale(ax: Axes, axis: Axis, scale: Scale, captions: Captions) -> None:
     elif scale.values.dtype.kind == "i":
         axis.set_major_locator(MaxNLocator(integer=True))
     else:
-        axis.set_minor_locator(AutoMinorLocator())
+        ax.add_artist(MinorTicks(axis))
     ax.set(**{f"{which}lim": scale.in_data(scale.limits)})
 
 
@@ -172,14 +173,11 @@ def as_bytes(colours: Any) -> Array:
 def paint(ax: Axes, plane: Plane, rgba: Array) -> None:
     if not plane.y:
         ax.set(ylim=plane.extent[2:], yticks=[])
-    ax.imshow(
-        rgba,
-        extent=plane.extent,
-        transform=in_positions(ax),
-        origin="lower",
-        aspect="auto",
-        interpolation="none",
-    )
+    image = Cells(ax, interpolation="none", origin="lower", transform=in_positions(ax))
+    image.set_data(rgba)
+    image.set_extent(plane.extent)
+    image.set_clip_path(ax.patch)
+    ax.add_image(image)
 
 
 def hatch(ax: Axes, extent: Sequence[float], where: Array, style: dict[str, Any]) -> None:

@@ -12,10 +12,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import AsinhNorm, ListedColormap, LogNorm, to_hex
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from scipy import ndimage
 
 from parasweep.core.parameters import Array
 from parasweep.cubes.variables import label_codes, variable, within_cell
 from parasweep.errors import InputError
+from parasweep.models.circle.regimes import FLOOR
 from parasweep.plotting import frame, style
 from parasweep.plotting.labels import label_regions
 from parasweep.plotting.plane import Plane, Read, plane_of
@@ -134,12 +136,17 @@ _LONGEST_PERIOD = 64
 _PERIOD_TICKS = (1, 2, 3, 5, 10, 20, 50)
 _MAIN = 4e-4  # The share of the map that a tongue needs for a leader line.
 _MOST_LEADERS = 30
+_QUASIPERIODIC, _CHAOTIC = range(2)
+_NEIGHBOURHOOD = 0.012  # Of the map's height and width.
+_CLEAR = 3  # Times the floor: a λ that needs no word from the neighbours.
 
 
 @style.journal_style()
 def draw_entrainment(ax: Axes, plane: Plane, legend: bool = True) -> None:
     codes = label_codes(plane.cube, "regime")
     keys = plane.sample(lambda read: _read_keys(read, codes))
+    if plane.y and "lyapunov" in plane.cube:
+        _settle_border_of_chaos(keys, plane)
     distinct = np.union1d(np.arange(_FIRST_TONGUE), keys)
     regions = np.searchsorted(distinct, keys).astype(np.int32)
     del keys
@@ -173,6 +180,18 @@ def draw_entrainment(ax: Axes, plane: Plane, legend: bool = True) -> None:
         return f"{sinus[region]}:{ectopic[region]}" if sinus[region] else ""
 
     label_regions(ax, plane, regions, name_of, fills, main=main.tolist(), blank=blank)
+
+
+def _settle_border_of_chaos(keys: Array, plane: Plane) -> None:
+    """Where λ is near its floor, sampling error picks the label. There, show the local majority."""
+    unlocked = keys <= _CHAOTIC
+    if len(np.unique(keys[unlocked])) < 2:
+        return
+    floor = float(plane.cube.coords.get(FLOOR.name, xr.DataArray(FLOOR.default)).min())
+    in_doubt = unlocked & ~(plane.sample(_exponents) > _CLEAR * floor)
+    votes = np.where(unlocked, np.where(keys == _CHAOTIC, 1, -1), 0).astype(np.float32)
+    majority = ndimage.gaussian_filter(votes, _NEIGHBOURHOOD * np.array(keys.shape), mode="nearest")
+    keys[in_doubt] = np.where(majority[in_doubt] > 0, _CHAOTIC, _QUASIPERIODIC)
 
 
 def _read_keys(read: Read, codes: dict[str, int]) -> Array:

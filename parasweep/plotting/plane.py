@@ -10,9 +10,11 @@ import numpy as np
 import xarray as xr
 
 from parasweep.core.parameters import Array
+from parasweep.core.prc_input import RESAMPLE
+from parasweep.cubes.spec import Spec
 from parasweep.cubes.variables import axes_of, variable
 from parasweep.errors import InputError
-from parasweep.plotting.view import horizontal_first
+from parasweep.plotting.view import View, horizontal_first
 
 _MOST_LISTED = 12
 
@@ -121,10 +123,15 @@ class Plane:
 
     def _tiles(self, scale: Scale) -> Iterator[tuple[Array, Array]]:
         """Pixels with their cells, in groups that keep to whole chunks."""
-        chunks = next(iter(self.cube.data_vars.values())).chunksizes.get(scale.name, (1,))
+        first = next(iter(self.cube.data_vars.values()))
         widest = math.isqrt(_TILE_VALUES // max(self.cube.sizes.get("nib", 0), 64))
-        side = max(chunks) * max(widest // max(chunks), 1)
-        tiles = scale.cells // side
+        if first.chunks:  # Dask holds all the cells of a tile, and not only its pixels.
+            chunk = max(first.chunksizes.get(scale.name, (1,)))
+            tiles = scale.cells // (chunk * max(widest // chunk, 1))
+        else:
+            chunks = scale.cells // first.encoding.get("preferred_chunks", {}).get(scale.name, 1)
+            _, starts, chunk_of = np.unique(chunks, return_index=True, return_inverse=True)
+            tiles = starts[chunk_of] // widest
         for tile in np.unique(tiles):
             pixels = np.flatnonzero(tiles == tile)
             yield pixels, scale.cells[pixels]
@@ -135,9 +142,10 @@ class Plane:
         is_whole_box = all((np.diff(each) == 1).all() for each in cells.values())
 
         def read(name: str) -> Array:
-            tile = variable(self.cube, name).variable.to_base_variable().isel(box)
-            values = tile.transpose(*cells, ...).to_numpy()
-            values = values if is_whole_box else values[within]
+            whole = variable(self.cube, name).variable.to_base_variable()
+            by_box = is_whole_box or whole.chunks  # Dask is slow at picking cells.
+            values = whole.isel(box if by_box else cells).load().transpose(*cells, ...).to_numpy()
+            values = values[within] if by_box and not is_whole_box else values
             return values if self.y else values[np.newaxis]
 
         return read
@@ -166,3 +174,17 @@ def plane_of(
     return Plane(
         cube.squeeze([name for name in sizes if name not in swept]), x, y[0] if y else None
     )
+
+
+def cells_shown(spec: Spec, view: View) -> list[Array]:
+    """The indices along each dimension of a sweep that any of its figures reads."""
+    shown = []
+    for name in spec.dims:
+        indices = [each[name] for each in (view.held, *view.lines) if name in each]
+        if name in view.axes:
+            most = MOST_PIXELS[view.axes.index(name)]
+            indices += make_scale(name, spec.values[name], most).cells.tolist()
+        elif name in ("prc", RESAMPLE.name):
+            indices += range(len(spec.values[name]))
+        shown.append(np.unique(indices))
+    return shown

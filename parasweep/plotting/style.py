@@ -1,9 +1,8 @@
-"""The look that all figures share, the marks that several use, and how figures are saved."""
+"""The look that all figures share, and the marks that several use."""
 
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -11,8 +10,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
-
-from parasweep._io.files import replacing
 
 # Journal column widths, in inches.
 ONE_COLUMN = 3.5
@@ -22,8 +19,6 @@ TWO_COLUMNS = 7.2
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 SKY, PURPLE, YELLOW = "#56B4E9", "#CC79A7", "#F0E442"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE, "#000000", YELLOW)
-
-FORMATS = ("png", "pdf")
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -51,23 +46,6 @@ def journal_style() -> Iterator[None]:
 def literal(text: str) -> str:
     """Keep a user's text from being read as mathtext."""
     return text.replace("$", r"\$")
-
-
-def freeze_layout(figure: Figure) -> Figure:
-    """With any layout engine, even an idle one, each file is drawn twice."""
-    with mpl.rc_context({"figure.constrained_layout.use": False}):
-        figure.set_layout_engine(None)
-    return figure
-
-
-@journal_style()
-def save(figure: Figure, stem: Path) -> None:
-    """Write `stem`.png and `stem`.pdf."""
-    stem.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(Path(f"{stem}.png")) as draft:
-        figure.savefig(draft, format="png", pil_kwargs={"compress_level": 3})
-    with replacing(Path(f"{stem}.pdf")) as draft:
-        freeze_layout(figure).savefig(draft, format="pdf", metadata={"CreationDate": None})
 
 
 def open_figure(aspect: float = 0.6) -> Figure:

@@ -1,17 +1,15 @@
 """The map of zones of equal NIB: Figs. 1C and 4 of Courtemanche et al. 1989."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-from contourpy import contour_generator
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.patches import Patch
-from scipy import ndimage
+from matplotlib.path import Path
 
 from parasweep.core.nib import RANKS, is_triplet
 from parasweep.core.parameters import Array
@@ -20,6 +18,7 @@ from parasweep.errors import InputError
 from parasweep.plotting import frame
 from parasweep.plotting.labels import label_regions
 from parasweep.plotting.plane import Plane, Read
+from parasweep.plotting.regions import find_patches, shapes
 from parasweep.plotting.style import journal_style
 
 NAMED_RHYTHMS = ("silence", "bigeminy", "concealed_bigeminy", "trigeminy", "concealed_trigeminy")
@@ -31,6 +30,9 @@ NAMED_SHARE = 0.95
 _LEAST_SHARE = 1 / 3
 # A speck of a triplet must not give its name to a tongue many times its size.
 _MOST_JOINED = 8
+PERIODS = ("te_ts", "te", "ts")
+"""Along these axes, a round value makes the ratio of the two periods rational."""
+_FINE = 100  # Pixels. On a coarser axis, one cell may stand for a wide tongue.
 
 # A cell is read as one integer: three fields of NIB + 1, a field for its zone, and a flag.
 _FIELD_BITS, _ZONE_BITS = 19, 4
@@ -64,7 +66,11 @@ def find_zones(plane: Plane) -> Zoning:
     distinct = np.union1d(np.arange(FIRST_SET), keys)
     zones = np.searchsorted(distinct, keys).astype(np.int32)
     nibs = (distinct[:, np.newaxis] >> _FIELD_SHIFTS & _LARGEST_FIELD) - 1
-    return Zoning(join_subsets(zones, nibs), nibs, has_others)
+    zones = join_subsets(zones, nibs)
+    for turn, scale in ((np.transpose, plane.x), (np.asarray, plane.y)):
+        if scale and scale.name in PERIODS and len(scale.cells) >= _FINE:
+            zones = turn(join_hairlines(turn(zones), nibs, turn(_is_commensurate(plane, zones))))
+    return Zoning(zones, nibs, has_others)
 
 
 def _read_keys(plane: Plane, read: Read) -> Array:
@@ -130,6 +136,28 @@ def join_subsets(zones: Array, nibs: Array) -> Array:
     return zone_of[patches[1:-1, 1:-1]]
 
 
+def join_hairlines(zones: Array, nibs: Array, commensurate: Array) -> Array:
+    """Give a rhythm that is one row thick to the zones on both sides, if they hold its NIB.
+
+    At a rational ratio an orbit is a short cycle, which tells of a point and not of the whole cell.
+    A thin line of silence stays unless it is commensurate, since it may be a true tongue.
+    """
+    padded, joined = np.pad(zones, ((1, 1), (0, 0)), mode="reflect"), zones.copy()
+    for name, nib in (("silence", None), ("bigeminy", 1), ("trigeminy", 2)):
+        line = np.nonzero(zones == NAMED_RHYTHMS.index(name))
+        sides = np.stack([padded[:-2][line], padded[2:][line]])
+        holds = (nibs[sides] == nib).any(-1) if nib else commensurate[line]
+        joined[line] = np.where((holds & (sides >= FIRST_SET)).all(0), sides[0], zones[line])
+    return joined
+
+
+def _is_commensurate(plane: Plane, zones: Array) -> Array:
+    if "regime" not in plane.cube:
+        return np.zeros(zones.shape, bool)
+    code = label_codes(plane.cube, "regime").get("commensurate", -1)
+    return plane.sample(lambda read: read("regime") == code)
+
+
 def _is_subset(part: Array, whole: Array) -> Array:
     found = (part[:, :, np.newaxis] == whole[:, np.newaxis, :]).any(-1)
     return np.asarray((found | (part < 0)).all(-1))
@@ -138,7 +166,7 @@ def _is_subset(part: Array, whole: Array) -> Array:
 # Drawing the zones.
 
 
-# Strong colours mean a rhythm. The pale ones mean nothing, and only tell neighbours apart.
+# Strong colours mean a rhythm. The pale ones tell neighbours apart.
 RHYTHM_COLOURS = ("#FFFFFF", "#B8400B", "#F29E1F", "#0B4F8A", "#3D9BD9")
 TINTS = ("#F6EBB4", "#C0E4CC", "#C5C2E8", "#F5B9A0", "#D2E5F5")
 SMALL_COLOUR, SCATTERED_COLOUR = "#C4C4C4", "#AC9F8B"
@@ -161,7 +189,7 @@ def draw_zones(
     shares = np.bincount(zones.reshape(-1), minlength=len(zoning.nibs)) / zones.size
     tinted = shares >= _VISIBLE
     tinted[:FIRST_SET] = False
-    fills = _fills(zones, tinted)
+    fills = _fills(zoning.nibs, tinted)
 
     frame.frame(ax, plane, "NIB zones")
     frame.paint(ax, plane, fills[zones])
@@ -171,7 +199,7 @@ def draw_zones(
     if legend:
         frame.legend_below(ax, _legend(zoning, shares, tinted))
     frame.settle(ax)
-    outline_zones(ax, plane, zones)
+    outline_zones(ax, plane, zones, fills)
     largest = np.argsort(-shares)[:_MOST_LEADERS].tolist()
     label_regions(
         ax,
@@ -186,21 +214,53 @@ def draw_zones(
     )
 
 
-def _fills(zones: Array, tinted: Array) -> Array:
+def _fills(nibs: Array, tinted: Array) -> Array:
     fills = frame.as_bytes(SMALL_COLOUR).repeat(len(tinted), axis=0)
     fills[: NO_DATA + 1] = frame.as_bytes([*RHYTHM_COLOURS, SCATTERED_COLOUR, frame.MISSING_COLOUR])
-    tints = frame.as_bytes(TINTS)
-    for zone, tint in colour_apart(zones, tinted, len(TINTS)).items():
-        fills[zone] = tints[tint]
+    fills[tinted] = frame.as_bytes(TINTS)[[tint_of(values) for values in nibs[tinted].tolist()]]
     return fills
 
 
-def outline_zones(ax: Axes, plane: Plane, zones: Array) -> None:
+def tint_of(nibs: Sequence[int]) -> int:
+    """The colour of a set of NIB values, which is the same on every map."""
+    values = [value for value in nibs if value >= 0]
+    if len(values) == RANKS and is_triplet(*values):
+        return _tint_of_triplet(values[0] + 1, values[1] + 1)
+    if len(values) == 2:  # It lies between the two triplets that hold it.
+        short, long = values[0] + 1, values[1] + 1
+        taken = {_tint_of_triplet(short, long), _tint_of_triplet(*sorted([long - short, short]))}
+        return [tint for tint in range(len(TINTS)) if tint not in taken][sum(values) % 3]
+    return sum(weight * value for weight, value in enumerate(values, 1)) % len(TINTS)
+
+
+def _tint_of_triplet(short: int, long: int) -> int:
+    """From its two shorter intervals, in sinus beats.
+
+    Its zone borders on those of (short, short + long) and (long, short + long), which come one and
+    two tints later. So the triplets form a tree, which Euclid's algorithm descends.
+    """
+    tint = 0
+    while short:
+        steps, rest = divmod(long, short)
+        tint, short, long = tint + steps + 1, rest, short
+    return tint % len(TINTS)
+
+
+def outline_zones(ax: Axes, plane: Plane, zones: Array, fills: Array | None = None) -> None:
+    """With `fills`, also paint each large patch out to its outline, over the steps of the grid."""
     patches = find_patches(zones)
-    areas = np.bincount(patches[zones != _SILENCE], minlength=patches.max() + 1)
+    areas, zone_of = np.bincount(patches.reshape(-1)), np.zeros(patches.max() + 1, int)
+    zone_of[patches] = zones
     is_speck = (areas < _FEWEST_CELLS) & (areas < _LARGE * zones.size)
     chosen = (areas >= _OUTLINED * zones.size) & ~is_speck
-    lines = outlines(patches, chosen, frame.size_in_points(ax))
+    found = list(shapes(patches, chosen, frame.size_in_points(ax)))
+    if fills is not None:
+        paths = [
+            Path(frame.from_shares(plane.extent, s.area.vertices), s.area.codes) for s in found
+        ]
+        colours = fills[[zone_of[shape.patch] for shape in found]] / 255
+        frame.add_layer(ax, PathCollection(paths, facecolors=colours, linewidths=0, zorder=0.5))
+    lines = (line for each in found if zone_of[each.patch] != _SILENCE for line in each.outlines)
     segments = [frame.from_shares(plane.extent, line) for line in lines]
     frame.add_layer(ax, LineCollection(segments, color="#404040", linewidth=0.25))
 
@@ -218,83 +278,3 @@ def _legend(zoning: Zoning, shares: Array, tinted: Array) -> list[Patch]:
     if shares[NO_DATA]:
         handles.append(frame.missing_swatch())
     return handles
-
-
-# The regions of an image: their connected patches, outlines, and colours that tell them apart.
-
-
-# In points: the coarsest pixel that is traced as it is, and the mean width of the thinnest patch
-# whose outline would not drown it.
-_TRACED_PIXEL = 1.5
-_THINNEST = 1.6
-_SHORTEST_LINE = 12  # In vertices. Anything shorter is a speck within a patch.
-
-
-def find_patches(regions: Array) -> Array:
-    """Number the connected patches of each region, from 1."""
-    # Pixels stand at the even places of a finer image, linked where neighbours are alike.
-    linked = np.zeros(2 * np.array(regions.shape) - 1, bool)
-    linked[::2, ::2] = True
-    linked[1::2, ::2] = regions[1:] == regions[:-1]
-    linked[::2, 1::2] = regions[:, 1:] == regions[:, :-1]
-    return np.array(ndimage.label(linked)[0][::2, ::2])
-
-
-def outlines(patches: Array, chosen: Array, size: Array) -> Iterator[Array]:
-    """Lines round the chosen patches, as shares of the width and height of an image of `size`.
-
-    They are smoothed over a pixel or two, which takes out the staircase of the grid.
-    """
-    pixel = size / patches.shape[::-1]
-    across, up = np.ceil(pixel / _TRACED_PIXEL).astype(int)
-    patches = patches.repeat(up, axis=0).repeat(across, axis=1)
-    pixel, shape = pixel / (across, up), patches.shape[::-1]
-    renumbered = (np.cumsum(chosen) * chosen).astype(np.int32)[np.pad(patches, 1, mode="edge")]
-    for number, (rows, columns) in enumerate(ndimage.find_objects(renumbered), 1):
-        left, bottom = max(columns.start - 1, 0), max(rows.start - 1, 0)
-        inside = renumbered[bottom : rows.stop + 1, left : columns.stop + 1] == number
-        traced = contour_generator(z=inside, line_type="Separate").lines(0.5)
-        lines = [_smooth(np.asarray(line)) for line in traced if len(line) >= _SHORTEST_LINE]
-        length = sum(np.hypot(*(np.diff(line, axis=0) * pixel).T).sum() for line in lines)
-        if 2 * inside.sum() * pixel.prod() >= _THINNEST * length:
-            yield from ((np.add(line, (left, bottom)) - 0.5) / shape for line in lines)
-
-
-def _smooth(line: Array) -> Array:
-    if (line[0] != line[-1]).any():
-        return np.asarray(ndimage.gaussian_filter1d(line, 2, axis=0, mode="nearest"))
-    loop = ndimage.gaussian_filter1d(line[:-1], 2, axis=0, mode="wrap")
-    return np.vstack([loop, loop[:1]])
-
-
-def colour_apart(regions: Array, chosen: Array, colours: int) -> dict[int, int]:
-    """A colour for each chosen region, unlike that of its neighbours.
-
-    Regions choose in order of size. One that finds every colour taken repeats the colour of its
-    shortest border, and otherwise takes the free colour that covers least of the image so far.
-    """
-    borders = _border_lengths(regions, chosen)
-    areas = np.bincount(regions.reshape(-1), minlength=len(chosen))
-    covered = np.zeros(colours)
-    colour_of: dict[int, int] = {}
-    for region in sorted(np.flatnonzero(chosen).tolist(), key=lambda each: -areas[each]):
-        clashes = np.zeros(colours)
-        for neighbour, length in borders[region].items():
-            if neighbour in colour_of:
-                clashes[colour_of[neighbour]] += length
-        colour_of[region] = int(np.lexsort((covered, clashes))[0])
-        covered[colour_of[region]] += areas[region]
-    return colour_of
-
-
-def _border_lengths(regions: Array, chosen: Array) -> dict[int, dict[int, int]]:
-    borders: dict[int, dict[int, int]] = defaultdict(lambda: defaultdict(int))
-    for image in (regions, regions.T):
-        counts = chosen[image]
-        meet = (image[:-1] != image[1:]) & counts[:-1] & counts[1:]
-        pairs = image[:-1][meet].astype(np.int64) * len(chosen) + image[1:][meet]
-        for pair, length in zip(*np.unique(pairs, return_counts=True), strict=True):
-            one, other = divmod(int(pair), len(chosen))
-            borders[one][other] += length
-            borders[other][one] += length
-    return borders

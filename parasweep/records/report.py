@@ -4,6 +4,7 @@ import csv
 import io
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -88,20 +89,19 @@ def cohort_csv(summaries: Iterable[Mapping[str, Any]]) -> str:
     return text.getvalue()
 
 
-def analyze_beats(beats: BeatSeries, interpolated: str, folder: Path | None) -> dict[str, Any]:
+def analyze_beats(
+    beats: BeatSeries, interpolated: str, folder: Path | None, figures: bool = True
+) -> dict[str, Any]:
     analysis = analyze(beats, interpolated)
     summary = analysis.summary()
     warn_of_labels(summary)
     if folder:
-        write_record(analysis, folder)
+        write_record(analysis, folder, figures)
     return summary
 
 
-def write_record(analysis: Analysis, folder: Path) -> None:
+def write_record(analysis: Analysis, folder: Path, figures: bool = True) -> None:
     """The summary is written last, so a folder that has one is whole."""
-    from parasweep.plotting.style import save  # Matplotlib is slow to import.
-    from parasweep.records.figures import FIGURES
-
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "summary.json").unlink(missing_ok=True)
     dataset = analysis.to_dataset()
@@ -109,27 +109,47 @@ def write_record(analysis: Analysis, folder: Path) -> None:
     # Renaming works even while a notebook holds the last file open.
     with replacing(folder / "statistics.nc") as draft:
         dataset.to_netcdf(draft, engine="h5netcdf", encoding=packed)
-    for stem, draw in FIGURES.items():
-        save(draw(analysis, analysis.ectopy.beats.name), folder / "figures" / stem)
+    if figures:
+        _draw(analysis, folder / "figures")
+    elif any(folder.glob("figures/*")):
+        _remove_figures(folder / "figures")
     write_json(folder / "summary.json", analysis.summary())
 
 
-def write_failure(failure: Mapping[str, Any], folder: Path) -> None:
-    """Leave the reason, and nothing of an earlier run that could pass for this one's."""
-    from parasweep.plotting.style import FORMATS
+def _draw(analysis: Analysis, folder: Path) -> None:
+    from parasweep.plotting.files import drawing_quickly, save  # Matplotlib is slow to import.
     from parasweep.records.figures import FIGURES
 
+    with drawing_quickly():
+        for stem, draw in FIGURES.items():
+            save(draw(analysis, analysis.ectopy.beats.name), folder / stem)
+
+
+def _remove_figures(folder: Path) -> None:
+    """Those of an earlier run could pass for this one's."""
+    from parasweep.plotting.files import FORMATS
+    from parasweep.records.figures import FIGURES
+
+    for stem, suffix in product(FIGURES, FORMATS):
+        (folder / f"{stem}.{suffix}").unlink(missing_ok=True)
+
+
+def write_failure(failure: Mapping[str, Any], folder: Path) -> None:
+    """Leave the reason, and no result of an earlier run."""
     (folder / "figures").mkdir(parents=True, exist_ok=True)
-    figures = (f"figures/{stem}.{suffix}" for stem in FIGURES for suffix in FORMATS)
-    for name in ("statistics.nc", *figures):
-        (folder / name).unlink(missing_ok=True)
+    (folder / "statistics.nc").unlink(missing_ok=True)
+    _remove_figures(folder / "figures")
     write_json(folder / "summary.json", failure)
 
 
-def write_cohort(summaries: Sequence[Mapping[str, Any]], folder: Path) -> None:
-    from parasweep.plotting.style import save
-    from parasweep.records.figures import two_ratios_figure
-
+def write_cohort(summaries: Sequence[Mapping[str, Any]], folder: Path, figure: bool = True) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     write_text(folder / "cohort.csv", cohort_csv(summaries))
-    save(two_ratios_figure(summaries), folder / "two_ratios")
+    if figure:
+        from parasweep.plotting.files import save
+        from parasweep.records.figures import two_ratios_figure
+
+        save(two_ratios_figure(summaries), folder / "two_ratios")
+    else:
+        for suffix in ("png", "pdf"):
+            (folder / f"two_ratios.{suffix}").unlink(missing_ok=True)

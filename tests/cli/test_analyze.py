@@ -81,3 +81,12 @@ def test_the_heartprint_has_seven_panels_and_a_name_is_no_mathtext():
     figure = heartprint_figure(analyze(rhythm("NNV" * 30)).heartprint, r"$\oops$")
     assert sum(axes.get_label() != "<colorbar>" for axes in figure.axes) == 7
     figure.draw_without_rendering()
+
+
+def test_figures_can_be_skipped_and_none_of_an_earlier_run_stays(capsys):
+    for name in ("beats/figures/nib.png", "beats/figures/mine.png", "two_ratios.png"):
+        Path("out", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("out", name).touch()
+    assert run(capsys, "beats.csv", "beats.csv", "--out", "out", "--no-figures")[0] == 0
+    assert [file.name for file in Path("out").rglob("*.p*")] == ["mine.png"]
+    assert all(Path("out", name).exists() for name in ("cohort.csv", "beats-2/statistics.nc"))

@@ -46,4 +46,5 @@ def test_an_installed_parasweep_runs_the_main_job(source, tmp_path, pytestconfig
 
     (other,) = (command for name, command in COMMANDS.items() if name != source)
     (project / "results/atlas/sweep.yaml").unlink()
-    assert "2 of 2 steps (100%) done" in run(*other, "--cores", "2", cwd=project)
+    assert "Done in" in run(*other, "--cores", "2", cwd=project)
+    assert (project / "results/atlas/sweep.yaml").exists()

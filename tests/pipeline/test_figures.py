@@ -10,7 +10,14 @@ from parasweep import InputError
 from parasweep._io.settings import validate
 from parasweep.cubes.spec import parse_sweep
 from parasweep.pipeline import figures
-from parasweep.plotting.view import NOTE, USUAL_KINDS, FigureSettings, choose_view, plan_figures
+from parasweep.plotting.view import (
+    NOTE,
+    USUAL_KINDS,
+    FigureSettings,
+    choose_view,
+    kinds_of,
+    plan_figures,
+)
 from tests.core.measured.points import noisy_points
 from tests.queries.cubes import PLANE, atlas, span
 
@@ -23,9 +30,16 @@ def plan_of(cube, settings=DEFAULTS):
     return plan_figures(parse_sweep(json.loads(cube.attrs["config"]), {}), settings)
 
 
+def draw(cube, job, folder):
+    spec = parse_sweep(json.loads(cube.attrs["config"]), {})
+    view = choose_view(spec, DEFAULTS)
+    for kind in kinds_of(spec, view, job):
+        figures.draw_figure(cube, spec, view, job, kind, folder)
+
+
 def test_a_job_writes_what_was_planned(tmp_path):
     plan = plan_of(atlas())
-    figures.draw_figures(atlas(), DEFAULTS, "B", tmp_path)
+    draw(atlas(), "B", tmp_path)
     assert list(plan) == ["pure", "B"]
     assert {path.name for path in tmp_path.iterdir()} == set(plan["B"])
     assert set(plan["B"]) == {
@@ -68,7 +82,7 @@ def test_other_sweeps_get_figures_or_a_note(tmp_path, monkeypatch, keys, kinds):
 
     monkeypatch.setattr(figures, "save", save_quickly)
     cube = parasweep.sweep(**keys)
-    figures.draw_figures(cube, DEFAULTS, "all", tmp_path)
+    draw(cube, "all", tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == set(plan_of(cube)["all"])
     assert {path.stem for path in tmp_path.iterdir()} == set(kinds)
     if kinds == [NOTE]:

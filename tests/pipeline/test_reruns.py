@@ -205,7 +205,7 @@ def test_the_report_is_one_file_with_figures_config_and_run_times(project):
 
 
 def test_snakemake_finds_no_lint_but_what_is_meant(project):
-    """All rules share one environment, and the interpreter's path must trigger no rerun."""
+    """All rules share one environment, and neither a path nor a rule's name may trigger a rerun."""
     lints = re.findall(r"^ +\* (.*):$", project.fail("--lint"), re.MULTILINE)
-    meant = "Specify a conda environment|Shell command directly uses variable [A-Z_]+ "
+    meant = "Specify a conda environment|Shell command directly uses variable ([A-Z_]+|rule) "
     assert lints and [lint for lint in lints if not re.match(meant, lint)] == []

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 import parasweep
 from parasweep import InputError
 from parasweep.plotting import frame
+from parasweep.plotting.artists import Cells
 from parasweep.plotting.plane import MOST_PIXELS, plane_of
 from parasweep.plotting.zones import RHYTHM_COLOURS, draw_zones
 from tests.queries.cubes import atlas, damaged, noisy
@@ -179,3 +180,45 @@ def test_zones_too_small_to_see_are_grey_and_the_legend_says_so():
         return [text.get_text() for text in ax.get_legend().texts]
 
     assert "tiny zones" in legend(400) and "tiny zones" not in legend(40)
+
+
+def test_a_triplet_has_one_colour_for_all_curves():
+    def colours(prc, **part):
+        ax = atlas().sel(prc=prc, **part).parasweep.plot_zones(new_axes())
+        return colour_at(ax, (2.55, 0.12), (3.6, 0.12))
+
+    assert colours("pure") == colours("B") == colours("B", te_ts=slice(2.4, None))
+    assert len(set(colours("B"))) == 2
+
+
+def test_the_border_of_chaos_is_one_line_and_clear_chaos_stays():
+    """λ rises through its floor, under noise. One cell far below that is clearly chaotic."""
+    random = np.random.default_rng(1)
+    exponents = np.linspace(0, 0.002, 200)[:, None] + random.normal(0, 0.0002, (200, 300))
+    exponents[20, 100] = 0.1
+    like = atlas().isel(prc=0, drop=True)
+    none = (("b", "a"), np.zeros(exponents.shape, int))
+    cube = xr.Dataset(
+        {
+            "lyapunov": (("b", "a"), exponents),
+            "regime": (("b", "a"), np.where(exponents > 0.001, 3, 2), like.regime.attrs),
+            "cycle_sinus": none,
+            "cycle_ectopic": none,
+        },
+        {"a": range(300), "b": range(200)},
+    )
+    chaotic = cube.parasweep.plot_entrainment(new_axes()).images[0].get_array()[..., 2] < 255
+    assert chaotic[20, 100] and chaotic[:90].sum() == 1 and chaotic[110:].all()
+    assert np.diff(chaotic, axis=0).sum() < np.diff(exponents > 0.001, axis=0).sum() / 10
+
+
+def test_cells_are_painted_as_by_matplotlib_when_zoomed_and_flipped():
+    rgba = np.random.default_rng(2).integers(0, 256, (7, 9, 4), np.uint8) | np.uint8([0, 0, 0, 255])
+    ours, theirs = new_axes(), new_axes()
+    image = ours.add_image(Cells(ours, interpolation="none", origin="lower", extent=(0, 9, 0, 7)))
+    image.set_data(rgba)
+    theirs.imshow(rgba, interpolation="none", origin="lower", extent=(0, 9, 0, 7), aspect="auto")
+    points = [(x + 0.5, y + 0.5) for x in range(2, 9) for y in range(5)]
+    for ax in (ours, theirs):
+        ax.set(xlim=(10, 1.7), ylim=(-1, 5.2))
+    assert colour_at(ours, *points) == colour_at(theirs, *points)

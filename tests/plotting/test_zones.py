@@ -1,19 +1,15 @@
+import math
+
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import parasweep
 from parasweep.plotting.plane import plane_of
-from parasweep.plotting.zones import (
-    FIRST_SET,
-    SCATTERED,
-    colour_apart,
-    find_patches,
-    find_zones,
-    join_subsets,
-)
+from parasweep.plotting.regions import find_patches, shapes
+from parasweep.plotting.zones import FIRST_SET, SCATTERED, find_zones, join_subsets, tint_of
 from tests.queries.cubes import atlas, noisy, span
 
 
@@ -112,13 +108,53 @@ def test_large_neighbours_differ_in_colour():
     cube = parasweep.sweep(
         prc="A", te_ts=span(2, 3, 150), theta_ts=span(0, 0.9, 40), iterations=999
     )
-    zones = find_zones(plane_of(cube)).zones
-    areas = np.bincount(zones.ravel())
-    colours = colour_apart(zones, areas > 0, 5)
-    painted = np.vectorize(colours.get)(zones)
+    zoning = find_zones(plane_of(cube))
+    zones, areas = zoning.zones, np.bincount(zoning.zones.ravel())
+    painted = np.array([tint_of(values) for values in zoning.nibs.tolist()])[zones]
+    is_large = ((areas > 30) & (np.arange(len(areas)) >= FIRST_SET))[zones]
     for one, other in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):
-        meet = (zones[one] != zones[other]) & (areas[zones[one]] > 30) & (areas[zones[other]] > 30)
-        assert meet.sum() > 100 and (painted[one] != painted[other])[meet].all()
+        meet = (zones[one] != zones[other]) & is_large[one] & is_large[other]
+        assert meet.sum() > 100 and (painted[one] != painted[other])[meet].mean() > 0.99
+
+
+@settings(derandomize=True, max_examples=200, deadline=None)
+@given(st.integers(1, 500), st.integers(1, 500))
+def test_a_triplet_differs_in_colour_from_those_that_it_borders_on(short, more):
+    """Where θ rises past a zone, one of its two shorter intervals gives way to a longer one."""
+    assume(math.gcd(short, more) == 1)
+    long = short + more
+    pairs = [(short, long), (short, short + long), (long, short + long)]
+    triplets = [[a - 1, b - 1, a + b - 1] for a, b in pairs]
+    assert len({tint_of(each) for each in triplets}) == 3
+    assert tint_of([-1, *triplets[0][::2]]) not in map(tint_of, triplets[:2])
+
+
+def test_no_zone_stands_as_a_line_at_a_rational_ratio():
+    cube = parasweep.sweep(prc="pure", te_ts=span(1, 4, 301), theta_ts=span(0.1, 0.9, 9))
+    assert set(cube.parasweep.labels().sel(te_ts=[1.5, 2]).values.ravel()) >= {
+        "bigeminy",
+        "trigeminy",
+    }
+    names, _ = zones_by_cell(cube, "te_ts", "theta_ts")
+    assert names.sel(te_ts=1.5, theta_ts=0.4) == "0,1,2"
+    assert all(name[0].isdigit() for name in names.values.ravel())
+
+
+def test_a_coarse_grid_keeps_a_rhythm_of_one_cell():
+    cube = parasweep.sweep(prc="B", te_ts=span(1.7, 2.5, 3), theta_ts=[0.1, 0.12])
+    assert zones_by_cell(cube, "te_ts", "theta_ts")[0].sel(te_ts=2.1, theta_ts=0.1) == "bigeminy"
+
+
+def test_a_shallow_border_is_straight_and_the_same_from_both_sides():
+    y, x = np.mgrid[:100, :400] + 0.5
+    patches = 1 + (y > 30 + x / 11)
+    lower, upper = (
+        np.vstack(shape.outlines) * (400, 100)
+        for shape in shapes(patches, np.array([False, True, True]), np.array([400, 100]))
+    )
+    lower, upper = (line[(abs(line - (200, 50)) < (150, 40)).all(1)] for line in (lower, upper))
+    assert abs(lower[:, 1] - 30 - lower[:, 0] / 11).max() < 0.15  # The steps are off by 0.5.
+    np.testing.assert_allclose(lower[lower[:, 0].argsort()], upper[upper[:, 0].argsort()])
 
 
 def test_three_odd_values_are_no_triplet_and_take_in_no_neighbour():

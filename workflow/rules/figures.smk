@@ -1,4 +1,4 @@
-# The maps of each cube. A job draws all those of one curve, so that it reads its part once.
+# The maps of each cube. One job draws several curves on several cores, and so starts only once.
 
 FIGURE_TARGETS = []
 
@@ -19,26 +19,28 @@ def map_file(sweep, job, name):
 
 
 # A rule for each job, as the files that it writes depend on the model and the axes.
-for sweep in PLAN.sweeps:
-    for job, names in PLAN.sweeps[sweep].figures.items():
-        FIGURE_TARGETS += [f"{RESULTS}/{sweep}/figures/{name}" for name in names]
+for drawing in PLAN.drawings.values():
+    files = {
+        name: curve
+        for curve in drawing.curves
+        for name in PLAN.sweeps[drawing.sweep].figures[curve]
+    }
+    FIGURE_TARGETS += [f"{RESULTS}/{drawing.sweep}/figures/{name}" for name in files]
 
-        rule:
-            name:
-                f"draw_maps+{sweep}+{job}"
-            input:
-                RUN.inputs_of("draw_maps", sweep, job),
-            output:
-                [map_file(sweep, job, name) for name in names],
-            log:
-                f"{RESULTS}/logs/draw_maps/{sweep}/{job}.log",
-            benchmark:
-                f"{RESULTS}/benchmarks/draw_maps/{sweep}/{job}.tsv"
-            resources:
-                mem_mb=lambda wildcards, attempt: attempt * START_UP_MB,
-                runtime=PLAN.sweeps[sweep].minutes_to_draw,
-            params:
-                sweep=sweep,
-                job=job,
-            shell:
-                "{JOB} draw_maps {params.sweep} {params.job} 2>&1 | tee -- {log:q}"
+    rule:
+        name:
+            drawing.rule
+        input:
+            RUN.inputs_of("draw_maps", drawing.rule),
+        output:
+            [map_file(drawing.sweep, curve, name) for name, curve in files.items()],
+        log:
+            f"{RESULTS}/logs/draw_maps/{drawing.sweep}/{drawing.name}.log",
+        benchmark:
+            f"{RESULTS}/benchmarks/draw_maps/{drawing.sweep}/{drawing.name}.tsv"
+        threads: PLAN.threads_to_draw(drawing.rule)
+        resources:
+            mem_mb=PLAN.memory_to_draw(drawing.rule),
+            runtime=drawing.minutes,
+        shell:
+            "{JOB} draw_maps {rule} --threads {threads} 2>&1 | tee -- {log:q}"

@@ -34,7 +34,7 @@ rule compute_shards:
 
 
 rule publish_cube:
-    """Check every shard, move the whole cube into place, and write its config beside it."""
+    """See that every shard is checked, move the whole cube into place, and write its config beside it."""
     input:
         RUN.inputs_of("publish_cube"),
     output:

@@ -1,0 +1,49 @@
+"""Saved figures. These fail if the private part of Matplotlib that cuts fonts has moved."""
+
+import re
+import zlib
+from io import BytesIO
+
+import matplotlib.image
+import numpy as np
+from fontTools.ttLib import TTFont
+from matplotlib.figure import Figure
+
+from parasweep.plotting import files
+from parasweep.plotting.style import journal_style
+
+
+@journal_style()
+def figure_with(text):
+    figure = Figure((3, 2))
+    figure.add_subplot(title=text, xlabel="x", ylabel="y").plot([0, 1])
+    return figure
+
+
+def embedded_characters(pdf):
+    streams = re.findall(rb"/Length1 .*?stream\n(.*?)\nendstream", pdf.read_bytes(), re.DOTALL)
+    fonts = [TTFont(BytesIO(zlib.decompress(stream))) for stream in streams]
+    return {chr(code) for font in fonts for code in font.getBestCmap()}
+
+
+def test_pdfs_share_one_cut_of_a_font_unless_they_need_more(tmp_path):
+    files.save(figure_with("λ one"), tmp_path / "one")
+    cuts = files._usual_font.cache_info()
+    files.save(figure_with("θ two"), tmp_path / "two")
+    assert files._usual_font.cache_info().hits > cuts.hits
+    assert files._usual_font.cache_info().misses == cuts.misses
+    assert set("θtwo") <= embedded_characters(tmp_path / "two.pdf")
+
+    files.save(figure_with("Жü"), tmp_path / "own")
+    assert set("Жüxy") <= embedded_characters(tmp_path / "own.pdf")
+
+
+def test_a_png_is_what_savefig_gives_whatever_was_drawn_before(tmp_path):
+    files.save(figure_with("another title"), tmp_path / "before")
+    files.save(figure_with("title"), tmp_path / "ours")
+    with journal_style():
+        figure_with("title").savefig(tmp_path / "theirs.png")
+    ours, theirs = (
+        matplotlib.image.imread(tmp_path / f"{each}.png") for each in ("ours", "theirs")
+    )
+    np.testing.assert_array_equal(ours, theirs[..., :3])
