@@ -1,34 +1,49 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run install test test-slow test-slurm test-install test-oldest lint benchmark
+.PHONY: run install tools test test-slow test-slurm test-install test-oldest lint benchmark
 
-run: install
-	$(BIN)/snakemake --cores $(CORES)
+run: .venv/installed
+	@$(BIN)/parasweep run --cores $(CORES) $(OPTIONS)
 
 install: .venv/installed
 
+# Bytecode is compiled apart, since pip would use one core and include each library's tests. The
+# two kernels are compiled side by side, so that no first run waits for either.
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "parasweep needs Python 3.11 or later. Try: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	touch $@
+	@echo "Installing into .venv, which takes about a minute."
+	@$(PYTHON) -m venv .venv
+	@$(PIP) --no-compile --editable .
+	@$(BIN)/python -m compileall -qq -j0 -x '/tests?/' .venv/lib parasweep || true
+	@echo "Compiling the kernels for this CPU, which takes about 20 s."
+	@$(BIN)/python -c "import parasweep; parasweep.sweep('random')" 2>/dev/null & \
+	 $(BIN)/python -c "import parasweep; parasweep.sweep(prc='B', te_ts=2.1, theta_ts=0.4)" 2>/dev/null; \
+	 wait
+	@touch $@
+
+.venv/tools: .venv/installed
+	$(PIP) --editable '.[dev]'
+	@touch $@
+
+tools: .venv/tools
 
 # In order, since xdist would leave the slow files, which have few tests, for one core at the end.
-test: install
+test: tools
 	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
 
-test-slow: install
+test-slow: tools
 	$(BIN)/pytest -m slow
 
 # Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
-test-slurm: install
+test-slurm: tools
 	tests/slurm/with-slurm $(BIN)/pytest -m slurm tests/slurm
 
 # Installs a wheel and a git URL in new environments, and runs the main job from each. Also adds a
 # mechanism to a copy of the package.
-test-install: install
+test-install: tools
 	$(BIN)/pytest --numprocesses 2 -m install tests/install
 
 # Runs the tests with each dependency at its lower bound.
@@ -38,7 +53,7 @@ test-oldest:
 	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/pins --editable '.[dev]'
 	.venv-oldest/bin/pytest -m 'not slurm and not install' --numprocesses auto --dist loadfile --no-loadscope-reorder
 
-lint: install
+lint: tools
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
@@ -46,5 +61,5 @@ lint: install
 	$(BIN)/snakefmt --check Snakefile workflow
 
 benchmark: install
-	$(BIN)/python -m pip install --quiet --editable '.[benchmark]'
+	$(PIP) --editable '.[benchmark]'
 	$(BIN)/python -m benchmarks.kernel
