@@ -9,6 +9,7 @@ dependencies:
   - contourpy>=1.3.1
   - dask-core>=2025.11
   - distributed>=2025.11
+  - fonttools>=4.55
   - google-crc32c>=1.7.1
   - h5netcdf>=1.7.3,<2
   - h5py>=3.15.1,<4
@@ -18,7 +19,6 @@ dependencies:
   - numcodecs>=0.16.3
   - numpy>=2.2.6,<3
   - pandas>=2.2.3,<4
-  - pillow>=11.1
   - psutil>=7
   - pydantic>=2.12,<3
   - pygments>=2.19.1

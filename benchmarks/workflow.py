@@ -31,9 +31,12 @@ class Run:
     """Of the largest process."""
     folder: Path
 
-    def job_seconds(self, rule):
+    def job_seconds(self, rule, column="s"):
         tables = files_in(self.folder / "results/benchmarks" / rule)
-        return [float(next(csv.DictReader(file.open(), delimiter="\t"))["s"]) for file in tables]
+        return [float(next(csv.DictReader(file.open(), delimiter="\t"))[column]) for file in tables]
+
+    def cpu_seconds(self, rule):
+        return sum(self.job_seconds(rule, "cpu_time"))
 
     @property
     def output(self):
@@ -71,14 +74,13 @@ def run(scratch, sweep, *words):
 
 
 def breakdown(atlas):
-    print("| Stage | Jobs | Seconds in all jobs | Seconds of the run |\n|---|---|---|---|")
+    print("| Stage | Jobs | CPU seconds | Seconds of the run |\n|---|---|---|---|")
     rest = atlas.seconds
     for rule in RULES:
         jobs = atlas.job_seconds(rule)
-        share = sum(jobs) if rule == "publish_cube" else sum(jobs) / 2  # The others run in pairs.
-        rest -= share
-        print(f"| `{rule}` | {len(jobs)} | {sum(jobs):.1f} | {share:.1f} |")
-    print(f"| Snakemake itself, and waiting for a stage's last job | | | {rest:.1f} |\n")
+        rest -= max(jobs)
+        print(f"| `{rule}` | {len(jobs)} | {atlas.cpu_seconds(rule):.1f} | {max(jobs):.1f} |")
+    print(f"| Snakemake itself | | | {rest:.1f} |\n")
 
 
 def on_one_core(scratch, sweep):
@@ -114,7 +116,7 @@ def main():
         size = sum(file.stat().st_size for file in atlas.cube_files)
         print(f"The cube takes {size / 1e6:.1f} MB. On one core it takes {one_core:.1f} s.")
         print(f"Ten times the grid takes {tenfold.seconds:.0f} s and {tenfold.peak_mb:.0f} MB,")
-        print(*(f"{rule} {sum(tenfold.job_seconds(rule)):.0f} s" for rule in RULES), sep=", ")
+        print(*(f"{rule} {tenfold.cpu_seconds(rule):.0f} CPU s" for rule in RULES), sep=", ")
         most = [
             ("Default run, seconds", atlas.seconds, 90),
             ("Its largest process, MB", atlas.peak_mb, 1000),

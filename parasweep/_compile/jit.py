@@ -16,6 +16,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from parasweep._locks import locked
 from parasweep.errors import tell
@@ -62,6 +63,11 @@ class _Cache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
+            if self._py_func.__module__.startswith(f"{_PACKAGE.name}."):
+                # Numba would first import all that it can compile, which costs each job half a
+                # second. Our kernels call no library but its runtime.
+                rtsys.initialize(context)
+                return self._load_overload(signature, context)
             return super().load_overload(signature, context)
         except Exception:  # Unpickling a file that was cut short can raise anything.
             with suppress(OSError):

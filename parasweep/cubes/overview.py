@@ -44,8 +44,11 @@ def _by_box(cells: Cells, edges: Index) -> Iterator[tuple[Index, tuple[slice, ..
         places = map(slice, starts, [*starts[1:], None])
         runs.append([(int(b) * edge, p, indices[p]) for b, p in zip(boxes, places, strict=True)])
     for combination in itertools.product(*runs):
-        corner, place, some = zip(*combination, strict=True)
-        yield corner, place, some
+        yield (
+            tuple(each[0] for each in combination),
+            tuple(each[1] for each in combination),
+            [each[2] for each in combination],
+        )
 
 
 def _gather(
@@ -118,9 +121,7 @@ class Overview:
         cells = self._cells_in(layout, shard)
         with replacing(file) as draft, zipfile.ZipFile(draft, "w") as archive:
             for each in variables:
-                reader = ShardReader(
-                    store, layout, each.name, np.dtype(each.dtype), each.cell_shape, {}
-                )
+                reader = ShardReader.of(store, layout, each)
                 if reader.file(shard) in entry.files:  # An older revision may lack it.
                     reader.expect({shard: entry})
                     archive.writestr(each.name, compress(read_cells(reader, cells)))

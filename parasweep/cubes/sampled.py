@@ -11,32 +11,34 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from parasweep.core.parameters import Array
+from parasweep.cubes import schema
 from parasweep.cubes.overview import Cells, Overview, read_cells
-from parasweep.cubes.reader import open_cube
 from parasweep.cubes.shards import ShardReader
 from parasweep.cubes.spec import Index
 from parasweep.cubes.stored import StoredCube, read_cube
+from parasweep.errors import InputError
 
 
 def open_sampled(path: Path, overview: Overview | None) -> tuple[xr.Dataset, StoredCube]:
-    cube, stored = open_cube(path), read_cube(path)
-    assert stored is not None
+    """With the variables of its model. It starts no thread, so the process can still be forked."""
+    stored = read_cube(path)
+    if not stored or not (spec := stored.spec) or any(stored.faults()):
+        raise InputError(f"there is no sound cube at {path}. Run again")
     layout, entries = stored.layout, stored.manifest.shards
-    rank = len(layout.shape)
     read = partial(overview.read_cells, entries) if overview else read_cells
-    for name in {file.split("/")[0] for file in entries[0].files} if rank else ():
-        old = cube.variables[name]
-        reader = ShardReader(path, layout, name, old.dtype, old.shape[rank:], {})
-        reader.expect(stored.entries())
-        new = lazy_variable(
-            old.dims, old.shape, old.dtype, partial(_read, partial(read, reader), rank)
-        )
-        new.attrs, new.encoding = (
-            old.attrs,
-            {"preferred_chunks": dict(zip(old.dims, layout.block, strict=False))},
-        )
-        cube[name] = new
-    return cube, stored
+    variables = {}
+    for each in spec.variables:
+        reader = ShardReader.of(path, layout, each)
+        if reader.file(0) in entries[0].files:  # An older revision may lack it.
+            reader.expect(stored.entries())
+            dims, shape = schema.variable_dims(spec, each), (*spec.shape, *each.cell_shape)
+            lazy = lazy_variable(
+                dims, shape, each.dtype, partial(_read, partial(read, reader), len(spec.dims))
+            )
+            lazy.attrs = schema.variable_attrs(each)
+            lazy.encoding = {"preferred_chunks": dict(zip(spec.dims, layout.block, strict=True))}
+            variables[each.name] = lazy
+    return xr.Dataset(variables, schema.coordinates(spec), stored.attrs), stored
 
 
 def _read(read: Callable[[Cells], Array], rank: int, indices: Cells) -> Array:

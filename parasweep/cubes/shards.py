@@ -17,7 +17,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from io import BufferedReader
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Self
 
 import google_crc32c
 import numpy as np
@@ -125,6 +125,10 @@ class ShardReader:
     checksums: dict[str, Checksum]
     trusted: dict[str, FileIdentity] = field(default_factory=dict)
     """The files that need no checksum, for as long as they stay these very files."""
+
+    @classmethod
+    def of(cls, store: Path, layout: Layout, variable: Variable) -> Self:
+        return cls(store, layout, variable.name, np.dtype(variable.dtype), variable.cell_shape, {})
 
     def file(self, shard: int) -> str:
         index = self.layout.shard_index(shard)

@@ -1,8 +1,7 @@
 """The job that draws a sweep: the figures of some of its curves, into files, on several cores."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +14,8 @@ from parasweep.core.prc_input import RESAMPLE
 from parasweep.cubes.overview import Cells, Overview
 from parasweep.cubes.sampled import lazy_variable, open_sampled
 from parasweep.cubes.spec import Spec
-from parasweep.cubes.stored import StoredCube, read_cube
-from parasweep.errors import InputError
 from parasweep.pipeline.made_from import Task
-from parasweep.pipeline.workers import worker_processes
+from parasweep.pipeline.workers import call_in_forks
 from parasweep.plotting import frame
 from parasweep.plotting.curves import draw_definition
 from parasweep.plotting.files import drawing_quickly, freeze_layout, new_figure, save
@@ -52,51 +49,25 @@ def draw_curves(
     tasks: dict[str, Task],
     cores: int,
 ) -> None:
-    """Do the task of each curve of the cube at `path`, which is noted as soon as it is done."""
-    cube = _Cube(path, overview)
-    with worker_processes(cores) as workers:
-        if overview:
-            for _ in workers.map(cube.complete_overview, range(cores), [cores] * cores):
-                pass
-        stored = read_cube(path, scan=False)
-        if not (spec := stored and stored.spec):
-            raise InputError(f"there is no cube at {path}. Run again")
-        view, pending = choose_view(spec, settings), []
-        for job, task in tasks.items():
-            (making := ExitStack()).enter_context(task.making())
-            draw = partial(cube.draw, view, job, folder=task.note.parent)
-            pending.append((making, workers.map(draw, kinds_of(spec, view, job))))
-        for making, figures in pending:
-            with making:
-                list(figures)
+    """Do the task of each of these curves of the cube at `path`."""
+    cube, stored = open_sampled(path, overview)
+    spec, layout, entries = stored.spec, stored.layout, stored.entries()
+    assert spec is not None
+    if overview:  # The compute jobs have made it, unless the settings have changed since.
+        overview.keep_only({overview.file(layout, *each) for each in entries.items()})
+        call_in_forks(partial(overview.add, path, layout, spec.variables), entries.items(), cores)
 
-
-@dataclass(frozen=True)
-class _Cube:
-    """As it travels to a worker, which opens it once."""
-
-    path: Path
-    overview: Overview | None
-
-    def complete_overview(self, part: int, parts: int) -> None:
-        """The compute jobs have done this, unless the figures' settings have changed since."""
-        stored = _opened(self)[1]
-        assert self.overview and stored.spec
-        layout, entries = stored.layout, stored.entries()
-        if part == 0:
-            self.overview.keep_only({self.overview.file(layout, *each) for each in entries.items()})
-        for shard in range(part, len(entries), parts):
-            self.overview.add(self.path, layout, stored.spec.variables, shard, entries[shard])
-
-    def draw(self, view: View, job: str, kind: str, folder: Path) -> None:
-        cube, stored = _opened(self)
-        assert stored.spec
-        draw_figure(cube, stored.spec, view, job, kind, folder)
-
-
-@cache
-def _opened(cube: _Cube) -> tuple[xr.Dataset, StoredCube]:
-    return open_sampled(cube.path, cube.overview)
+    view = choose_view(spec, settings)
+    figures = [
+        (job, kind, tasks[job].note.parent) for job in tasks for kind in kinds_of(spec, view, job)
+    ]
+    figures.sort(
+        key=lambda each: each[1] != "zones"
+    )  # The slowest first, so that all end together.
+    with ExitStack() as notes:
+        for task in tasks.values():
+            notes.enter_context(task.making())
+        call_in_forks(partial(draw_figure, cube, spec, view), figures, cores)
 
 
 @journal_style()

@@ -6,6 +6,7 @@ Each job imports what it needs and no more, since its start-up is paid for many 
 from __future__ import annotations
 
 import argparse
+import gc
 import json
 import os
 import sys
@@ -14,7 +15,7 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 import yaml
 
@@ -86,7 +87,14 @@ def sweep_yaml(name: str, sweep: SweepPlan, cube: StoredCube) -> str:
     return yaml.safe_dump(config, sort_keys=False, default_flow_style=None)
 
 
+def _without_dask_arrays() -> None:
+    """xarray would take a second to import these, only to find that no array is one of Dask's."""
+    for name in ("dask.array", "distributed"):
+        sys.modules.setdefault(name, cast(Any, None))
+
+
 def draw_maps(plan: Plan, rule: str, threads: int) -> None:
+    _without_dask_arrays()
     from parasweep.pipeline.figures import draw_curves
     from parasweep.plotting.view import FigureSettings
 
@@ -128,6 +136,7 @@ def _failure(task: Task, name: str, error: InputError) -> dict[str, Any]:
 def analyze_record(task: Task, name: str) -> None:
     from parasweep.records.report import analyze_beats, describe, write_failure
 
+    _without_dask_arrays()
     try:
         record, beats = _read(task, name)
         print(describe(analyze_beats(beats, record.interpolated, task.note.parent, record.figures)))
@@ -209,6 +218,7 @@ def _run(jobs: Sequence[Callable[..., None]]) -> None:
 
 def main(*jobs: Callable[..., None]) -> NoReturn:
     """Run the one of `jobs` that the command line names."""
+    gc.set_threshold(100_000)  # Imports make many objects, and no garbage.
     status = exit_status(lambda: _run(jobs))
     sys.stdout.flush()
     os._exit(status)  # All files are closed, and taking the interpreter apart costs half a second.

@@ -23,7 +23,7 @@ START_UP_MB = 1200
 """Of any job: Python, at worst a compilation, and on Slurm two Snakemake processes around it."""
 
 _MB_TO_DRAW = 400
-_SHARDS_IN_A_PASS = 16
+_SHARDS_IN_A_PASS = 32
 
 
 class Part(BaseModel):

@@ -2,25 +2,29 @@
 
 import gc
 import string
+import struct
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from fontTools import subset
 from matplotlib.backends import _backend_pdf_ps
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import get_font
-from PIL import Image
 
 from parasweep._io.files import replacing
-from parasweep.plotting.style import journal_style
+from parasweep.core.parameters import Array
+from parasweep.plotting.style import journal_style, lighten_layout
 
 FORMATS = ("png", "pdf")
+_FILTER_UP, _RGBA = 2, 6  # As PNG numbers them.
 _USUAL_CHARACTERS = f"{string.ascii_letters}{string.digits}{string.punctuation} −–±×·…★′λθϕφτσωﬀﬁﬂﬃ"
 
 
@@ -48,13 +52,31 @@ def save(figure: Figure, stem: Path) -> None:
     dpi = mpl.rcParams["savefig.dpi"]
     figure.set_dpi(dpi)
     canvas = _Canvas(figure)
+    for axes in figure.axes:
+        lighten_layout(axes)
     canvas.draw()  # `savefig` would draw once more, for the layout.
     with replacing(Path(f"{stem}.png")) as draft:
-        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        image.save(draft, "png", compress_level=3, dpi=(dpi, dpi))
+        draft.write_bytes(_png(np.asarray(canvas.buffer_rgba()), dpi))
     _pin_axis_labels(figure)
     with replacing(Path(f"{stem}.pdf")) as draft, _sharing_fonts():
         freeze_layout(figure).savefig(draft, format="pdf", metadata={"CreationDate": None})
+
+
+def _png(rgba: Array, dpi: float) -> bytes:
+    """Each row as its change from the one above. Pillow tries five filters, at twice the time."""
+    height, width, _ = rgba.shape
+    pixels, per_metre = rgba.reshape(height, -1), round(dpi / 0.0254)
+    rows = np.empty((height, 1 + 4 * width), np.uint8)
+    rows[:, 0], rows[0, 1:] = _FILTER_UP, pixels[0]
+    np.subtract(pixels[1:], pixels[:-1], out=rows[1:, 1:])
+    chunks = [
+        b"IHDR" + struct.pack(">2I5B", width, height, 8, _RGBA, 0, 0, 0),
+        b"pHYs" + struct.pack(">2IB", per_metre, per_metre, 1),
+        b"IDAT" + zlib.compress(rows.data, 2),
+        b"IEND",
+    ]
+    framed = (struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
 
 
 def freeze_layout(figure: Figure) -> Figure:
@@ -117,7 +139,13 @@ def _usual_font(cut: Callable[..., Any], file: Any, as_text: bool) -> tuple[set[
     """Matplotlib 3.10 names glyphs by their characters, and later ones by their numbers."""
     numbers = {get_font(file).get_char_index(ord(each)) for each in _USUAL_CHARACTERS}
     glyphs = _USUAL_CHARACTERS if as_text else numbers
-    return set(glyphs), cut(file, glyphs).__enter__()
+    options = subset.Options
+    # Each glyph in a PDF has its place, so the rules of layout need not be read.
+    subset.Options = partial(options, drop_tables=[*options().drop_tables, "GSUB", "GPOS", "MATH"])
+    try:
+        return set(glyphs), cut(file, glyphs).__enter__()
+    finally:
+        subset.Options = options
 
 
 @lru_cache(maxsize=8)

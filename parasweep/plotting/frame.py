@@ -23,7 +23,7 @@ from parasweep.cubes.spec import Spec, spec_of
 from parasweep.cubes.variables import within_cell
 from parasweep.plotting.artists import Cells, MinorTicks
 from parasweep.plotting.plane import Plane, Scale
-from parasweep.plotting.style import literal
+from parasweep.plotting.style import lighten_layout, literal
 
 
 @dataclass(frozen=True)
@@ -157,6 +157,7 @@ def settle(ax: Axes) -> None:
     """Lay the figure out now, so that `size_in_points` is what will be printed."""
     figure = ax.get_figure(root=True)
     if figure and (engine := figure.get_layout_engine()):
+        lighten_layout(ax)
         engine.execute(figure)
 
 

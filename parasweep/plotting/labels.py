@@ -154,7 +154,7 @@ def _unbroken(lines: Array, places: Array) -> Array:
 def _long_axis(points: Array) -> float:
     """The direction of a patch in degrees, turned so that upright text reads upwards."""
     y, x = (points - points.mean(0)).T
-    angle = float(np.degrees(np.arctan2(2 * x @ y, x @ x - y @ y) / 2))
+    angle = float(np.degrees(np.arctan2(2 * (x * y).sum(), (x * x - y * y).sum()) / 2))
     return 90.0 if abs(angle) > 85 or len(points) < 4 else angle
 
 

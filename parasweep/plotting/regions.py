@@ -15,7 +15,7 @@ from parasweep.core.parameters import Array
 _THINNEST = 1.6
 _SHORTEST_LINE = 12  # In vertices. Anything shorter is a speck within a patch.
 _LARGEST_SMOOTHED = 4.0  # In points. A larger cell keeps its corners.
-_MOST_MOVED = 0.49  # In pixels.
+_MOST_MOVED, _LEAST_BEND = 0.45, 0.01  # In pixels.
 # Windows over the vertices. The wide ones straighten long, shallow steps.
 _SMOOTHING = [np.hanning(size) / np.hanning(size).sum() for size in (65, 39, 23, 13, 7)]
 
@@ -57,8 +57,9 @@ def shapes(patches: Array, chosen: Array, size: Array) -> Iterator[Shape]:
             continue  # Even a straight outline would be too long.
         generator = contour_generator(z=near == number, fill_type=FillType.ChunkCombinedOffset)
         (points,), (offsets,) = cast(Any, generator.filled(0.5, 1.5))
-        loops = [_smooth_loop(loop, near) for loop in np.split(points, offsets[1:-1])]
+        loops = np.split(points, offsets[1:-1])
         is_long = [len(loop) >= _SHORTEST_LINE or not i for i, loop in enumerate(loops)]
+        loops = [_smooth_loop(loop, near) for loop in loops]
         length = sum(_length(loop * pixel) for loop in compress(loops, is_long))
         if 2 * (near == number).sum() * pixel.prod() >= _THINNEST * length:
             corner = np.array([columns.start, rows.start]) - 2.5
@@ -105,4 +106,14 @@ def _smooth(traced: Array, closed: bool) -> Array:
             )
         moved = np.convolve(np.concatenate([before, line, after]), weights, "valid").view(float)
         line = np.minimum(np.maximum(moved, low), high).view(complex)
-    return line.view(float).reshape(-1, 2)
+    return _thinned(line).view(float).reshape(-1, 2)
+
+
+def _thinned(line: Array) -> Array:
+    """Without vertices that lie nearly in line, which would only make a PDF large and slow."""
+    for _ in range(4):
+        keep = np.ones(len(line), bool)
+        chord, side = line[2::2] - line[:-2:2], line[1:-1:2] - line[:-2:2]
+        keep[1:-1:2] = abs((side * chord.conj()).imag) >= _LEAST_BEND * abs(chord)
+        line = line[keep]
+    return line

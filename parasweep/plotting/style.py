@@ -48,6 +48,13 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def lighten_layout(axes: Axes) -> None:
+    """Spare the layout all that cannot reach beyond the frame or its labels."""
+    clipped = (each for each in (*axes.patches, *axes.lines) if each.get_clip_on())
+    for artist in (*axes.spines.values(), *clipped):
+        artist.set_in_layout(False)
+
+
 def open_figure(aspect: float = 0.6) -> Figure:
     """A figure that pyplot knows, so that a notebook or `plt.show()` shows it."""
     from matplotlib import pyplot

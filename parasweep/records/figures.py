@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from parasweep.core.nib import Transitions
+from parasweep.core.parameters import Array
 from parasweep.plotting.style import (
     BLUE,
     GREEN,
@@ -61,13 +62,7 @@ def draw_heartprint(figure: Figure | SubFigure, heartprint: Heartprint) -> None:
     """Fill a figure, or part of one, with the seven panels."""
     grid = figure.add_gridspec(2, 4, width_ratios=(1, 2.6, 2, 2), height_ratios=(1, 2.4))
     sinus = figure.add_subplot(grid[1, 0])
-    sinus.stairs(
-        heartprint.sinus_cycles,
-        heartprint.ts_edges,
-        orientation="horizontal",
-        fill=True,
-        color=GREY,
-    )
+    _fill_histogram(sinus, heartprint.sinus_cycles, heartprint.ts_edges, horizontal=True)
     sinus.set(
         xlabel="Sinus cycles",
         ylabel=SINUS_LABEL,
@@ -95,13 +90,19 @@ def draw_heartprint(figure: Figure | SubFigure, heartprint: Heartprint) -> None:
             top.set_ylabel("Count")
 
 
+def _fill_histogram(axes: Axes, counts: Array, edges: Array, horizontal: bool = False) -> None:
+    """As `stairs`, which takes its limits from one vertex at a time."""
+    fill = axes.fill_betweenx if horizontal else axes.fill_between
+    fill(edges, np.append(counts, 0), step="post", color=GREY, linewidth=0)
+
+
 def _coupling_range(panel: Panel) -> tuple[float, float]:
     low, high = occupied_range(panel.edges, panel.counts)
     return (min(low, 0.25), max(high, 0.9)) if panel.counts.any() else (0.25, 0.9)
 
 
 def _draw_histogram(axes: Axes, panel: Panel, limits: tuple[float, float]) -> None:
-    axes.stairs(panel.counts, panel.edges, fill=True, color=GREY)
+    _fill_histogram(axes, panel.counts, panel.edges)
     axes.tick_params(labelbottom=False)
     axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))
     axes.set_ylim(0, 1.05 * max(panel.counts.max(), 1))
@@ -120,10 +121,12 @@ def _draw_joint(axes: Axes, heartprint: Heartprint, panel: Panel) -> None:
     rate = np.nan_to_num(heartprint.per_cycle(panel.joint))
     if (frequent := _frequent(heartprint)).any() and rate[frequent].any():
         rate[~frequent] = 0
+    # Only the box that holds events: the rest is white, and slow to draw.
+    (bottom, left), (top, right) = np.argwhere(rate).min(0), np.argwhere(rate).max(0) + 1
     mesh = axes.pcolormesh(
-        panel.edges,
-        heartprint.ts_edges,
-        rate,
+        panel.edges[left : right + 1],
+        heartprint.ts_edges[bottom : top + 1],
+        rate[bottom:top, left:right],
         cmap="Greys",
         norm=PowerNorm(0.5, 0, np.percentile(rate[rate > 0], 99)),
         rasterized=True,
@@ -165,7 +168,10 @@ def nib_by_rate_figure(heartprint: Heartprint, title: str = "") -> Figure:
     rows = np.unique(np.searchsorted(np.cumsum(joint.sum(axis=1)) / joint.sum(), [0.1, 0.5, 0.9]))
     panels = figure.subplots(len(rows), sharex=True, sharey=True, squeeze=False)[:, 0]
     for axes, row in zip(panels, rows, strict=True):
-        axes.bar(np.arange(joint.shape[1]), joint[row], color=GREY, log=True)
+        nibs = np.flatnonzero(joint[row])
+        axes.bar(nibs, joint[row, nibs], color=GREY, log=True)
+        axes.yaxis.set_major_formatter("{x:,g}")
+        axes.minorticks_off()
         axes.set_title(
             f"$t_S$ = {centres(heartprint.ts_edges)[row]:.2f} s", loc="right", size=8, pad=3
         )
@@ -305,7 +311,8 @@ def _draw_periodicity(histogram: Axes, correlation: Axes, found: Periodicity) ->
             explain_empty(axes, f"no inter-ectopic interval under {BIN * BINS:g} s")
         return
     edges = BIN * np.arange(BINS + 1)
-    histogram.stairs(found.histogram, edges, fill=True, color=GREY)
+    _fill_histogram(histogram, found.histogram, edges)
+    histogram.set_ylim(bottom=0)
     band = found.rate_band
     histogram.set_title(f"At {band[0]:g} to {band[1]:g} bpm" if band else "At all rates", size=8)
     correlation.plot(edges[:-1], found.autocorrelation / found.autocorrelation[0], color=BLUE)

@@ -185,7 +185,7 @@ def test_every_library_that_is_imported_is_declared():
     source = "".join(file.read_text() for file in (ROOT / "parasweep").rglob("*.py"))
     imported = set(re.findall(r"^ *(?:from (\w+)[\w.]* import|import (\w+))", source, re.M))
     names = {a or b for a, b in imported} - sys.stdlib_module_names - {"parasweep"}
-    on_pypi = {"yaml": "pyyaml", "PIL": "pillow"}
+    on_pypi = {"yaml": "pyyaml", "fontTools": "fonttools"}
     assert {on_pypi.get(name, name).replace("_", "-") for name in names} - declared == set()
 
 

@@ -81,16 +81,14 @@ def test_certainty_by_parts_is_that_of_the_whole(tmp_path, monkeypatch):
 
 WORKERS = """
 import time
-from parasweep.pipeline.workers import worker_processes
-with worker_processes(2):
-    print(flush=True)
-    time.sleep(60)
+from parasweep.pipeline.workers import call_in_forks
+call_in_forks(lambda: print(flush=True) or time.sleep(60), [(), ()], 2)
 """
 
 
 def test_workers_end_with_a_killed_job():
     with subprocess.Popen([sys.executable, "-c", WORKERS], stdout=subprocess.PIPE) as job:
-        job.stdout.readline()
+        job.stdout.readline(), job.stdout.readline()
         assert len(psutil.Process(job.pid).children()) == 2
         os.kill(job.pid, signal.SIGKILL)
         assert job.communicate(timeout=30)[0] == b"", "the pipe closes once all have ended"

@@ -46,4 +46,4 @@ def test_a_png_is_what_savefig_gives_whatever_was_drawn_before(tmp_path):
     ours, theirs = (
         matplotlib.image.imread(tmp_path / f"{each}.png") for each in ("ours", "theirs")
     )
-    np.testing.assert_array_equal(ours, theirs[..., :3])
+    np.testing.assert_array_equal(ours, theirs)

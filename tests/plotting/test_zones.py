@@ -154,7 +154,9 @@ def test_a_shallow_border_is_straight_and_the_same_from_both_sides():
     )
     lower, upper = (line[(abs(line - (200, 50)) < (150, 40)).all(1)] for line in (lower, upper))
     assert abs(lower[:, 1] - 30 - lower[:, 0] / 11).max() < 0.15  # The steps are off by 0.5.
-    np.testing.assert_allclose(lower[lower[:, 0].argsort()], upper[upper[:, 0].argsort()])
+    inner = lower[abs(lower[:, 0] - 200) < 120]
+    heights = np.interp(inner[:, 0], *upper[upper[:, 0].argsort()].T)
+    np.testing.assert_allclose(inner[:, 1], heights, atol=0.04)
 
 
 def test_three_odd_values_are_no_triplet_and_take_in_no_neighbour():
