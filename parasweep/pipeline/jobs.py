@@ -9,6 +9,7 @@ import argparse
 import gc
 import json
 import os
+import shutil
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
     from parasweep.cubes.stored import StoredCube
     from parasweep.pipeline.config import Record
 
+_OVERVIEW = ".overview"
+
 
 def compute_shards(plan: Plan, name: str, part: str, threads: int) -> None:
     from parasweep.cubes.build import Build
@@ -42,7 +45,7 @@ def compute_shards(plan: Plan, name: str, part: str, threads: int) -> None:
     build = Build.resume(sweep.checkpoint, sweep_folders(plan.results), sweep.afresh)
     shards = [shard for shard in sweep.shards_for(part) if not build.checkpoint.is_checked(shard)]
     remote, results = shards and (plan.scheduler or plan.scheduler_file), list[int | None]()
-    shared, overview = sweep.shares_shards, _overview(sweep)
+    shared, overview = sweep.shares_shards, _overview(plan, name)
     with connect(plan.scheduler, plan.scheduler_file) if remote else nullcontext() as client:
         build.compute(shards, threads, client, results.append, shared=shared, overview=overview)
     computed = [cells for cells in results if cells]
@@ -54,11 +57,11 @@ def compute_shards(plan: Plan, name: str, part: str, threads: int) -> None:
         )
 
 
-def _overview(sweep: SweepPlan) -> Overview | None:
+def _overview(plan: Plan, name: str) -> Overview | None:
     from parasweep.cubes.overview import Overview
 
-    cells = tuple(map(tuple, sweep.overview or ()))
-    return Overview(sweep.cube.with_name(".overview"), cells) if cells else None
+    cells = tuple(map(tuple, plan.sweeps[name].overview or ()))
+    return Overview(Path(plan.results, name, _OVERVIEW).absolute(), cells) if cells else None
 
 
 def publish_cube(plan: Plan, name: str) -> None:
@@ -103,7 +106,9 @@ def draw_maps(plan: Plan, rule: str, threads: int) -> None:
     settings = FigureSettings.model_validate(tasks[drawing.curves[0]].settings["figures"])
     sweep = plan.sweeps[drawing.sweep]
     Path(plan.results, drawing.sweep, "figures").mkdir(exist_ok=True)
-    draw_curves(sweep.cube, _overview(sweep), settings, tasks, threads)
+    if not sweep.overview:  # The sweep may once have been larger.
+        shutil.rmtree(Path(plan.results, drawing.sweep, _OVERVIEW), ignore_errors=True)
+    draw_curves(sweep.cube, _overview(plan, drawing.sweep), settings, tasks, threads)
 
 
 # Records and fits. A refused record is a result, not a failed job.

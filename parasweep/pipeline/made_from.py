@@ -7,8 +7,10 @@ the times of files, and know nothing of the code that a job imports.
 import ast
 import hashlib
 import json
+import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -84,13 +86,30 @@ def _parsed(module: str) -> tuple[str, list[str]] | None:
     file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
     if not file.exists():
         return None
-    tree, imports = ast.parse(file.read_bytes()), []
-    for node in statements(tree):
-        if isinstance(node, ast.ImportFrom):
-            imports += [f"{node.module}", *(f"{node.module}.{each.name}" for each in node.names)]
-        elif isinstance(node, ast.Import):
-            imports += [each.name for each in node.names]
-    code = bare(tree)
+    code, imports = _bare_code_and_imports(file)
     if path.is_dir() and "__path__" in code:  # It imports all that it holds.
         imports += [f"{module}.{each.stem}" for each in path.glob("[!_]*.py")]
     return code, imports
+
+
+def _bare_code_and_imports(file: Path) -> tuple[str, list[str]]:
+    """Kept beside the bytecode, since parsing would add half a second to every run."""
+    source = file.read_bytes()
+    key = hashlib.sha256(source + sys.version.encode()).hexdigest()
+    kept = file.parent / "__pycache__" / f"{file.stem}.bare.json"
+    found = read_json(kept) if os.access(kept, os.R_OK) else {}
+    if found.get("key") != key:
+        tree, imports = ast.parse(source), []
+        for node in statements(tree):
+            if isinstance(node, ast.ImportFrom):
+                imports += [
+                    f"{node.module}",
+                    *(f"{node.module}.{each.name}" for each in node.names),
+                ]
+            elif isinstance(node, ast.Import):
+                imports += [each.name for each in node.names]
+        found = {"key": key, "code": bare(tree), "imports": imports}
+        with suppress(OSError):
+            kept.parent.mkdir(exist_ok=True)
+            kept.write_text(json.dumps(found))
+    return found["code"], found["imports"]

@@ -1,6 +1,7 @@
 """Each ectopic mechanism in a beat-by-beat heart, as a model that can be swept."""
 
 import math
+import mmap
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
@@ -243,7 +244,9 @@ class Counts(NamedTuple):
 
 
 def new_counts(lanes: int, beats: int) -> Counts:
-    return Counts(np.empty(lanes, _LANE), np.empty((lanes, tally_rows(beats)), ROW))
+    # Most rows stay unused. NumPy would ask for huge pages, and so take memory for all of them.
+    pages = mmap.mmap(-1, lanes * tally_rows(beats) * ROW.itemsize, mmap.MAP_PRIVATE)
+    return Counts(np.empty(lanes, _LANE), np.frombuffer(pages, ROW).reshape(lanes, -1))
 
 
 @lean_kernel
