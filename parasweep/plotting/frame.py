@@ -53,14 +53,15 @@ class Captions:
         """Each fixed value that was an axis of the sweep, or is not the model's default."""
         swept = [name for name in (self.spec.dims if self.spec else ()) if name != RESAMPLE.name]
         statements, untold = [], {"prc", *within_cell(self.cube)}
-        for name, coordinate in sorted(self.cube.coords.items(), key=lambda c: c[0] not in swept):
+        for name in sorted(map(str, self.cube.coords), key=lambda each: (each not in swept, each)):
+            coordinate = self.cube[name]
             if coordinate.ndim or name in untold:
                 continue
-            parameter, value = self._parameter(str(name)), coordinate.item()
+            parameter, value = self._parameter(name), coordinate.item()
             if value != parameter.default or name in swept:
                 units = "" if parameter.units == "1" else f" {parameter.units}"
                 statements.append(
-                    f"{parameter.symbol or literal(str(name))} = {value_text(value)}{units}"
+                    f"{parameter.symbol or literal(name)} = {value_text(value)}{units}"
                 )
         return statements
 
