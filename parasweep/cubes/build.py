@@ -289,7 +289,7 @@ class Build:
         threads: int,
         on_done: Callable[[int | None], None],
     ) -> None:
-        waiting = deque(shards)
+        waiting = deque(shards)  # Dask would take its tasks in an order of its own.
 
         def write_next(turn: int) -> None:
             with explaining_disk_errors(self.location.cube.parent):

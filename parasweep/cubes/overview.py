@@ -121,7 +121,7 @@ class Overview:
         cells = self._cells_in(layout, shard)
         with replacing(file) as draft, zipfile.ZipFile(draft, "w") as archive:
             for each in variables:
-                reader = ShardReader.of(store, layout, each)
+                reader = ShardReader.of(store, layout, each, {})
                 if reader.file(shard) in entry.files:  # An older revision may lack it.
                     reader.expect({shard: entry})
                     archive.writestr(each.name, compress(read_cells(reader, cells)))

@@ -124,10 +124,7 @@ class Overlap:
     def _readers(self) -> list[ShardReader]:
         checksums = {name: c for each in self.entries.values() for name, c in each.files.items()}
         store = self.source.store
-        return [
-            ShardReader(store, self.layout, v.name, np.dtype(v.dtype), v.cell_shape, checksums)
-            for v in self.spec.variables
-        ]
+        return [ShardReader.of(store, self.layout, v, checksums) for v in self.spec.variables]
 
     def read(self, shard: int, block: int) -> dict[str, Array]:
         """Each variable, with a row for each cell of the block."""

@@ -28,7 +28,7 @@ def open_sampled(path: Path, overview: Overview | None) -> tuple[xr.Dataset, Sto
     read = partial(overview.read_cells, entries) if overview else read_cells
     variables = {}
     for each in spec.variables:
-        reader = ShardReader.of(path, layout, each)
+        reader = ShardReader.of(path, layout, each, {})
         if reader.file(0) in entries[0].files:  # An older revision may lack it.
             reader.expect(stored.entries())
             dims, shape = schema.variable_dims(spec, each), (*spec.shape, *each.cell_shape)

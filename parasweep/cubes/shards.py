@@ -127,8 +127,11 @@ class ShardReader:
     """The files that need no checksum, for as long as they stay these very files."""
 
     @classmethod
-    def of(cls, store: Path, layout: Layout, variable: Variable) -> Self:
-        return cls(store, layout, variable.name, np.dtype(variable.dtype), variable.cell_shape, {})
+    def of(
+        cls, store: Path, layout: Layout, variable: Variable, checksums: dict[str, Checksum]
+    ) -> Self:
+        dtype = np.dtype(variable.dtype)
+        return cls(store, layout, variable.name, dtype, variable.cell_shape, checksums)
 
     def file(self, shard: int) -> str:
         index = self.layout.shard_index(shard)

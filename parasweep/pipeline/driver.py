@@ -253,6 +253,8 @@ class Driver(Run):
             build = self.project.build(name, afresh)
             if self._is_real and not build.location.is_running():
                 build.repair()
+            settings = self.project.sweeps[name].figure_settings
+            self.plan.sweeps[name].overview = _overview(build, settings)
             self._builds[name] = build
         return self._builds[name]
 
@@ -266,7 +268,6 @@ class Driver(Run):
         tokens = f"{self.plan.results}/{name}/.cube.zarr.work/tokens/"
         if note := build.revision_note(f"run with `--forceall {shlex.quote(output)}`"):
             tell(f"{name}: {note}")
-        sweep.overview = _overview(build, self.project.sweeps[name].figure_settings)
         if build.is_finished() and build.result:
             with suppress(OSError):
                 if Path(output).read_bytes() == sweep_yaml(name, sweep, build.result).encode():
@@ -347,9 +348,6 @@ class Driver(Run):
     def _plan_maps(self, rule: str) -> list[str]:
         drawing = self.plan.drawings[rule]
         name, build = drawing.sweep, self._build(drawing.sweep)
-        self.plan.sweeps[name].overview = _overview(
-            build, self.project.sweeps[name].figure_settings
-        )
         revision = build.result.revision if build.result else build.spec.model.revision
         tasks = {curve: self._maps_task(name, curve, revision) for curve in drawing.curves}
         figures = sum(len(task.outputs) for task in tasks.values()) // 2

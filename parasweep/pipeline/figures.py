@@ -61,9 +61,8 @@ def draw_curves(
     figures = [
         (job, kind, tasks[job].note.parent) for job in tasks for kind in kinds_of(spec, view, job)
     ]
-    figures.sort(
-        key=lambda each: each[1] != "zones"
-    )  # The slowest first, so that all end together.
+    # The slowest first, so that all end together.
+    figures.sort(key=lambda each: each[1] != "zones")
     with ExitStack() as notes:
         for task in tasks.values():
             notes.enter_context(task.making())
@@ -77,7 +76,6 @@ def draw_figure(
     """Write one of the figures that `plan_figures` lists for `job`, from a whole cube."""
     if "prc" in spec.dims:
         cube = cube.sel(prc=job)
-    folder.mkdir(parents=True, exist_ok=True)
     stem = folder / stem_of(spec, kind, job)
     if kind == NOTE:
         words = describe_cell(cube.isel(view.held), {})

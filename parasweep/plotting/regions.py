@@ -51,17 +51,17 @@ def shapes(patches: Array, chosen: Array, size: Array) -> Iterator[Shape]:
         zip(np.flatnonzero(chosen), boxes, strict=True), 1
     ):
         near = numbered[rows.start - 1 : rows.stop + 1, columns.start - 1 : columns.stop + 1]
-        if (near == number).sum() * pixel.prod() < _THINNEST * max(
-            (near.shape[::-1] - np.array(2)) * pixel
-        ):
+        inside = near == number
+        covered = inside.sum() * pixel.prod()
+        if covered < _THINNEST * max((near.shape[::-1] - np.array(2)) * pixel):
             continue  # Even a straight outline would be too long.
-        generator = contour_generator(z=near == number, fill_type=FillType.ChunkCombinedOffset)
+        generator = contour_generator(z=inside, fill_type=FillType.ChunkCombinedOffset)
         (points,), (offsets,) = cast(Any, generator.filled(0.5, 1.5))
         loops = np.split(points, offsets[1:-1])
         is_long = [len(loop) >= _SHORTEST_LINE or not i for i, loop in enumerate(loops)]
         loops = [_smooth_loop(loop, near) for loop in loops]
         length = sum(_length(loop * pixel) for loop in compress(loops, is_long))
-        if 2 * (near == number).sum() * pixel.prod() >= _THINNEST * length:
+        if 2 * covered >= _THINNEST * length:
             corner = np.array([columns.start, rows.start]) - 2.5
             loops = [(loop + corner) / pixels for loop in loops]
             area = Path.make_compound_path(*(Path(loop, closed=True) for loop in loops))

@@ -122,7 +122,8 @@ def _draw_joint(axes: Axes, heartprint: Heartprint, panel: Panel) -> None:
     if (frequent := _frequent(heartprint)).any() and rate[frequent].any():
         rate[~frequent] = 0
     # Only the box that holds events: the rest is white, and slow to draw.
-    (bottom, left), (top, right) = np.argwhere(rate).min(0), np.argwhere(rate).max(0) + 1
+    events = np.argwhere(rate)
+    (bottom, left), (top, right) = events.min(0), events.max(0) + 1
     mesh = axes.pcolormesh(
         panel.edges[left : right + 1],
         heartprint.ts_edges[bottom : top + 1],
