@@ -43,9 +43,23 @@ for _kind, _pattern in {
     _Loader.add_implicit_resolver(_TAG + _kind, re.compile(rf"(?:{_pattern})\Z"), None)
 
 
+_SPACES = re.compile(r"[ \xa0\u2000-\u200a\u202f]+")
+
+
+def with_plain_spaces(text: str) -> str:
+    """Text copied from a web page has no-break spaces. One between two words may be a path's."""
+
+    def plain(run: re.Match[str]) -> str:
+        before, after = text[run.start() - 1 : run.start()], text[run.end() : run.end() + 1]
+        is_item = before == "-" and text[max(run.start() - 2, 0) : run.start() - 1] in " \xa0\n"
+        is_syntax = is_item or before in "\n:,[{" or after in "\n:,]}#"
+        return " " * len(run[0]) if is_syntax else run[0]
+
+    return _SPACES.sub(plain, text)
+
+
 def parse_yaml(text: str) -> Any:
-    # Text copied from a web page is indented with no-break spaces.
-    text = re.sub(r"(?m)(^[ \xa0]+|(?<=[:,-])\xa0)", lambda run: " " * len(run[0]), text)
+    text = with_plain_spaces(text)
     try:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:

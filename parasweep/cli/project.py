@@ -1,16 +1,14 @@
 """`parasweep init` writes a project folder, and `parasweep run` runs Snakemake on it."""
 
-import hashlib
 import shlex
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from parasweep._io.files import files_in, replacing
-from parasweep._io.text import read_text
 from parasweep.errors import InputError
 from parasweep.pipeline import SNAKEFILE, TEMPLATE
-from parasweep.pipeline.config import MAX_CONFIG_BYTES, read_config
+from parasweep.pipeline.config import read_config
 
 # The rules are included and not copied, so that they stay in step with the package.
 _SNAKEFILE = """\
@@ -56,21 +54,21 @@ def run_init(options: Namespace) -> None:
 FULL_OUTPUT = "--full-output"
 _OUTPUT_OPTIONS = ("verbose", "quiet", "printshellcmds", "debug_dag", "dryrun")
 _SNAKEFILES = ("Snakefile", "workflow/Snakefile")
-_COPIES = Path(".snakemake", "configs")
 
 
 def run_snakemake(words: list[str]) -> None:
     import snakemake.cli
 
-    from parasweep.pipeline.snakemake_api import RoutineMessages
+    from parasweep.pipeline.snakemake_api import RoutineMessages, read_configs_as_parasweep_does
 
     is_full, words = FULL_OUTPUT in words, [word for word in words if word != FULL_OUTPUT]
     if {"-h", "--help"} & set(words):
         print(f"parasweep run takes Snakemake's options, and {FULL_OUTPUT} for all its messages.\n")
     options = snakemake.cli.get_argument_parser().parse_args(words)
-    # Snakemake reads only UTF-8, and answers a mistake in the YAML with a traceback.
-    copies = {str(file): _as_utf8(Path(file)) for file in options.configfile or ()}
-    words = [*_defaults(options), *(_with_copy(word, copies) for word in words)]
+    for file in options.configfile or ():
+        read_config(Path(file))
+    read_configs_as_parasweep_does()
+    words = [*_defaults(options), *words]
     is_full |= any(getattr(options, name) not in (None, False) for name in _OUTPUT_OPTIONS)
     routine = None if is_full else RoutineMessages()
     sys.argv = ["snakemake", "--show-failed-logs", *words] if routine else ["snakemake", *words]
@@ -91,22 +89,3 @@ def _defaults(options: Namespace) -> list[str]:
     if not (options.cores or options.jobs or options.profile or options.executor):
         defaults.append("--cores=all")
     return defaults
-
-
-def _as_utf8(file: Path) -> Path:
-    read_config(file)
-    text = read_text(file, MAX_CONFIG_BYTES).encode()
-    if file.read_bytes().replace(b"\r\n", b"\n") == text:
-        return file
-    copy = _COPIES / hashlib.sha256(text).hexdigest()[:8] / file.name
-    copy.parent.mkdir(parents=True, exist_ok=True)
-    copy.write_bytes(text)
-    return copy.absolute()
-
-
-def _with_copy(word: str, copies: dict[str, Path]) -> str:
-    option, equals, value = (
-        word.partition("=") if word.startswith("--configfile") else ("", "", word)
-    )
-    copy = copies.get(str(Path(value))) if value else None
-    return f"{option}{equals}{copy}" if copy else word

@@ -13,6 +13,8 @@ from typing import Any, ClassVar
 
 import wrapt
 
+from parasweep.errors import InputError, complain
+
 RULES_THAT_KEEP_OUTPUTS = {
     *("publish_cube", "analyze_record", "tabulate_cohort"),
     *("fit_record", "list_verdicts", "reproduce_section"),
@@ -34,6 +36,39 @@ def keep_outputs_of_parasweep() -> None:
 
     for method in ("remove_existing_output", "cleanup"):
         wrapt.wrap_function_wrapper("snakemake.jobs", f"Job.{method}", unless_kept)
+
+
+@cache
+def read_configs_as_parasweep_does() -> None:
+    """Snakemake reads only UTF-8, and answers a mistake in the YAML with a traceback.
+
+    It reads `--configfile` before the Snakefile, so the profile calls this. Projects hold a copy of
+    that profile: keep the name.
+    """
+
+    def load(method: Any, module: Any, args: Any, kwargs: Any) -> Any:
+        from parasweep._io.settings import with_plain_spaces
+        from parasweep._io.text import read_text
+        from parasweep.pipeline.config import MAX_CONFIG_BYTES, read_config
+
+        file = Path(args[0])
+        if not file.is_file() or file.stat().st_size > MAX_CONFIG_BYTES:
+            return method(*args, **kwargs)  # It may be a file of the user's own rules.
+        try:
+            text = with_plain_spaces(read_text(file, MAX_CONFIG_BYTES))
+            try:
+                config = _load_configfile(StringIO(text))
+            except Exception:
+                read_config(file)
+                raise
+            return config if isinstance(config, dict) else read_config(file)
+        except InputError as error:
+            raise SystemExit(complain(error)) from None
+
+    from snakemake.common.configfile import _load_configfile
+
+    for module in ("snakemake.common.configfile", "snakemake.settings.types"):
+        wrapt.wrap_function_wrapper(module, "load_configfile", load)
 
 
 @dataclass(frozen=True)

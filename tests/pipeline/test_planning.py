@@ -76,3 +76,22 @@ def test_long_work_shows_its_progress(monkeypatch, capsys):
     for _ in range(3):
         progress.advance()
     assert capsys.readouterr().err == "atlas: 50% done, about 25 s left\n"
+
+
+PASTED = (
+    "sweeps:\xa0\n\xa0\xa0mine:\n    prc: B\xa0# é\n    te_ts: [2,\u202f3]\n    theta_ts:\xa0 0.4\n"
+)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_plain_snakemake_reads_any_encoding_and_no_break_spaces(tmp_path, encoding):
+    project = Project(tmp_path)
+    text = PASTED.replace("\u202f", " ") if encoding == "cp1252" else PASTED
+    (tmp_path / "mine.yaml").write_text(text, encoding)
+    assert "mine: 2 cells" in project.run("cubes", "--dry-run")
+
+
+def test_plain_snakemake_names_the_line_of_a_mistake_in_the_yaml(tmp_path):
+    project = Project(tmp_path)
+    (tmp_path / "mine.yaml").write_text("sweeps:\n  mine:\n\tprc: B\n")
+    assert "mine.yaml: line 3: this is not valid YAML" in project.fail("--dry-run")
