@@ -20,8 +20,10 @@ dependencies:
   - numpy>=2.2.6,<3
   - pandas>=2.2.3,<4
   - psutil>=7
+  - pyarrow>=22
   - pydantic>=2.12,<3
   - pygments>=2.19.1
+  - python-calamine>=0.6.1,<1
   - pyyaml>=6.0.2,<7
   - requests>=2.32.3,<3
   - scipy>=1.16,<2

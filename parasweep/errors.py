@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from difflib import get_close_matches
 from typing import Any
 
@@ -56,7 +57,9 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        placed = copy(error)
+        placed.args = (f"{place}: {error}",)
+        raise placed from None
 
 
 def tell(line: str) -> None:

@@ -14,10 +14,10 @@ functions:
   parasweep:open_cube: path, *partial=False
   parasweep:orbit: model='map', *ts=1.0
   parasweep:read_beats: path, *annotator=None, *fs=None, *units=None, *columns=None, *labels=None,
-    *start=None, *stop=None
+    *start=None, *stop=None, *marks='use', *rr_to_next=False
   parasweep:simulate: model='parasystole'
   parasweep:sweep: model='map', *threads=None, *store=None, *block_cells=None
-  parasweep.records:analyze: beats, interpolated='count'
+  parasweep.records:analyze: beats, interpolated='count', *window=300.0
   parasweep.simulation:write_csv: beats, path
   parasweep.simulation:write_wfdb: beats, path, fs=1000.0
 members:
@@ -100,14 +100,14 @@ options:
     --loop-theta --loop_theta --travel --travel-extra --travel_extra --travel-decay --travel_decay
     --couplet-probability --couplet_probability --couplet-interval --couplet_interval
   analyze: -h --help --out --json --interpolated --annotator --fs --units --columns --labels --start
-    --stop
+    --stop --marks --rr-to-next --window
   fit: -h --help --out --json --threads --interpolated --annotator --fs --units --columns --labels
-    --start --stop
+    --start --stop --marks --rr-to-next
 config:
   Config: results prcs sweeps figures execution records
   Execution: threads jobs job_seconds block_cells scheduler scheduler_file
   FigureSettings: theta_ts axes at
-  Record: path annotator fs units columns labels start stop interpolated fit
+  Record: path annotator fs units columns labels start stop interpolated fit marks rr_to_next window
 models:
   map:
     defaults:
@@ -243,7 +243,9 @@ summary: name window_s interpolated duration_s sinus ventricular other interpola
   nib_0_to_5 nib_counts sinus_interval_s ectopic_fraction coupling_mean_s coupling_sd_s xx_xr_slope
   xx_xr_slope_stderr xx_xr_intercept_s murakawa_type coupling_spread_s rr_spread_s period_s bigeminy_pei_s
   bigeminy_iei_s trigeminy_pei_s trigeminy_iei_s tb_pei tb_iei pattern ecl_s ecl_basis transition_s
-  omega period_rate_band_bpm unknown_labels left_out undefined
+  omega period_rate_band_bpm unknown_labels left_out undefined time_of_day_s window_length_s burden
+  pvcs_per_hour couplets runs longest_run commonest_nib snib heart_rate_class heart_rate_correlation
+  heart_rate_p xx_xr_slope_windowed counts least_counts assumed warnings
 dataset: pvc_time pvc_coupling pvc_preceding_rr pvc_ts pvc_interpolated interval_time interval_nib
   interval_sinus_beats interval_vv interval_pei interval_ts interval_follows ts_count ectopic_fraction_by_ts
   nib_by_ts_smooth transition_count transition_prob iei_count autocorrelation vv_count vv_by_ts vv_overflow_count
@@ -251,7 +253,11 @@ dataset: pvc_time pvc_coupling pvc_preceding_rr pvc_ts pvc_interpolated interval
   other interpolated_pvcs intervals sinus_interval_s ectopic_fraction coupling_mean_s coupling_sd_s
   xx_xr_slope xx_xr_slope_stderr xx_xr_intercept_s murakawa_type coupling_spread_s rr_spread_s period_s
   bigeminy_pei_s bigeminy_iei_s trigeminy_pei_s trigeminy_iei_s tb_pei tb_iei ecl_s transition_s omega
-  nib next_nib ts ts_smooth vv coupling iei lag
+  nib next_nib ts ts_smooth vv coupling iei lag window window_beats window_pvcs window_observed
+  window_analysed window_burden window_heart_rate window_ts window_intervals window_nib
+  window_coupled_pvcs window_coupling window_coupling_sd window_xx_xr_intervals window_xx_xr_slope
+  excluded_start excluded_stop excluded_reason burden pvcs_per_hour couplets runs longest_run
+  commonest_nib snib heart_rate_correlation heart_rate_p xx_xr_slope_windowed
 orbit_json: config ts regime rhythm cycle_sinus cycle_ectopic rotation ectopic_fraction lyapunov lyapunov_stderr
   obeys_rules rules nib_prob transitions cycle nib phases beats
 rules: all paper reproduce_section tabulate_claims fit_record list_verdicts cubes compute_shards publish_cube

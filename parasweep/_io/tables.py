@@ -9,14 +9,16 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice, starmap, zip_longest
+from itertools import chain, islice, pairwise, starmap, zip_longest
 from statistics import median_high
 
 from parasweep.errors import InputError
 
-_PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 _NUMBER_OR_TIME = re.compile(
-    r"\[?[+\-−–]?[.,]?\d[\d.,:/'’\sT+-]*(?:e[+-]?\d+|[AP]M|Z)?\]?", re.IGNORECASE
+    r"(?:\d+ days?,? |\d{1,4}[-/. ][a-z]{3}[-/. ])?"
+    r"\[?[+\-−–]?[.,]?\d[\d.,:/'’\sT+-]*(?:e[+-]?\d+|[AP]M|Z|UTC|GMT)?\]?",
+    re.IGNORECASE,
 )
 _SPACED_GROUP = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _GROUPED = {
@@ -40,12 +42,13 @@ def plain_numerals(
     delimiter decides. What is still in doubt is refused.
     """
     text = "\n".join(cells).replace("−", "-").replace("–", "-")
+    has_no_groups = delimiter == NOT_TEXT and "," not in text
     if any(space in text for space in " \u00a0\u202f\u2009'’"):
         text = _SPACED_GROUP.sub("", text)
     numerals = text.split("\n") if cells else []
     if len(numerals) != len(cells):
         numerals = list(cells)  # A cell holds a line break, and is refused below.
-    elif mark := _thousands_mark(numerals, lines, delimiter, whole):
+    elif not has_no_groups and (mark := _thousands_mark(numerals, lines, delimiter, whole)):
         numerals = [_without_groups(numeral, mark) for numeral in numerals]
     elif "," in text:
         numerals = text.replace(",", ".").split("\n")
@@ -97,13 +100,15 @@ def _without_groups(numeral: str, mark: str) -> str:
 
 
 SPACES = " "
+NOT_TEXT = ""
+"""Stands for the delimiter where the numbers were stored as numbers, as in a workbook."""
 MAX_COLUMNS = 500
 
 Row = tuple[int, tuple[str, ...]]
 """A line number, and the cells of that line without the empty ones at its end."""
 
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
-_SPACED_DECIMAL_COMMA = re.compile(r'[^,]*\d,\d+ +[^,\s].*|[^,"]+ +[-−]?\d+,\d+')
+_SPACED_DECIMAL_COMMA = re.compile(r'[^,]*\d,\d+ +[^,\s].*|[^,"]+ [-−]?\d+,\d+')
 _SEPARATOR_BESIDE_LETTER = re.compile(r"[A-Za-z][,;]\S|[,;][A-Za-z]")
 
 
@@ -200,7 +205,9 @@ _BATCH = 100
 
 _COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?]|#{3,}$)")  # Spreadsheets' error values are data.
 _RULE = re.compile(r"[-=_:+ ]{2,}")
-_UNIT = re.compile(r"[(\[].*[)\]]|m?s|m?sec|(?:milli)?seconds|samples|-|", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|m?s|m?sec|(?:milli)?seconds|min|minutes|h|hours|samples|-|", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -232,6 +239,18 @@ def fold(name: str) -> str:
 def parse_table(text: str, is_column_name: Callable[[str], bool]) -> Table:
     """Split `text` into columns. The header is the row with the most known column names."""
     delimiter, rows = split_rows(text)
+    # Between commas, a row's name could also be the whole part of a number with a decimal comma.
+    may_name_rows = delimiter != "," or bool(re.search(r'\d\.\d|\n"\d+",', text[:10_000]))
+    return table_of_rows(rows, is_column_name, delimiter, may_name_rows)
+
+
+def table_of_rows(
+    rows: Iterator[Row],
+    is_column_name: Callable[[str], bool],
+    delimiter: str = NOT_TEXT,
+    may_name_rows: bool = False,
+) -> Table:
+    """Find the header among rows of cells, and gather the columns below it."""
     top = list(islice(rows, 2 * MAX_TITLE_ROWS))
     if not top:
         raise InputError("the file is empty")
@@ -242,6 +261,8 @@ def parse_table(text: str, is_column_name: Callable[[str], bool]) -> Table:
         first += 1
     if first < len(top) and all(map(_RULE.fullmatch, filter(None, top[first][1]))):
         first += 1
+    if may_name_rows and header and names and _has_row_names(top[first:], len(header)):
+        header, names = ("", *header), ("", *names)
     columns, lines, skipped = _gather_columns(chain(top[first:], rows), names)
     return Table(header, columns, lines, delimiter, skipped + first - (header is not None))
 
@@ -265,6 +286,15 @@ def _find_header(
             is_header = len(above) == len(cells) and not any(map(looks_numeric, above))
             return (above if is_header else None), index
     raise InputError("found no rows of numbers")
+
+
+def _has_row_names(rows: list[Row], width: int) -> bool:
+    """R and pandas number the rows in a first column, which the header leaves out."""
+    names = [cells[0] for _, cells in rows]
+    if not names or not all(re.fullmatch(r"[0-9]{1,9}", name) for name in names):
+        return False
+    is_wider = median_high(len(cells) for _, cells in rows) == width + 1
+    return is_wider and all(int(above) < int(below) for above, below in pairwise(names))
 
 
 def _with_unit(name: str, unit: str) -> str:

@@ -25,6 +25,10 @@ _CONTAINERS = {
     b"PK\x03\x04": "a spreadsheet or a ZIP archive",
     b"\xd0\xcf\x11\xe0": "an Excel or Word document",
     b"\x1f\x8b\x08": "a gzip archive",
+    b"BZh91AY&SY": "a bzip2 archive",
+    b"\xfd7zXZ\0": "an xz archive",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
+    b"ARROW1\0\0": "a Feather file",
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich-text document",
 }

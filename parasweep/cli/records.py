@@ -8,12 +8,22 @@ from typing import Any, get_args
 
 from parasweep._io.files import as_json
 from parasweep.cli import add_json, add_output, check_folder
-from parasweep.errors import InputError, complain
+from parasweep.errors import InputError, complain, tell
 from parasweep.records import read_beats
-from parasweep.records.readers.marks import PHYSIONET, Interpolated, Meaning, Units
-from parasweep.records.report import analyze_beats, describe, failure, write_cohort
+from parasweep.records.readers.options import (
+    PHYSIONET,
+    WINDOW,
+    Interpolated,
+    Meaning,
+    Units,
+    UseOfMarks,
+    window_length,
+)
+from parasweep.records.readers.paths import is_folder, records_in, unpacked
+from parasweep.records.readers.units import UnknownRateError
+from parasweep.records.report import analyze_beats, describe, failure, untimed_summary, write_cohort
 
-FILE_HELP = "WFDB annotations, rdann or ann2rr text, a table, or physionet:DATABASE/RECORD"
+FILE_HELP = "WFDB, ISHNE or MIB annotations, a table of beats, or physionet:DATABASE/RECORD"
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +45,16 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         + ", ".join(get_args(Meaning)),
     )
     group.add_argument("--start", metavar="TIME", help="seconds or H:MM:SS into the record")
-    group.add_argument("--stop", metavar="TIME", help="end of the window, given as its start is")
+    group.add_argument("--stop", metavar="TIME", help="where to stop, given as --start is")
+    group.add_argument(
+        "--marks",
+        choices=get_args(UseOfMarks),
+        default="use",
+        help="whether marks of fibrillation, pacing and noise leave their times out (use)",
+    )
+    group.add_argument(
+        "--rr-to-next", action="store_true", help="each RR interval starts at the beat of its row"
+    )
     parser.add_argument(
         "--interpolated",
         choices=get_args(Interpolated),
@@ -46,7 +65,8 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `read_beats`."""
-    plain = {name: getattr(args, name) for name in ("annotator", "fs", "units", "start", "stop")}
+    names = ("annotator", "fs", "units", "start", "stop", "marks", "rr_to_next")
+    plain = {name: getattr(args, name) for name in names}
     return plain | {name: _pairs(name, getattr(args, name)) for name in ("columns", "labels")}
 
 
@@ -62,7 +82,9 @@ def _pairs(option: str, arguments: list[str] | None) -> dict[str, str]:
 
 
 def add_analyze_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help=FILE_HELP)
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help=f"{FILE_HELP}; or a folder of them"
+    )
     add_output(
         parser,
         "DIR",
@@ -72,20 +94,44 @@ def add_analyze_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-figures", dest="figures", action="store_false", help="write all but the figures"
     )
+    parser.add_argument(
+        "--window",
+        default=WINDOW,
+        metavar="TIME",
+        help=f"length of a window of the day, in seconds or H:MM:SS ({WINDOW:g})",
+    )
     add_json(parser, "the summary")
     add_reading_options(parser)
 
 
 def run_analyze(args: argparse.Namespace) -> int:
     check_folder(args.output)
+    window_length(args.window)
     options = reading_options(args)
-    if len(args.files) > 1:
-        return _run_cohort(args, options)
-    summary = analyze_source(args.files[0], None, options, args, args.output)
+    sources = [source for given in args.files for source in _sources(given, args.annotator)]
+    if len(sources) > 1 or sources != args.files:
+        return _run_cohort(sources, args, options)
+    try:
+        summary = analyze_source(sources[0], None, options, args, args.output)
+    except UnknownRateError as error:
+        if not error.labels or args.output or args.start or args.stop:
+            raise
+        summary = untimed_summary(sources[0], error.labels, options["labels"])
     print(as_json(summary) if args.json else describe(summary))
     if not args.json:
         _tell_of_files(args.output, "the figures and the Dataset")
     return 0
+
+
+def _sources(given: str, annotator: str | None) -> list[str]:
+    """The records of a folder, or else the one that is given."""
+    if not is_folder(given, annotator):
+        return [given]
+    records, others = records_in(Path(given).expanduser(), annotator)
+    if others:
+        names = ", ".join(path.name for path in others[:8]) + ", ..." * (len(others) > 8)
+        tell(f"{given}: passed over what is no file of beats: {names}")
+    return list(map(str, records))
 
 
 def analyze_source(
@@ -98,13 +144,17 @@ def analyze_source(
     """Read and summarise one record, and write its results if there is a folder for them."""
     beats = read_beats(source, **options)
     return analyze_beats(
-        replace(beats, name=name or beats.name), args.interpolated, folder, args.figures
+        replace(beats, name=name or beats.name),
+        args.interpolated,
+        args.window,
+        folder,
+        args.figures,
     )
 
 
-def _run_cohort(args: argparse.Namespace, options: dict[str, Any]) -> int:
+def _run_cohort(sources: list[str], args: argparse.Namespace, options: dict[str, Any]) -> int:
     summaries = []
-    for name, source in _distinct_names(args.files).items():
+    for name, source in _distinct_names(sources).items():
         folder = args.output / name if args.output else None
         try:
             summaries.append(analyze_source(source, name, options, args, folder))
@@ -126,7 +176,8 @@ def _distinct_names(sources: list[str]) -> dict[str, str]:
     named: dict[str, str] = {}
     taken: set[str] = set()
     for source in sources:
-        name = stem = re.sub(r"[^\w-]", "_", Path(source.removeprefix(PHYSIONET)).stem) or "record"
+        path = unpacked(Path(source.removeprefix(PHYSIONET)))
+        name = stem = re.sub(r"[^\w-]", "_", path.stem) or "record"
         copy = 1
         while name.casefold() in taken:
             copy += 1

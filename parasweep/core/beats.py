@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -27,6 +27,18 @@ class Kind(IntEnum):
     """A sinus discharge that met refractory tissue."""
 
 
+UNREADABLE = "unreadable"
+
+
+class Excluded(NamedTuple):
+    """A time that is left out, in seconds. No interval reaches into it or across it."""
+
+    start: float
+    stop: float
+    reason: str
+    """`UNREADABLE`, or the name of a rhythm that the sinus node does not drive."""
+
+
 @dataclass(frozen=True, eq=False)
 class BeatSeries:
     """Beats in order of time, as `read_beats` and `simulate` return them.
@@ -41,12 +53,15 @@ class BeatSeries:
         For titles and summaries.
     attrs : dict
         Where the series came from and what was left out of it, as JSON values.
+    excluded : sequence of (start, stop, reason)
+        Times that are unreadable, or not in sinus rhythm. They break the intervals that they touch.
     """
 
     time: NDArray[np.float64]
     kind: NDArray[np.int8]
     name: str = ""
     attrs: Mapping[str, Any] = field(default_factory=dict)
+    excluded: Sequence[Excluded] = ()
 
     def __len__(self) -> int:
         return len(self.time)
@@ -54,7 +69,7 @@ class BeatSeries:
     def expressed(self) -> BeatSeries:
         """The beats that an ECG would show."""
         seen = self.kind < Kind.CONCEALED
-        return BeatSeries(self.time[seen], self.kind[seen], self.name, self.attrs)
+        return replace(self, time=self.time[seen], kind=self.kind[seen])
 
     def __repr__(self) -> str:
         counts = ((np.count_nonzero(self.kind == kind), kind.name.lower()) for kind in Kind)
@@ -71,7 +86,7 @@ class BeatSeries:
         seen = self.expressed()
         time, rr = seen.time[1:] / 60, np.diff(seen.time)
         for kind, colour in zip(Kind, ("0.35", "#D55E00", "#0072B2"), strict=False):
-            if (chosen := (seen.kind[1:] == kind) & ~gaps(seen)).any():
+            if (chosen := (seen.kind[1:] == kind) & observed(seen)).any():
                 name = kind.name.capitalize()
                 ax.plot(time[chosen], rr[chosen], ".", c=colour, ms=2, label=name, rasterized=True)
                 ax.legend(
@@ -130,6 +145,21 @@ def gaps(beats: BeatSeries) -> NDArray[np.bool_]:
     return np.diff(beats.time) > MAX_GAP + ROUNDING
 
 
+def steps_touching(time: Floats, excluded: Iterable[Excluded]) -> NDArray[np.bool_]:
+    """Whether each step from one beat to the next overlaps any of these times."""
+    start, stop = np.reshape([each[:2] for each in excluded], (-1, 2)).T
+    depth = np.zeros(len(time) + 1, np.intp)
+    np.add.at(depth, np.maximum(np.searchsorted(time, start, "right") - 1, 0), 1)
+    np.add.at(depth, np.searchsorted(time, stop), -1)
+    return np.cumsum(depth)[:-2] > 0
+
+
+def observed(beats: BeatSeries) -> NDArray[np.bool_]:
+    """Whether each step is a true RR interval, in whichever rhythm: no gap, and readable."""
+    unreadable = (each for each in beats.excluded if each[2] == UNREADABLE)
+    return ~gaps(beats) & (np.diff(beats.time) > 0) & ~steps_touching(beats.time, unreadable)
+
+
 def count_gaps(beats: BeatSeries) -> dict[str, int | float]:
     """How many gaps lie between the expressed beats, and how long they last together."""
     beats = beats.expressed()
@@ -137,13 +167,27 @@ def count_gaps(beats: BeatSeries) -> dict[str, int | float]:
     return {"gaps": len(lengths), "gap_time_s": round(float(lengths.sum()), 6)}
 
 
+def excluded_time(beats: BeatSeries) -> dict[str, Any]:
+    """How long the excluded times last: in each rhythm, in all of them, and unreadable."""
+    seconds: dict[str, float] = {}
+    for start, stop, reason in beats.excluded:
+        seconds[reason] = seconds.get(reason, 0.0) + stop - start
+    unreadable = seconds.pop(UNREADABLE, 0.0)
+    return {
+        "rhythm_time_s": {reason: round(time, 6) for reason, time in seconds.items()},
+        "non_sinus_time_s": round(sum(seconds.values(), 0.0), 6),
+        "unreadable_time_s": round(unreadable, 6),
+    }
+
+
 def stretches(beats: BeatSeries) -> NDArray[np.int64]:
     """Number expressed beats so that equal numbers have only sinus beats and PVCs between them.
 
-    A gap, a beat marked twice and an "other" beat each break a stretch.
+    A gap, an excluded time, a beat marked twice and an "other" beat each break a stretch.
     """
     other = beats.kind == Kind.OTHER
     breaks = gaps(beats) | (np.diff(beats.time) <= 0) | other[1:] | other[:-1]
+    breaks |= steps_touching(beats.time, beats.excluded)
     return np.cumsum(np.r_[False, breaks], dtype=np.int64)[: len(beats)]
 
 

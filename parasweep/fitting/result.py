@@ -22,7 +22,6 @@ from parasweep.fitting.verdict import judge, reference_scores
 from parasweep.models.heart.mechanisms import MECHANISMS
 from parasweep.records.intervals import measure_ectopy
 from parasweep.records.readers.source import read_beats
-from parasweep.records.report import warn_of_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +29,7 @@ if TYPE_CHECKING:
 
 
 def fit(
-    record: BeatSeries | str | PathLike[str],
+    record: BeatSeries | str | PathLike[str] | Any,
     *,
     interpolated: str = "count",
     threads: int | None = None,
@@ -41,18 +40,20 @@ def fit(
     labels: Mapping[Any, str] | None = None,
     start: float | str | None = None,
     stop: float | str | None = None,
+    marks: str | None = None,
+    rr_to_next: bool | None = None,
 ) -> Fit:
     """Fit each ectopic mechanism to a record, and judge which of them explains it.
 
     Parameters
     ----------
-    record : BeatSeries, str or path
+    record : BeatSeries, str, path or table
         A series, or what `read_beats` takes. Only the beats that an ECG would show are used.
     interpolated : {"count", "skip"}
         How NIB is counted in the histograms that are reported. It does not change the fit.
     threads : int, optional
         How many cores work, by default all. It does not change the fit.
-    annotator, fs, units, columns, labels, start, stop
+    annotator, fs, units, columns, labels, start, stop, marks, rr_to_next
         How to read a file, as in `read_beats`.
 
     Returns
@@ -80,15 +81,17 @@ def fit(
         labels=labels,
         start=start,
         stop=stop,
+        marks=marks,
+        rr_to_next=rr_to_next,
     )
     if isinstance(record, BeatSeries):
         if reading:
             raise InputError(f"{', '.join(reading)}: a beat series takes no reading options")
-        beats, place = record, record.attrs.get("source") or record.name or "the series"
+        beats = record
     else:
-        beats, place = read_beats(record, **reading), str(record)
+        beats = read_beats(record, **reading)
     ectopy = measure_ectopy(beats, interpolated)
-    with located(place):
+    with located(beats.attrs.get("source") or beats.name or "the series"):
         training, held_out, whole = split(episodes_of(ectopy))
     searches = {mechanism: search(mechanism, training, threads) for mechanism in MECHANISMS}
     chosen = max(searches, key=lambda mechanism: searches[mechanism].penalised_score)
@@ -251,7 +254,6 @@ def fit_beats(
     beats: BeatSeries, interpolated: str, threads: int | None, folder: Path | None
 ) -> dict[str, Any]:
     """Fit a record, and write its results if there is a folder for them."""
-    warn_of_labels(beats.attrs)
     if folder:
         folder.mkdir(parents=True, exist_ok=True)  # Fail before the work, not after it.
     result = fit(beats, interpolated=interpolated, threads=threads)

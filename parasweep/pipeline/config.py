@@ -33,14 +33,18 @@ from parasweep.models.registry import load_model_file
 from parasweep.pipeline import TEMPLATE
 from parasweep.pipeline.plan import sweep_folders
 from parasweep.plotting.view import FigureSettings, plan_figures
-from parasweep.records.readers.marks import (
+from parasweep.records.readers.options import (
     PHYSIONET,
+    WINDOW,
     ColumnRole,
     Interpolated,
     Meaning,
     Units,
-    window_seconds,
+    UseOfMarks,
+    start_and_stop,
+    window_length,
 )
+from parasweep.records.readers.paths import is_folder, records_in, unpacked
 
 _SAFE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,99}")
 
@@ -55,12 +59,12 @@ Time = Annotated[float, Field(strict=True)] | str
 
 
 class Record(BaseModel):
-    """One recording, or with a pattern for `path`, many that are read alike."""
+    """One recording, or with a folder or a pattern for `path`, many that are read alike."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     path: Text = Field(
-        description="A file, a pattern such as holter/*.atr, or physionet:DATABASE/RECORD."
+        description="A file, a folder, a pattern such as holter/*.atr or physionet:DATABASE/RECORD."
     )
     annotator: Text | None = Field(
         None, description="WFDB annotator, where the path names a record and not a file."
@@ -74,9 +78,12 @@ class Record(BaseModel):
     )
     labels: dict[Text, Meaning] = Field({}, description="What the file's own beat codes mean.")
     start: Time | None = Field(
-        None, description="Start of the window: seconds, or H:MM:SS, into the record."
+        None, description="Start of the part to read: seconds, or H:MM:SS, into the record."
     )
-    stop: Time | None = Field(None, description="End of the window, given as its start is.")
+    stop: Time | None = Field(None, description="Its end, given as its start is.")
+    marks: UseOfMarks = Field("use", description="Whether rhythm and noise marks are used.")
+    rr_to_next: bool = Field(False, description="Each RR interval starts at the beat of its row.")
+    window: Time = Field(WINDOW, description="Length of a window of the day: seconds, or H:MM:SS.")
     interpolated: Interpolated = Field(
         "count", description="Whether the sinus beat after an interpolated PVC counts in NIB."
     )
@@ -90,13 +97,14 @@ class Record(BaseModel):
 
     @model_validator(mode="after")
     def _valid_window(self) -> "Record":
-        window_seconds(self.start, self.stop)
+        start_and_stop(self.start, self.stop)
+        window_length(self.window)
         return self
 
     def reading_options(self) -> dict[str, Any]:
         """The keyword arguments of `read_beats`, as JSON values."""
         return self.model_dump(
-            exclude={"path", "interpolated", "figures", "fit"}, exclude_defaults=True
+            exclude={"path", "interpolated", "window", "figures", "fit"}, exclude_defaults=True
         )
 
 
@@ -119,7 +127,7 @@ def resolve_records(records: Records | None) -> dict[str, Record]:
     taken: dict[str, str] = {}
     for key, entry in (records or {}).items():
         with located(f"records.{key}"):
-            for name, path in _expand(key, entry.path):
+            for name, path in _expand(key, entry.path, entry.annotator):
                 # Folders that differ only in case are one folder on macOS and Windows.
                 if name.casefold() in taken:
                     raise InputError(
@@ -131,18 +139,21 @@ def resolve_records(records: Records | None) -> dict[str, Record]:
     return resolved
 
 
-def _expand(key: str, path: str) -> list[tuple[str, str]]:
-    """Names and paths. A match of a pattern is named KEY-STEM, whatever else matches."""
+def _expand(key: str, path: str, annotator: str | None) -> list[tuple[str, str]]:
+    """Names and paths. A file of a folder or a pattern is named KEY-STEM, even if alone."""
     if path.startswith(PHYSIONET):
         return [(key, path)]
     local = Path(path).expanduser()
-    if not set(path) & set("*?") or local.exists():
+    if is_folder(path, annotator):
+        matches, depth = records_in(local, annotator)[0], len(local.parts)
+    elif not set(path) & set("*?") or local.exists():
         return [(key, str(local))]
-    matches = [Path(match) for match in sorted(glob.glob(str(local)))]  # noqa: PTH207
+    else:
+        matches = [Path(match) for match in sorted(glob.glob(str(local)))]  # noqa: PTH207
+        depth = next(i for i, part in enumerate(local.parts) if set(part) & set("*?"))
     if not matches:
         raise InputError(f"no file matches {path!r} (relative paths start at {Path.cwd()})")
-    depth = next(i for i, part in enumerate(local.parts) if set(part) & set("*?"))
-    stems = ("-".join(match.with_suffix("").parts[depth:]) for match in matches)
+    stems = ("-".join(unpacked(match).with_suffix("").parts[depth:]) for match in matches)
     names = (f"{key}-" + re.sub(r"[^\w-]", "_", stem) for stem in stems)
     return list(zip(names, map(str, matches), strict=True))
 

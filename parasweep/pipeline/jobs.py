@@ -24,7 +24,7 @@ from parasweep._io.files import write_text
 from parasweep.errors import InputError, complain, exit_status
 from parasweep.pipeline.made_from import Task
 from parasweep.pipeline.plan import PLAN_KEY, Plan, SweepPlan, sweep_folders
-from parasweep.records.readers.marks import PHYSIONET
+from parasweep.records.readers.options import PHYSIONET
 
 if TYPE_CHECKING:
     from parasweep.core.beats import BeatSeries
@@ -144,7 +144,8 @@ def analyze_record(task: Task, name: str) -> None:
     _without_dask_arrays()
     try:
         record, beats = _read(task, name)
-        print(describe(analyze_beats(beats, record.interpolated, task.note.parent, record.figures)))
+        settings = (record.interpolated, record.window, task.note.parent, record.figures)
+        print(describe(analyze_beats(beats, *settings)))
         (task.note.parent / "figures").mkdir(exist_ok=True)  # It is an output of the rule.
     except InputError as error:
         write_failure(_failure(task, name, error), task.note.parent)
@@ -173,14 +174,14 @@ def _summaries(task: Task) -> dict[str, dict[str, Any]]:
 
 def tabulate_cohort(task: Task) -> None:
     """Also tell what went wrong with each record, which no user would look for in its log."""
-    from parasweep.records.report import warning, write_cohort
+    from parasweep.records.report import write_cohort
 
     summaries = list(_summaries(task).values())
     write_cohort(summaries, task.note.parent)
     for summary in summaries:
         if "error" in summary:
             print(f"Record {summary['name']} could not be read: {summary['error']}")
-        elif message := warning(summary):
+        for message in summary.get("warnings", ()):
             print(f"Record {summary['name']}: {message}")
     print(f"Analysed {sum('error' not in s for s in summaries)} of {len(summaries)} records.")
 

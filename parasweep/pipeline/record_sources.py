@@ -14,10 +14,11 @@ from parasweep.pipeline.config import Project, Record
 from parasweep.pipeline.made_from import Task
 from parasweep.pipeline.plan import START_UP_MB
 from parasweep.records.readers import physionet
-from parasweep.records.readers.marks import PHYSIONET
-from parasweep.records.readers.source import source_files
+from parasweep.records.readers.options import PHYSIONET
+from parasweep.records.readers.paths import source_files
 
 _NOTE = ".made_from.json"
+_PACKED = (".gz", ".xlsx", ".mat", ".parquet", ".pq")
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class RecordSources:
         """Its settings have the key `problem` if it cannot be done now."""
         record = self._project.records[name]
         folder = f"{self._project.results}/{kind.folder}/{name}"
-        unused = {"fit"} if kind is ANALYSIS else {"fit", "figures"}
+        unused = {"fit"} if kind is ANALYSIS else {"fit", "figures", "window"}
         entry = record.model_dump(mode="json", exclude=unused, exclude_defaults=True)
         task = Task(
             note=Path(folder, _NOTE),
@@ -120,7 +121,8 @@ class RecordSources:
     def memory_mb(self, name: str) -> int:
         """A beat takes 2 bytes or more in its file, and the number of beats is limited."""
         size = 0 if name in self.problems else sum(f.stat().st_size for f in self._files[name])
-        return START_UP_MB + min(size // 10_000, 3000)
+        is_packed = bool(size) and self._files[name][0].suffix.lower() in _PACKED
+        return START_UP_MB + min(size // (2_000 if is_packed else 10_000), 3000)
 
     def table_task(self, kind: RecordJob, tasks: dict[str, Task], code: str) -> Task:
         """A record that cannot be reached has its last summary, if that is of the same entry."""

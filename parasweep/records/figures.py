@@ -28,6 +28,8 @@ from parasweep.plotting.style import (
     titled_figure,
 )
 from parasweep.records.analysis import Analysis
+from parasweep.records.day import MIN_WINDOW_LINE_POINTS, Windows, windowed_slopes
+from parasweep.records.day_figure import day_figure, nib_scale, window_name
 from parasweep.records.intervals import Ectopy, Intervals
 from parasweep.records.statistics import (
     BIN,
@@ -43,6 +45,7 @@ from parasweep.records.statistics import (
     Undefined,
     centres,
     diagram_dots,
+    single_sinus_beat,
 )
 
 SINUS_LABEL = "Sinus interval $t_S$ (s)"
@@ -215,11 +218,8 @@ def _draw_sequence(sinus: Axes, sequence: Axes, ectopy: Ectopy) -> None:
     sinus.tick_params(labelbottom=False)
     valid = ectopy.intervals.where(ectopy.intervals.valid)
     dots(sequence, valid.time / seconds, valid.nib.astype(float), BLUE)
-    sequence.set_yscale("symlog", linthresh=10, linscale=2)
-    top = 1.3 * valid.nib.max(initial=8)
-    ticks = [tick for tick in (0, 2, 4, 6, 8, 10, 100, 1000, 10_000) if tick <= top]
-    sequence.set_yticks(ticks, map(str, ticks))
-    sequence.set(xlabel=f"Time ({unit})", ylabel="NIB (log above 10)", ylim=(-0.7, top))
+    nib_scale(sequence, valid.nib.max(initial=0))
+    sequence.set_xlabel(f"Time ({unit})")
 
 
 def draw_nib_histogram(axes: Axes, intervals: Intervals) -> Axes:
@@ -255,22 +255,51 @@ def _draw_matrix(axes: Axes, transitions: Transitions) -> None:
 
 @journal_style()
 def xx_xr_figure(analysis: Analysis, title: str = "") -> Figure:
-    figure = titled_figure(title, ONE_COLUMN, 3.1)
-    axes = figure.add_subplot(xlabel="X-R interval (s)", ylabel="X-X interval (s)")
-    intervals, line = analysis.ectopy.intervals, analysis.xx_xr
-    single = intervals.where(intervals.valid & (intervals.sinus_beats == 1))
+    figure = titled_figure(title, TWO_COLUMNS, 3.3)
+    within, pooled = figure.subplots(1, 2)
+    within.set(xlabel="X-R less its window's mean (s)", ylabel="X-X less its window's mean (s)")
+    pooled.set(xlabel="X-R interval (s)", ylabel="X-X interval (s)")
+    single, line = single_sinus_beat(analysis.ectopy.intervals), analysis.xx_xr
+    _draw_within_windows(within, single, analysis.windows)
     if not len(single):
-        explain_empty(axes, "no interval holds exactly one sinus beat")
+        explain_empty(pooled, "no interval holds exactly one sinus beat")
         return figure
-    dots(axes, single.pei, single.vv, BLUE)
+    dots(pooled, single.pei, single.vv, BLUE)
     if isinstance(line, Undefined):
-        axes.set_title(f"No line: {line.reason}", size=6)
+        pooled.set_title(textwrap.fill(f"No line: {line.reason}", 52), size=8)
         return figure
     ends = np.array([single.pei.min(), single.pei.max()])
-    label = f"Slope {line.slope:.3f} ± {line.slope_stderr:.3f} (n = {len(single):,})"
-    axes.plot(ends, line.intercept + line.slope * ends, color=VERMILION, label=label)
-    axes.legend(loc="upper left")
+    pooled.plot(ends, line.intercept + line.slope * ends, color=VERMILION)
+    slope = f"{line.slope:.2f} ± {line.slope_stderr:.2f}".replace("-", "−")
+    pooled.set_title(f"Pooled over all heart rates\nSlope {slope}, n = {len(single):,}", size=8)
     return figure
+
+
+def _draw_within_windows(axes: Axes, single: Intervals, windows: Windows) -> None:
+    slopes = windowed_slopes(windows)
+    if not len(slopes):
+        explain_empty(
+            axes,
+            f"no window has {MIN_WINDOW_LINE_POINTS} intervals of one sinus beat and varied X-R",
+        )
+        return
+    used = single.where(~np.isnan(windows.xx_xr_slope[windows.containing(single.time)]))
+    _, window, counts = np.unique(
+        windows.containing(used.time), return_inverse=True, return_counts=True
+    )
+    xr, xx = (each - (np.bincount(window, each) / counts)[window] for each in (used.pei, used.vv))
+    dots(axes, xr, xx, BLUE)
+    axes.locator_params("x", nbins=6)
+    ends = np.percentile(xr, [0.5, 99.5])
+    axes.plot(ends, np.median(slopes) * ends, color=VERMILION)
+    low, median, high = (
+        f"{each:.2f}".replace("-", "−") for each in np.percentile(slopes, [25, 50, 75])
+    )
+    axes.set_title(
+        f"Within windows of {window_name(windows)} (n = {len(slopes):,})\n"
+        f"Median slope {median}, quartiles {low} and {high}",
+        size=8,
+    )
 
 
 # Murakawa et al. 1992.
@@ -359,7 +388,7 @@ def takayanagi_figure(analysis: Analysis, title: str = "") -> Figure:
     _draw_intervals(scaled, valid.where(valid.sinus_beats <= 2), result, result.ecl)
     scaled.axhline(1, color=GREY, linewidth=0.5, zorder=0)
     if isinstance(result.pattern, Undefined):
-        plain.set_title(f"No pattern: {result.pattern.reason}", size=8)
+        plain.set_title(textwrap.fill(f"No pattern: {result.pattern.reason}", 52), size=8)
     else:
         ratios = f"T/B-PEI {result.tb_pei:.3f}, T/B-IEI {result.tb_iei:.3f}"
         plain.set_title(f"{result.pattern.capitalize()}: {ratios}", size=8)
@@ -415,6 +444,7 @@ def two_ratios_figure(summaries: Sequence[Mapping[str, Any]]) -> Figure:
 
 
 FIGURES: dict[str, Callable[[Analysis, str], Figure]] = {
+    "day": day_figure,
     "heartprint": lambda analysis, title: heartprint_figure(analysis.heartprint, title),
     "ectopic_fraction": lambda analysis, title: ectopic_fraction_figure(analysis.heartprint, title),
     "nib_by_rate": lambda analysis, title: nib_by_rate_figure(analysis.smooth_heartprint, title),

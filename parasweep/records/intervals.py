@@ -16,7 +16,7 @@ from parasweep.core.beats import (
     stretches,
 )
 from parasweep.errors import unknown
-from parasweep.records.readers.marks import Interpolated
+from parasweep.records.readers.options import Interpolated
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Intervals:
     time: Floats
     """When the closing PVC falls."""
     valid: NDArray[np.bool_]
-    """Whether the interval holds no "other" beat and no gap. Statistics use only these."""
+    """Whether the interval holds no "other" beat, gap or excluded time. Only these are used."""
     nib: NDArray[np.int64]
     sinus_beats: NDArray[np.int64]
     """Every sinus beat in the interval: NIB, whatever the rule for interpolated PVCs."""

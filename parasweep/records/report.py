@@ -8,12 +8,15 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from parasweep._io.files import replacing, write_json, write_text
 from parasweep._io.text import not_a_formula
-from parasweep.core.beats import BeatSeries
-from parasweep.errors import tell
-from parasweep.records.analysis import MEASURES, Analysis, analyze
-from parasweep.records.readers.marks import describe_counts
+from parasweep.core.beats import BeatSeries, Kind
+from parasweep.errors import warn
+from parasweep.records.analysis import Analysis, analyze
+from parasweep.records.readers.marks import Marks, check_mapping, classify, describe_counts
+from parasweep.records.summary import MEASURES
 
 
 def describe(summary: Mapping[str, Any]) -> str:
@@ -21,9 +24,12 @@ def describe(summary: Mapping[str, Any]) -> str:
     for key, (long_name, unit) in MEASURES.items():
         if (value := summary[key]) is not None:
             number = f"{value:,.0f}" if isinstance(value, int) or value >= 1000 else f"{value:.4g}"
-            rows[long_name] = number if unit == "1" else f"{number} {unit}"
-        if key == "intervals":
+            count = f"  (n = {summary['counts'][key]:,})" if key in summary["counts"] else ""
+            rows[long_name] = f"{number if unit == '1' else f'{number} {unit}':9}{count}".rstrip()
+        if key == "intervals" and value is not None:
             rows["of which NIB 0 to 5"] = " ".join(map(str, summary["nib_0_to_5"]))
+        if key == "heart_rate_p" and summary["heart_rate_class"]:
+            rows["dependence of PVCs on the heart rate"] = summary["heart_rate_class"]
         if key == "tb_iei" and summary["pattern"]:
             rows["Takayanagi's pattern"] = summary["pattern"]
     width = max(map(len, rows))
@@ -33,8 +39,9 @@ def describe(summary: Mapping[str, Any]) -> str:
     if left_out:
         lines.append("Left out")
         for name, amount in left_out.items():
-            text = describe_counts(amount) if isinstance(amount, dict) else f"{amount:,}"
-            lines.append(f"  {name}: {text}")
+            lines.append(f"  {name}: {_amount(name, amount)}")
+    if summary["assumed"]:
+        lines += ["Assumed", *(f"  {each}" for each in summary["assumed"])]
 
     by_reason = defaultdict(list)
     for key, reason in summary["undefined"].items():
@@ -45,29 +52,60 @@ def describe(summary: Mapping[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def warning(summary: Mapping[str, Any]) -> str | None:
-    """What a user should hear of even when the summary goes to a file."""
-    if not summary["unknown_labels"]:
-        return None
-    fate = "counted as other beats" if summary["format"] == "table" else "left out"
-    return (
-        f"{summary['source']}: unknown labels were {fate}: "
-        f"{describe_counts(summary['unknown_labels'])}. Say what they mean with the labels option"
-    )
+def _amount(name: str, amount: float | dict[str, Any]) -> str:
+    if not isinstance(amount, dict):
+        return f"{round(amount, 3):,}"
+    if name.endswith("_s"):
+        return ", ".join(f"{reason} {seconds:,.1f}" for reason, seconds in amount.items())
+    return describe_counts(amount)
 
 
-def warn_of_labels(summary: Mapping[str, Any]) -> None:
-    if message := warning(summary):
-        tell(f"parasweep: warning: {message}")
+def untimed_summary(
+    source: str, labels: Sequence[str], meanings: Mapping[Any, str]
+) -> dict[str, Any]:
+    """Of beats in samples of an unknown length: their numbers, and nothing that needs a time."""
+    marks = Marks("table", np.zeros(len(labels)), labels)
+    kind = classify(marks, check_mapping(meanings)).kind
+    reason = "the sampling rate is unknown. Give it with the fs option (--fs HZ)"
+    warnings = [*marks.remarks.warnings, f"the beats are only counted, since {reason}"]
+    for message in warnings:
+        warn(f"{source}: {message}")
+    known = {each.name.lower(): int(np.sum(kind == each)) for each in Kind if each < Kind.CONCEALED}
+    summary = analyze(BeatSeries(np.empty(0), np.empty(0, np.int8), Path(source).stem)).summary()
+    unknown = [
+        k for k in (*MEASURES, *summary["undefined"], "nib_0_to_5", "nib_counts") if k not in known
+    ]
+    summary |= {"source": source, "format": "table", "fs": None, "warnings": warnings}
+    return summary | known | dict.fromkeys(unknown) | {"undefined": dict.fromkeys(unknown, reason)}
 
 
 _NIB_COLUMNS = tuple(f"nib_{nib}" for nib in range(6))
+_HOLTER_COLUMNS = (
+    *("burden", "pvcs_per_hour", "couplets", "runs", "longest_run", "commonest_nib", "snib"),
+    *("heart_rate_class", "heart_rate_correlation", "heart_rate_p", "xx_xr_slope_windowed"),
+)
+_COUNT_COLUMNS = {
+    "n_hours": "heart_rate_class",
+    "n_sinus_cycles": "ectopic_fraction",
+    "n_coupled_pvcs": "coupling_mean_s",
+    "n_xx_xr_windows": "xx_xr_slope_windowed",
+    "n_xx_xr_intervals": "xx_xr_slope",
+    "n_murakawa_dots": "murakawa_type",
+    "n_period_intervals": "period_s",
+    "n_bigeminy": "bigeminy_pei_s",
+    "n_trigeminy": "trigeminy_pei_s",
+    "n_ecl_intervals": "ecl_s",
+}
 COLUMNS = (
     *("name", "source", "error", "interpolated", "pattern"),
-    *MEASURES,
+    *(key for key in MEASURES if key not in _HOLTER_COLUMNS),
     *_NIB_COLUMNS,
     *("unknown_labels", "gaps", "broken_intervals"),
+    *_HOLTER_COLUMNS,
+    *("marks", "non_sinus_time_s", "unreadable_time_s", "warnings"),
+    *_COUNT_COLUMNS,
 )
+"""New ones go last, since programs may take a column by its place."""
 
 
 def failure(name: str, source: str, error: Exception) -> dict[str, Any]:
@@ -85,19 +123,22 @@ def cohort_csv(summaries: Iterable[Mapping[str, Any]]) -> str:
         if "error" not in summary:
             row |= summary["left_out"] | dict(zip(_NIB_COLUMNS, summary["nib_0_to_5"], strict=True))
             row["unknown_labels"] = sum(summary["unknown_labels"].values())
+            # The summary of a record that is out of reach may be an earlier release's.
+            row["warnings"] = "; ".join(summary.get("warnings", ()))
+            row |= {
+                name: summary.get("counts", {}).get(key) for name, key in _COUNT_COLUMNS.items()
+            }
         writer.writerow(not_a_formula(row.get(column)) for column in COLUMNS)
     return text.getvalue()
 
 
 def analyze_beats(
-    beats: BeatSeries, interpolated: str, folder: Path | None, figures: bool = True
+    beats: BeatSeries, interpolated: str, window: float | str, folder: Path | None, figures: bool
 ) -> dict[str, Any]:
-    analysis = analyze(beats, interpolated)
-    summary = analysis.summary()
-    warn_of_labels(summary)
+    analysis = analyze(beats, interpolated, window=window)
     if folder:
         write_record(analysis, folder, figures)
-    return summary
+    return analysis.summary()
 
 
 def write_record(analysis: Analysis, folder: Path, figures: bool = True) -> None:

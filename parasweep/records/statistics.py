@@ -18,9 +18,16 @@ class Undefined:
     reason: str
 
 
+def too_few(count: int, least: int, what: str) -> Undefined | None:
+    """Why a statistic is undefined, if it rests on fewer than `least` of `what`."""
+    return Undefined(f"too few {what}: {count}, and {least} are needed") if count < least else None
+
+
 # Schulte-Frohlinde et al. 2001 and 2002: the heartprint and the ectopic fraction.
 
 
+SMOOTH_WINDOW = 20
+"""Sinus cycles in the local mean of Schulte-Frohlinde 2001, Fig. 3."""
 TIME_BIN = 0.01
 VV_BINS_PER_STEP = 4
 MAX_VV = 15.0
@@ -97,7 +104,7 @@ def _edges(step: float, top: float) -> Floats:
 # Courtemanche et al. 1989: NIB transitions, and the line of X-X against X-R.
 
 
-MIN_LINE_POINTS = 3
+MIN_LINE_POINTS = 10
 MIN_XR_RANGE = 0.02
 """Seconds. Over a narrower range, a slope would measure the rounding of the times."""
 
@@ -115,12 +122,23 @@ def nib_transitions(intervals: Intervals) -> Transitions:
     return Transitions.count(nib[:-1][adjacent], nib[1:][adjacent], np.arange(MAX_NIB + 1))
 
 
+def single_sinus_beat(intervals: Intervals) -> Intervals:
+    return intervals.where(intervals.valid & (intervals.sinus_beats == 1))
+
+
 def xx_xr_line(intervals: Intervals) -> Line | Undefined:
-    """Least squares over intervals with one sinus beat. The slope is the PRC's at late phases."""
-    single = intervals.where(intervals.valid & (intervals.sinus_beats == 1))
-    if len(single) < MIN_LINE_POINTS:
-        return Undefined(f"fewer than {MIN_LINE_POINTS} intervals hold exactly one sinus beat")
-    xr, xx = single.pei, single.vv
+    """Least squares over intervals with one sinus beat.
+
+    At a steady heart rate its slope is the PRC's at late phases. Over a day it mostly shows how
+    both intervals follow the rate.
+    """
+    single = single_sinus_beat(intervals)
+    return fit_line(single.pei, single.vv, MIN_LINE_POINTS)
+
+
+def fit_line(xr: Floats, xx: Floats, least: int) -> Line | Undefined:
+    if few := too_few(len(xr), least, "intervals with exactly one sinus beat"):
+        return few
     if np.ptp(xr) < MIN_XR_RANGE:
         return Undefined(f"X-R varies by less than {MIN_XR_RANGE} s")
     spread = np.sum((xr - xr.mean()) ** 2)
@@ -207,6 +225,8 @@ class Periodicity:
     histogram: NDArray[np.int64]
     autocorrelation: NDArray[np.int64]
     period: float | Undefined
+    count: int
+    """The intervals that were searched for it."""
     rate_band: tuple[float, float] | None = None
     """The sinus rates, per minute, of the intervals used; None for all."""
 
@@ -232,11 +252,12 @@ def _rate_bands(intervals: Intervals) -> Iterator[tuple[tuple[float, float], Int
 def _examine(intervals: Intervals, band: tuple[float, float] | None) -> Periodicity:
     histogram = np.bincount(((intervals.vv + ROUNDING) / BIN).astype(np.intp), minlength=BINS)
     autocorrelation = np.correlate(histogram, histogram, "full")[BINS - 1 :]
-    return Periodicity(histogram, autocorrelation, _period(intervals, autocorrelation), band)
-
-
-def _period(intervals: Intervals, autocorrelation: NDArray[np.int64]) -> float | Undefined:
     coupled = intervals.where(~np.isnan(intervals.coupling + intervals.opening_coupling))
+    period = _period(coupled, autocorrelation)
+    return Periodicity(histogram, autocorrelation, period, len(coupled), band)
+
+
+def _period(coupled: Intervals, autocorrelation: NDArray[np.int64]) -> float | Undefined:
     if len(coupled) < MIN_INTERVALS:
         return Undefined(
             f"{len(coupled)} intervals under {BIN * BINS:g} s lie between PVCs that follow "
@@ -292,13 +313,13 @@ def _is_peak(values: NDArray[np.int64] | Floats) -> NDArray[np.bool_]:
 
 STANDARD_BELOW, REVERSE_ABOVE = 0.90, 1.20
 PATTERNS = ("standard", "intermediate", "reverse")
+MIN_OF_EACH_RHYTHM = 10
 
 
 @dataclass(frozen=True)
 class Centre:
     """The mean pause and inter-ectopic interval of a set of intervals, in seconds."""
 
-    count: int
     pei: float
     iei: float
 
@@ -315,13 +336,15 @@ class Takayanagi:
     """The numbers of sinus beats in the intervals whose mean is `ecl`."""
     transition: float | Undefined
     omega: float | Undefined
+    counts: tuple[int, int, int]
+    """Of the intervals in bigeminy, in trigeminy, and behind `ecl`."""
 
 
-def takayanagi(intervals: Intervals) -> Takayanagi:
+def takayanagi(intervals: Intervals, least: int = MIN_OF_EACH_RHYTHM) -> Takayanagi:
     """As in the paper, every sinus beat counts, also after an interpolated PVC."""
     valid = intervals.where(intervals.valid & (intervals.sinus_beats > 0))
-    bigeminy = _centre(valid, [1], "no bigeminy (NIB 1)")
-    trigeminy = _centre(valid, [2], "no trigeminy (NIB 2)")
+    bigeminy = _centre(valid, [1], least, "bigeminy (NIB 1)")
+    trigeminy = _centre(valid, [2], least, "trigeminy (NIB 2)")
     tb_pei: float | Undefined
     tb_iei: float | Undefined
     pattern: str | Undefined
@@ -333,16 +356,19 @@ def takayanagi(intervals: Intervals) -> Takayanagi:
         tb_pei, tb_iei = trigeminy.pei / bigeminy.pei, trigeminy.iei / bigeminy.iei
         pattern = pattern_of(tb_pei)
 
-    fewest = int(valid.sinus_beats.min()) if len(valid) else 1
+    # A few strays of a lower NIB do not take the place of the rhythm that the record has.
+    counts = np.bincount(valid.sinus_beats, minlength=4)
+    fewest = int(np.argmax(counts >= least) or np.argmax(counts > 0) or 1)
     basis = [1] if fewest == 1 and pattern != "standard" else [fewest, fewest + 1]
-    pooled = _centre(valid, basis, "no valid interval between PVCs holds a sinus beat")
+    pooled = _centre(valid, basis, least, f"NIB {' or '.join(map(str, basis))}")
+    used = (int(counts[1]), int(counts[2]), int(counts[basis[0] : basis[-1] + 1].sum()))
     ratios = (bigeminy, trigeminy, tb_pei, tb_iei, pattern)
     if isinstance(pooled, Undefined):
-        return Takayanagi(*ratios, pooled, pooled, pooled, pooled)
+        return Takayanagi(*ratios, pooled, pooled, pooled, pooled, used)
     if pattern != "standard":
         no_transition = Undefined("defined for the standard pattern only")
-        return Takayanagi(*ratios, pooled.iei, basis, no_transition, no_transition)
-    return Takayanagi(*ratios, pooled.iei, basis, pooled.pei, pooled.pei / pooled.iei)
+        return Takayanagi(*ratios, pooled.iei, basis, no_transition, no_transition, used)
+    return Takayanagi(*ratios, pooled.iei, basis, pooled.pei, pooled.pei / pooled.iei, used)
 
 
 def pattern_of(tb_pei: float) -> str:
@@ -350,8 +376,11 @@ def pattern_of(tb_pei: float) -> str:
     return PATTERNS[(ratio >= STANDARD_BELOW) + (ratio > REVERSE_ABOVE)]
 
 
-def _centre(intervals: Intervals, sinus_beats: list[int], if_none: str) -> Centre | Undefined:
+def _centre(
+    intervals: Intervals, sinus_beats: list[int], least: int, rhythm: str
+) -> Centre | Undefined:
     chosen = intervals.where(np.isin(intervals.sinus_beats, sinus_beats))
     if not len(chosen):
-        return Undefined(if_none)
-    return Centre(len(chosen), float(chosen.pei.mean()), float(chosen.vv.mean()))
+        return Undefined(f"no {rhythm}")
+    few = too_few(len(chosen), least, f"intervals of {rhythm}")
+    return few or Centre(float(chosen.pei.mean()), float(chosen.vv.mean()))

@@ -13,7 +13,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from parasweep._io.files import user_file
-from parasweep.core.beats import BeatSeries, Kind, sinus_cycles
+from parasweep.core.beats import UNREADABLE, BeatSeries, Kind, sinus_cycles, steps_touching
 from parasweep.core.model import taking_parameters_of
 from parasweep.core.parameters import Array, given_only
 from parasweep.core.prc_input import Prc
@@ -125,7 +125,9 @@ LABELS = {
 }
 DEFAULT_FS = 1000.0
 
-_LABEL_BY_KIND = np.array([LABELS[kind] for kind in sorted(Kind)])
+_LABEL_BY_KIND = np.array([*(LABELS[kind] for kind in sorted(Kind)), "~"])
+_NOISE = -1
+"""As a kind, the last of those labels. As WFDB's subtype, that no signal can be read."""
 _ROWS_AT_ONCE = 1 << 16
 _COMMENT = '"'
 _SIGNATURE = "# Written by parasweep"
@@ -134,10 +136,21 @@ _SIGNATURE = "# Written by parasweep"
 def print_csv(beats: BeatSeries, stream: TextIO) -> None:
     """Columns `time`, in seconds to the nanosecond, and `label`."""
     stream.write("time,label\n")
-    for first in range(0, len(beats), _ROWS_AT_ONCE):
+    times, kind = _with_noise_marks(beats, beats.time)
+    for first in range(0, len(times), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
-        pairs = zip(beats.time[rows].tolist(), _LABEL_BY_KIND[beats.kind[rows]], strict=True)
+        pairs = zip(times[rows].tolist(), _LABEL_BY_KIND[kind[rows]], strict=True)
         stream.write("".join(f"{time:.9f},{label}\n" for time, label in pairs))
+
+
+def _with_noise_marks(beats: BeatSeries, time: Array) -> tuple[Array, Array]:
+    """One in each unreadable step, so that it is still broken when the file is read."""
+    unreadable = [each for each in beats.excluded if each[2] == UNREADABLE]
+    if not unreadable:
+        return time, beats.kind
+    step = np.flatnonzero(steps_touching(beats.time, unreadable))
+    middle = (time[step] + time[step + 1]) / 2
+    return np.insert(time, step + 1, middle), np.insert(beats.kind, step + 1, _NOISE)
 
 
 def write_csv(beats: BeatSeries, path: str | PathLike[str]) -> None:
@@ -187,8 +200,9 @@ def write_wfdb(beats: BeatSeries, path: str | PathLike[str], fs: float = DEFAULT
     samples = _samples(beats, fs)
     # Readers take a comment at sample 0 for a definition, and drop it.
     samples[(samples == 0) & (beats.kind >= Kind.CONCEALED)] = 1
+    samples, kind = _with_noise_marks(beats, samples)
     order = np.argsort(samples, kind="stable")
-    samples, kind = samples[order], beats.kind[order]
+    samples, kind = samples[order], kind[order]
     labels, hidden = _LABEL_BY_KIND[kind], kind >= Kind.CONCEALED
     with user_file(header) as hea, user_file(target) as atr, TemporaryDirectory() as folder:
         wfdb.wrann(
@@ -196,6 +210,7 @@ def write_wfdb(beats: BeatSeries, path: str | PathLike[str], fs: float = DEFAULT
             target.suffix[1:],
             samples,
             symbol=np.where(hidden, _COMMENT, labels).tolist(),
+            subtype=np.where(kind == _NOISE, _NOISE, 0),
             aux_note=np.where(hidden, labels, "").tolist(),
             fs=fs,
             write_dir=folder,

@@ -8,7 +8,7 @@ from parasweep.cli import main
 from parasweep.records import analyze, figures
 from parasweep.records.figures import heartprint_figure
 from parasweep.records.report import cohort_csv, failure
-from tests.records.series import as_csv, rhythm
+from tests.records.series import as_csv, rhythm, write_record
 
 
 @pytest.fixture(autouse=True)
@@ -68,7 +68,7 @@ def test_an_unreadable_file_does_not_stop_a_cohort(capsys, monkeypatch):
     assert "other/beats.csv: the file is empty" in err
     bad, good = csv.DictReader(Path("out/cohort.csv").read_text().splitlines())
     assert "empty" in bad["error"]
-    assert (good["error"], good["ventricular"], good["pattern"]) == ("", "4", "intermediate")
+    assert (good["error"], good["ventricular"], good["burden"]) == ("", "4", "0.285714")
     assert json.loads(Path("out/beats-2/summary.json").read_text()) == json.loads(out)[1]
 
 
@@ -90,3 +90,22 @@ def test_figures_can_be_skipped_and_none_of_an_earlier_run_stays(capsys):
     assert run(capsys, "beats.csv", "beats.csv", "--out", "out", "--no-figures")[0] == 0
     assert [file.name for file in Path("out").rglob("*.p*")] == ["mine.png"]
     assert all(Path("out", name).exists() for name in ("cohort.csv", "beats-2/statistics.nc"))
+
+
+def test_a_folder_is_a_cohort_of_its_records(capsys):
+    Path("ward").mkdir()
+    Path("beats.csv").rename("ward/a.csv")
+    write_record(Path("ward"), [200, 400, 500, 800], "NNVN")
+    for name in ("rec.dat", "notes.pdf", "README.txt", ".DS_Store"):
+        Path("ward", name).write_bytes(b"\0\1")
+    status, out, err = run(capsys, "ward", "--json", "--out", "out", "--no-figures")
+    found = {each["name"]: each["ventricular"] for each in json.loads(out)}
+    assert (status, found) == (0, {"a": 4, "rec": 1})
+    assert "README.txt, notes.pdf" in err
+    assert Path("out/cohort.csv").read_text().count("\n") == 3
+
+
+def test_a_folder_without_records_is_refused(capsys):
+    Path("ward").mkdir()
+    status, _, err = run(capsys, "ward")
+    assert (status, "holds no file of beats" in err) == (2, True)

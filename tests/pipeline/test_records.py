@@ -25,6 +25,7 @@ records:
   broken: broken.csv
 """
 FIGURES = [
+    "day",
     "ectopic_fraction",
     "heartprint",
     "murakawa",

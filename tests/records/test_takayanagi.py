@@ -41,11 +41,18 @@ def test_the_limits_of_the_patterns(ratio, pattern):
 @pytest.mark.parametrize(
     ("groups", "ecl", "basis"),
     [
-        ([(3, 2, 1, 2.4), (1, 3, 1, 3.2), (5, 4, 1, 4.0)], 2.6, [2, 3]),
-        ([(1, 3, 1, 3.2), (1, 4, 1, 4.0), (5, 5, 1, 4.8)], 3.6, [3, 4]),
-        ([(3, 1, 1, 1.6), (1, 3, 1, 3.2)], 1.6, [1]),
+        ([(30, 2, 1, 2.4), (10, 3, 1, 3.2), (50, 4, 1, 4.0)], 2.6, [2, 3]),
+        ([(10, 3, 1, 3.2), (10, 4, 1, 4.0), (50, 5, 1, 4.8)], 3.6, [3, 4]),
+        ([(30, 1, 1, 1.6), (10, 3, 1, 3.2)], 1.6, [1]),
+        ([(2, 1, 1, 1.6), (30, 2, 1, 2.4)], 2.4, [2, 3]),
     ],
 )
 def test_the_cycle_length_falls_back(groups, ecl, basis):
     result = from_intervals(*groups)
     assert (result["ecl_s"], result["ecl_basis"], result["pattern"]) == (ecl, basis, None)
+
+
+@pytest.mark.parametrize(("count", "pattern"), [(9, None), (10, "standard")])
+def test_a_pattern_needs_ten_intervals_of_each_rhythm(count, pattern):
+    result = from_intervals((750, 1, 1.154, 1.772), (count, 2, 0.771, 1.980))
+    assert (result["pattern"], result["counts"]["pattern"]) == (pattern, count)

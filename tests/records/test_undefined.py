@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 from parasweep.records import analyze
-from parasweep.records.analysis import MEASURES
 from parasweep.records.figures import FIGURES
+from parasweep.records.summary import MEASURES
 from tests.records.series import rhythm, series
 
 CASES = {
@@ -47,3 +47,17 @@ def test_a_figure_with_nothing_to_show_says_so(case):
     for stem, draw in FIGURES.items():
         figure = draw(analysis, case)
         assert any(text.get_text().startswith("No") for a in figure.axes for text in a.texts), stem
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_every_statistic_has_its_count_and_is_null_below_the_least(case):
+    result = analyze(CASES[case][0]).summary()
+    assert set(result["undefined"]) <= set(result["counts"]) == set(result["least_counts"])
+    for key, count in result["counts"].items():
+        assert result[key] is None or count >= result["least_counts"][key], key
+
+
+def test_pvcs_among_paced_beats_give_no_ectopic_fraction_of_0():
+    result = analyze(rhythm("N" * 20 + "AAAAVAAAA" * 4)).summary()
+    assert result["ectopic_fraction"] is None
+    assert "0 of the 4 PVCs" in result["undefined"]["ectopic_fraction"]

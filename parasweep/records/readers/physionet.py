@@ -13,11 +13,12 @@ from parasweep._io.files import replacing
 from parasweep.errors import InputError, tell
 from parasweep.records.readers.annotations import (
     END_OF_FILE,
-    header_rate,
-    local_header_rate,
+    header_beside,
+    parse_header,
     read_annotations,
 )
-from parasweep.records.readers.marks import MAX_BYTES, PHYSIONET, Marks
+from parasweep.records.readers.marks import Marks
+from parasweep.records.readers.options import MAX_BYTES, PHYSIONET, ReadingOptions
 
 TIMEOUT_SECONDS = 30
 SECONDS_BEFORE_RETRIES = (0.5, 1.5, 4)
@@ -55,7 +56,7 @@ class RecordName:
         return f"{self.database}/{self.version}/{self.record}.{suffix}"
 
 
-def fetch_annotations(source: str, annotator: str | None, fs: float | None) -> Marks:
+def fetch_annotations(source: str, annotator: str | None, options: ReadingOptions) -> Marks:
     """Through the user's cache. Without a network, the latest version that it has will do."""
     name, cache = RecordName.parse(source, annotator), _user_cache()
     try:
@@ -67,12 +68,12 @@ def fetch_annotations(source: str, annotator: str | None, fs: float | None) -> M
         path = earlier
     except OSError:  # The cache is full, or not ours to write.
         with TemporaryDirectory() as folder:
-            return _read(download(name, Path(folder)), fs)
-    return _read(path, fs)
+            return _read(download(name, Path(folder)), options)
+    return _read(path, options)
 
 
-def _read(path: Path, fs: float | None) -> Marks:
-    return read_annotations(path.read_bytes(), local_header_rate(path), fs)
+def _read(path: Path, options: ReadingOptions) -> Marks:
+    return read_annotations(path.read_bytes(), header_beside(path), options)
 
 
 def _user_cache() -> Path:
@@ -108,7 +109,7 @@ def download(name: RecordName, folder: Path) -> Path:
         raise InputError(f"{url} is cut short, or is no annotation file")
     files = {name.annotator: annotations[1]}
     if header := _get(f"{root}/{name.file('hea')}"):
-        header_rate(header[1])  # Likewise.
+        parse_header(header[1])  # Likewise.
         files = {"hea": header[1]} | files  # First, so that the annotations never lack it.
     for suffix, content in files.items():
         path = folder / name.file(suffix)

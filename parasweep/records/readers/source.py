@@ -1,4 +1,4 @@
-"""`read_beats`: from any supported file to a beat series."""
+"""`read_beats`: from any supported file or table to a beat series."""
 
 import math
 import os
@@ -12,37 +12,26 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from parasweep._io.text import decode, read_bytes, refuse_containers
-from parasweep.core.beats import BeatSeries, Kind, count_gaps
-from parasweep.errors import InputError, located, unknown
-from parasweep.records.readers.annotations import (
-    header_path,
-    is_rdann,
-    local_header_rate,
-    read_annotations,
-    read_rdann,
-)
-from parasweep.records.readers.marks import (
-    MAX_BYTES,
-    MAX_MARKS,
-    NOT_A_BEAT,
-    PHYSIONET,
-    ColumnRole,
-    Marks,
-    Units,
-    check_mapping,
-    classify,
-    window_seconds,
-)
+from parasweep.core.beats import UNREADABLE, BeatSeries, Kind, count_gaps, excluded_time
+from parasweep.errors import InputError, located, unknown, warn
+from parasweep.records.readers.formats import read_file, read_object
+from parasweep.records.readers.marks import Marks, check_mapping, classify
+from parasweep.records.readers.options import PHYSIONET, ReadingOptions, UseOfMarks, start_and_stop
+from parasweep.records.readers.paths import beat_file, unpacked
+from parasweep.records.readers.physiology import doubts
 from parasweep.records.readers.physionet import fetch_annotations
-from parasweep.records.readers.tables import read_table
-
-_TEXT_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".rr"}
-_SIGNAL_SUFFIXES = {".dat", ".edf", ".mat"}
+from parasweep.records.readers.rhythms import (
+    marked_times,
+    merged,
+    rhythm_changes,
+    whole_steps,
+    within,
+)
+from parasweep.records.readers.units import EARLIEST_EPOCH
 
 
 def read_beats(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Any,
     *,
     annotator: str | None = None,
     fs: float | None = None,
@@ -51,147 +40,131 @@ def read_beats(
     labels: Mapping[Any, str] | None = None,
     start: float | str | None = None,
     stop: float | str | None = None,
+    marks: str = "use",
+    rr_to_next: bool = False,
 ) -> BeatSeries:
-    """Read WFDB annotations, the text of `rdann` or `ann2rr`, or a table of labelled beats.
+    """Read labelled beats: WFDB, ISHNE or MIB annotations, or a table in any usual form.
 
     Parameters
     ----------
-    path : str or path
-        A file, a WFDB record's name, or "physionet:DATABASE/RECORD".
+    path : str, path, file, DataFrame, dict, tuple or wfdb.Annotation
+        A file, open or by its path; a WFDB record's name; "physionet:DATABASE/RECORD"; a table,
+        as a DataFrame or a dict of arrays; or a pair of arrays, (times, labels).
     annotator : str, optional
         Which file of a WFDB record to read, "atr" by default.
     fs : float, optional
         The sampling rate in Hz, where the file gives none. It is never guessed.
-    units : {"s", "ms", "samples"}, optional
+    units : {"s", "ms", "min", "h", "samples"}, optional
         Of a table's times or RR intervals.
     columns : dict, optional
         From "time", "sample" or "rr", and from "label", to a column's name or its number from 1.
     labels : dict, optional
-        From the file's own codes to "sinus", "ventricular", "other" or "ignore".
+        From the file's own codes to "sinus", "ventricular", "other", "noise" or "ignore".
     start, stop : float or str, optional
-        A window, in seconds or as "H:MM:SS" into the record.
+        The part to read, in seconds or as "H:MM:SS" into the record.
+    marks : {"use", "ignore"}
+        Whether rhythm and noise marks are used. If so, no beat in atrial fibrillation, flutter or
+        a paced rhythm is a sinus beat, and an unreadable time breaks the interval that holds it.
+    rr_to_next : bool
+        Whether a table's RR interval starts at the beat of its row. By default it ends there.
 
     Returns
     -------
     BeatSeries
-        Its `attrs` count all that was left out.
+        Its `attrs` count all that was left out, and list what was assumed and what is in doubt.
+
+    Warns
+    -----
+    InputWarning
+        For each doubt, such as columns that disagree or a rhythm that looks like fibrillation.
 
     Examples
     --------
     >>> _ = Path("day.csv").write_text("rr_ms,label\\n800,N\\n800,N\\n500,V\\n1100,N\\n")
     >>> parasweep.read_beats("day.csv")
     <BeatSeries day: 2 s; 3 sinus, 1 ventricular>
+    >>> parasweep.read_beats({"time": [0.8, 1.6, 2.1, 3.2], "label": ["N", "N", "V", "N"]})
+    <BeatSeries: 2 s; 3 sinus, 1 ventricular>
     """
-    source = os.fspath(path)
+    source, name = _source_and_name(path)
     with located(source):
-        _check_options(fs, units, columns or {})
-        mapping, window = check_mapping(labels or {}), window_seconds(start, stop)
-        if source.startswith(PHYSIONET):
-            marks = fetch_annotations(source, annotator, fs)
+        options = ReadingOptions(fs, units, columns or {}, rr_to_next)
+        mapping = check_mapping({} if labels is None else labels)
+        window = start_and_stop(start, stop)
+        if marks not in get_args(UseOfMarks):
+            raise unknown("use of marks", marks, get_args(UseOfMarks))
+        if not isinstance(path, str | os.PathLike):
+            found = read_object(path, options)
+        elif source.startswith(PHYSIONET):
+            found = fetch_annotations(source, annotator, options)
         else:
-            marks = _read_file(_beat_file(source, annotator), fs, units, columns or {})
-        return _to_series(marks, source, mapping, window)
+            found = read_file(beat_file(source, annotator), options)
+        if rr_to_next and found.format not in ("table", "ann2rr"):
+            raise InputError("rr_to_next is only for a table of RR intervals. Leave it out")
+        beats = _to_series(found, mapping, window, marks)
+    for message in beats.attrs["warnings"]:
+        warn(f"{source}: {message}")
+    return replace(beats, name=name, attrs={"source": source, **beats.attrs})
 
 
-def source_files(source: str, annotator: str | None = None) -> list[Path]:
-    """The file of a local record's beats, and its header if it has one. None if it is missing."""
-    beats = _beat_file(source, annotator)
-    return (
-        [file for file in (beats, header_path(beats)) if file.is_file()] if beats.is_file() else []
-    )
+def as_series(record: Any) -> BeatSeries:
+    """A series as it is, or anything that `read_beats` can read with no options."""
+    return record if isinstance(record, BeatSeries) else read_beats(record)
 
 
-def _check_options(fs: float | None, units: str | None, columns: Mapping[str, object]) -> None:
-    if fs is not None and not 0 < fs < math.inf:
-        raise InputError(f"fs must be a sampling rate in Hz, above 0, not {fs}")
-    if units is not None and units not in get_args(Units):
-        raise unknown("units", units, get_args(Units))
-    for role in columns:
-        if role not in get_args(ColumnRole):
-            raise unknown("kind of column", role, get_args(ColumnRole))
-    if len(set(columns) - {"label"}) > 1:
-        raise InputError("columns takes only one of time, sample and rr")
-
-
-def _beat_file(source: str, annotator: str | None) -> Path:
-    """The file itself, or the annotation file of the WFDB record that `source` names."""
-    path = Path(source).expanduser()
-    if path.suffix.lower() == ".hea" or (annotator and path.is_file()):
-        return path.with_name(f"{path.stem}.{annotator or 'atr'}")
-    named = Path(f"{path}.{annotator or 'atr'}")
-    return named if not path.is_file() and (annotator or named.exists()) else path
-
-
-def _read_file(
-    path: Path, fs: float | None, units: str | None, columns: Mapping[str, str | int]
-) -> Marks:
-    try:
-        data = read_bytes(path, MAX_BYTES)
-    except InputError as error:
-        raise InputError(f"{error}{_sibling_hint(path)}") from None
-    if not data:
-        raise InputError("the file is empty")
-    refuse_containers(data)
-    text = _text_or_none(path, data)
-    if text is None:
-        return read_annotations(data, local_header_rate(path), fs)
-    if text.count("\n") > MAX_MARKS:
-        raise InputError(f"the file has more than the limit of {MAX_MARKS:,} lines")
-    if not columns and is_rdann(text):
-        return read_rdann(text, fs)
-    return read_table(text, columns, units, fs)
-
-
-def _sibling_hint(path: Path) -> str:
-    if path.exists() or not Path(f"{path.parent / path.stem}.hea").exists():
-        return ""
-    return f". The record has a header but no {path.suffix or '.atr'} file: give its annotator"
-
-
-def _text_or_none(path: Path, data: bytes) -> str | None:
-    """Annotation files have any extension, so their content tells them from text."""
-    suffix = path.suffix.lower()
-    try:
-        text = decode(data)
-    except InputError:
-        if suffix in _SIGNAL_SUFFIXES:
-            raise InputError(
-                "this is a signal file. Give the file of beat annotations, such as RECORD.atr"
-            ) from None
-        if suffix in _TEXT_SUFFIXES:
-            raise
-        return None
-    # Regular beats can pass for UTF-16, but not for a table, which has digits.
-    is_text = suffix in _TEXT_SUFFIXES or any(digit in text[:100_000] for digit in "0123456789")
-    return text if is_text else None
+def _source_and_name(given: Any) -> tuple[str, str]:
+    """For messages, and for titles."""
+    if not isinstance(given, str | os.PathLike):
+        is_file = callable(getattr(given, "read", None))
+        name = getattr(given, "name" if is_file else "record_name", None)
+        if not isinstance(name, str | Path) or not name:
+            return f"the {'open file' if is_file else type(given).__name__}", ""
+        given = name
+    source = os.fsdecode(given)
+    return source, unpacked(Path(source.removeprefix(PHYSIONET))).stem
 
 
 def _to_series(
-    marks: Marks, source: str, mapping: Mapping[str, int], window: tuple[float, float]
+    marks: Marks, mapping: Mapping[str, int], window: tuple[float, float], use_of_marks: str
 ) -> BeatSeries:
-    # A table lists beats, so an unknown label interrupts the rhythm. WFDB has many other marks.
-    unknown_as = Kind.OTHER if marks.format == "table" else NOT_A_BEAT
-    classified = classify(marks.labels, mapping, unknown_as)
-    is_event = classified.kind != NOT_A_BEAT
+    classified = classify(marks, mapping)
+    time, kind = marks.time, classified.kind
+    is_event = kind >= 0
     if not is_event.any():
         raise InputError("the file holds no beats")
-    _check_order(marks, np.flatnonzero(is_event), classified.kind)
-    inside = (window[0] <= marks.time) & (marks.time < window[1])
-    kept = is_event & inside
-    if not kept.any():
+    _check_order(marks, np.flatnonzero(is_event), kind)
+    first, last = (end - marks.epoch if end > EARLIEST_EPOCH else end for end in window)
+    inside = (first <= time) & (time < last)
+    if not (is_event & inside).any():
         raise InputError(
             f"no beat lies between start and stop: the beats run from "
-            f"{marks.time[is_event][0]:g} to {marks.time[is_event][-1]:g} s"
+            f"{time[is_event][0]:g} to {time[is_event][-1]:g} s"
         )
+
+    excluded = marked_times(marks, kind) if use_of_marks == "use" else []
+    unreadable = [each for each in excluded if each.reason == UNREADABLE]
+    rhythms = [each for each in excluded if each.reason != UNREADABLE]
+    is_unread = is_event & inside & within(time, unreadable, closed=False)
+    kept = is_event & inside & ~is_unread
+    if not kept.any():
+        raise InputError("every beat lies in a time that is marked unreadable. See --marks ignore")
+    is_not_sinus = kept & (kind == Kind.SINUS) & within(time, rhythms, closed=True)
+    excluded += whole_steps(
+        time[is_event], np.searchsorted(time[is_event], time[list(marks.mistimed)])
+    )
+    ends = time[is_event & inside][[0, -1]].tolist()
+    kind = np.where(is_not_sinus, Kind.OTHER, kind).astype(np.int8)
+    beats = BeatSeries(time[kept], kind[kept], excluded=tuple(merged(excluded, *ends)))
 
     def count_labels(chosen: NDArray[np.bool_]) -> dict[str, int]:
         return dict(Counter(compress(marks.labels, chosen.tolist())).most_common())
 
-    beats = BeatSeries(marks.time[kept], classified.kind[kept])
+    has_rhythm_marks = use_of_marks == "use" and bool(rhythm_changes(marks))
     attrs = {
-        "source": source,
         "format": marks.format,
         "fs": marks.fs,
+        "marks": use_of_marks,
+        "time_of_day_s": None if marks.time_of_day is None else round(float(marks.time_of_day), 3),
         "window_s": [None if math.isinf(end) else end for end in window],
         "unknown_labels": count_labels(classified.is_unknown & inside),
         "left_out": {
@@ -199,10 +172,18 @@ def _to_series(
             "beats_outside_window": int(np.sum(is_event & ~inside)),
             "unplaced_beats": marks.unplaced_beats,
             "skipped_lines": marks.skipped_lines,
+            "non_sinus_beats": int(is_not_sinus.sum()),
+            "unreadable_beats": int(is_unread.sum()),
+            **excluded_time(beats),
             **count_gaps(beats),
         },
+        "assumed": marks.remarks.assumed,
+        "warnings": [
+            *marks.remarks.warnings,
+            *doubts(beats, marks.from_intervals, has_rhythm_marks),
+        ],
     }
-    return replace(beats, name=Path(source.removeprefix(PHYSIONET)).stem, attrs=attrs)
+    return replace(beats, attrs=attrs)
 
 
 def _check_order(marks: Marks, events: NDArray[np.intp], kind: NDArray[np.int8]) -> None:

@@ -1,72 +1,85 @@
-"""Reads a table of beats: with a header, with columns that the user names, or from `ann2rr`."""
+"""Finds which columns of a table hold the beats: by their names, by the options, or by content."""
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from datetime import date
 
 import numpy as np
-from numpy.typing import NDArray
 
-from parasweep._io.tables import Table, fold, looks_numeric, parse_table
+from parasweep._io.tables import Table, fold, looks_numeric
+from parasweep.core.beats import Floats
 from parasweep.errors import InputError, unknown
-from parasweep.records.readers.marks import Marks
+from parasweep.records.readers.marks import Marks, Remarks, is_label
+from parasweep.records.readers.options import MAX_MARKS, ReadingOptions
+from parasweep.records.readers.timing import beat_times
+from parasweep.records.readers.units import EARLIEST_EPOCH, Column, column_values, missing_rows
 
 RECORD_START = "[0]"
 """The label that ann2rr gives to the start of the record."""
 
 
-@dataclass(frozen=True)
-class Columns:
-    role: str
-    """What the timing column holds: one of `TIMING_ROLES`."""
-    timing: int
-    label: int
-    unit: str | None = None
-    """The unit that the header states."""
-
-
-def read_table(
-    text: str, columns: Mapping[str, str | int], units: str | None, fs: float | None
-) -> Marks:
-    table = parse_table(text, lambda name: is_known_name(name, columns))
+def read_table(table: Table, options: ReadingOptions) -> Marks:
     if not table.lines:
         raise InputError("the file has a header but no beats")
-    if table.header is None and not set(columns) & set(TIMING_ROLES):
-        where = _headerless_columns(table, columns)
+    if len(table.lines) > MAX_MARKS:
+        raise InputError(f"the table has more than the limit of {MAX_MARKS:,} rows")
+    remarks = Remarks()
+    if table.header is None and not set(options.columns) & set(TIMING_ROLES):
+        columns, label = _headerless_columns(table, options.columns)
     else:
-        where = _named_columns(table, columns, has_fs=fs is not None)
-    time = beat_times(table, where, units, fs)
-    labels, lines, unplaced = table.columns[where.label], table.lines, 0
+        columns, label = _named_columns(table, options, remarks)
+    timing = beat_times(table, columns, options, remarks)
+    time, labels, lines, unplaced = timing.time, table.columns[label], table.lines, 0
+    notes, quality, mistimed = _notes(table), _quality(table, label), timing.mistimed
     if labels[0] == RECORD_START:
         # With ann2rr -W a label belongs to the start of its interval, and the last beat has none.
-        time, unplaced = (time[:-1], 1) if where.role == "rr" else (time[1:], 0)
-        labels, lines = labels[1:], lines[1:]
+        is_shifted = timing.from_intervals and not options.rr_to_next
+        time, unplaced = (time[:-1], 1) if is_shifted else (time[1:], 0)
+        labels, lines, notes, quality, mistimed = labels[1:], lines[1:], {}, {}, []
     is_ann2rr = table.header is None and any(c[0] == RECORD_START for c in table.columns)
-    name = "ann2rr" if is_ann2rr else "table"
-    return Marks(name, time, labels, lines, fs, table.skipped_lines, unplaced)
+    return Marks(
+        "ann2rr" if is_ann2rr else "table",
+        time,
+        labels,
+        lines,
+        options.fs,
+        table.skipped_lines,
+        unplaced,
+        notes=notes,
+        quality=quality,
+        from_intervals=timing.from_intervals,
+        mistimed=mistimed,
+        time_of_day=timing.time_of_day,
+        epoch=timing.epoch,
+        remarks=remarks,
+    )
 
 
-def _headerless_columns(table: Table, chosen: Mapping[str, str | int]) -> Columns:
+# A table with no header.
+
+
+def _headerless_columns(table: Table, chosen: Mapping[str, str | int]) -> tuple[list[Column], int]:
     """A time and a label, or some of ann2rr's columns: time, label, RR, label, time."""
     filled = table.filled_columns()
     labels = [c for c in filled if is_text(table, c) or table.columns[c][0] == RECORD_START]
-    if not labels and not chosen:
-        raise labels_needed()
-    roles = {} if chosen else {c: _evident_role(table, c) for c in filled if c not in labels}
+    if chosen:
+        labels = sorted({*labels, _index(table, chosen["label"])})
+    if not labels:
+        raise InputError(_LABELS_NEEDED)
+    roles = {column: _evident_role(table, column) for column in filled if column not in labels}
     shape = " ".join(roles.get(column, "label") for column in filled)
-    if shape in ("time label", "label time", "rr label", "label rr"):
+    if shape in ("time label", "label time", "rr label", "label rr") and len(labels) == 1:
         ((timing, role),) = roles.items()
-        return Columns(role, timing, labels[0])
-    if shape.endswith("rr label time"):
-        return Columns("time", filled[-1], filled[-2])
-    if shape in ("time rr label", "label rr label", "time label rr label"):
-        return Columns("rr", filled[-2], filled[-1])
-    if shape.startswith("time label rr") and table.columns[filled[1]][0] == RECORD_START:
-        return Columns("time", filled[0], filled[1])
-    if shape == "label rr time" and table.columns[filled[0]][0] == RECORD_START:
-        return Columns("rr", filled[1], filled[0])
+        return [Column(role, timing)], labels[0]
+    if not chosen:
+        opens_record = bool(labels) and table.columns[labels[0]][0] == RECORD_START
+        if shape.endswith("rr label time"):
+            return [Column("time", filled[-1])], filled[-2]
+        if shape in ("time rr label", "label rr label", "time label rr label"):
+            return [Column("rr", filled[-2])], filled[-1]
+        if shape.startswith("time label rr") and opens_record:
+            return [Column("time", filled[0])], filled[1]
+        if shape == "label rr time" and opens_record:
+            return [Column("rr", filled[1])], filled[0]
     raise InputError(
         f"the table has no header, and what its {len(filled)} columns hold is not evident. Add a "
         "header such as time,label or rr,label, or give the columns option, such as "
@@ -76,36 +89,60 @@ def _headerless_columns(table: Table, chosen: Mapping[str, str | int]) -> Column
 
 def _evident_role(table: Table, column: int) -> str:
     """Times rise, and intervals go up and down."""
-    if ":" in table.columns[column][0]:
-        return "time"
-    values = column_values(table, column, whole=True)
-    rising, falling = rising_share(values), rising_share(-values)
+    cells = table.columns[column]
+    lacks_first = len(cells) > 1 and missing_rows(cells[:1])
+    if ":" in cells[bool(lacks_first)]:
+        return "time" if not lacks_first and _rising_share(np.array(cells[:200])) > 0.7 else "rr"
+    values = column_values(table, column, True, lacks_first or [])
+    rising, falling = _rising_share(values), _rising_share(-values)
+    if lacks_first and len(values) > 2 and _rising_share(values[1:]) == 1:
+        raise InputError(f"line {table.lines[0]}: a number is missing. Correct or delete the line")
     if len(values) > 2 and (np.diff(values) == 1).all():
         return "row-number"
-    if len(values) == 1 or (rising >= 0.9 and np.ptp(values) > min(values.min(), 20)):
+    is_epoch = values.min() > EARLIEST_EPOCH
+    if len(values) == 1 or (rising >= 0.9 and (is_epoch or np.ptp(values) > min(values.min(), 20))):
         return "time"
     # Times that are reversed, or partly out of order, still follow the rows.
     has_trend = max(rising, falling) > 0.6 and abs(np.corrcoef(values, table.lines)[0, 1]) > 0.8
     return "unclear" if has_trend else "rr"
 
 
-# Which columns hold the beats' timing and labels, and in what unit.
+def _rising_share(values: Floats) -> float:
+    return float(np.mean(values[1:] > values[:-1])) if len(values) > 1 else 1.0
+
+
+# Columns by their names.
 
 
 TIMING_ROLES = ("time", "rr", "sample")
 
 _NAMES = {
-    "time": "time times t timestamp elapsed elapsedtime beattime clock clocktime datetime rtime",
+    "time": "time times t timestamp elapsed elapsedtime beattime clock clocktime datetime rtime "
+    "timeofday timedelta epoch epochtime unixtime",
     "sample": "sample samples samplenumber sampleno sampleindex samplenum",
     "rr": "rr rri rrinterval rrintervals interval ibi",
     "label": "label labels type beattype beatlabel annotation ann symbol code beatcode class "
     "beatclass kind",
+    # Taken for the label where no column has one of the names above.
+    "annot": "annot annots annotations anntyp anntype beatannotation symbols types beat",
+    "note": "aux auxnote",
+    "rhythm": "rhythm",
+    "subtype": "sub subtype subtyp",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _UNITS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), "s"),
-    **dict.fromkeys(("ms", "msec", "msecs", "millisecond", "milliseconds"), "ms"),
-    **dict.fromkeys(("sample", "samples"), "samples"),
+    spelling: unit
+    for unit, spellings in {
+        "s": "s sec secs second seconds",
+        "ms": "ms msec msecs millisecond milliseconds",
+        "us": "us μs microseconds",
+        "ns": "ns nanoseconds",
+        "min": "min mins minute minutes",
+        "h": "h hr hrs hour hours",
+        "days": "day days",
+        "samples": "sample samples",
+    }.items()
+    for spelling in spellings.split()
 }
 _LABELS_NEEDED = (
     "beat labels are needed to tell sinus from ventricular beats, and no column of labels was "
@@ -114,66 +151,101 @@ _LABELS_NEEDED = (
 
 
 def is_known_name(name: str, chosen: Mapping[str, str | int]) -> bool:
-    return _role_and_unit(name)[0] is not None or fold(name) in map(fold, map(str, chosen.values()))
+    return role_of(name) is not None or fold(name) in map(fold, map(str, chosen.values()))
 
 
-def _named_columns(table: Table, chosen: Mapping[str, str | int], has_fs: bool) -> Columns:
+def role_of(name: str) -> str | None:
+    return _role_and_unit(name)[0]
+
+
+def _by_role(table: Table, role: str) -> list[int]:
+    names = enumerate(table.header or ())
+    return [index for index, name in names if role_of(name) == role and any(table.columns[index])]
+
+
+def _named_columns(
+    table: Table, options: ReadingOptions, remarks: Remarks
+) -> tuple[list[Column], int]:
     """Columns as the user chose them, and the rest by their names."""
     header = table.header or ()
-    found: dict[str, list[int]] = {}
-    for index, name in enumerate(header):
-        if (role := _role_and_unit(name)[0]) and any(table.columns[index]):
-            found.setdefault(role, []).append(index)
-    if "label" not in found:  # A column called "beat" as often holds the beat's number.
-        found["label"] = [
-            i for i, name in enumerate(header) if fold(name) == "beat" and is_text(table, i)
-        ]
-    found |= {role: [_index(table, column)] for role, column in chosen.items()}
-    if not header and "label" not in chosen:
-        found["label"] = [index for index in table.filled_columns() if is_text(table, index)]
-
-    listing = f" The header has: {', '.join(map(repr, header))}" if header else ""
-    if not found["label"]:
+    chosen = {role: _index(table, column) for role, column in options.columns.items()}
+    listing = f" The header has: {', '.join(repr(name[:40]) for name in header)}" if header else ""
+    labels = [chosen.pop("label")] if "label" in chosen else _label_columns(table, remarks)
+    if not labels:
         raise InputError(f"{_LABELS_NEEDED}.{listing}".rstrip("."))
-    preference = ("sample", "time", "rr") if has_fs else TIMING_ROLES
-    roles = [role for role in preference if role in chosen] or [
-        role for role in preference if role in found
+    label = _only(labels, "label")
+    if label in chosen.values():
+        raise InputError(f"column {label + 1} cannot hold both {next(iter(chosen))} and label")
+
+    found = list(chosen.items()) or [
+        (role, index) for role in TIMING_ROLES for index in _by_role(table, role) if index != label
     ]
-    if not roles:
+    if not found:
         raise InputError(
             "found no column of time, sample or rr. Name it with the columns option, such as "
             f"--columns time=1,label=2.{listing}".rstrip(".")
         )
-    role = roles[0]
-    if role == "time" and "rr" in roles and _in_whole_seconds(table, found["time"][0]):
-        role = "rr"
-    timing, label = _only(found[role], role), _only(found["label"], "label")
-    if timing == label:
-        raise InputError(f"column {label + 1} cannot hold both {role} and label")
-    return Columns(role, timing, label, _role_and_unit(header[timing])[1] if header else None)
+    if len(found) > 1 and all(role == "rr" for role, _ in found):
+        _only([index for _, index in found], "rr")
+
+    def unit(role: str, index: int) -> str | None:
+        stated = _role_and_unit(header[index])[1] if header else None
+        return "samples" if role == "sample" else stated
+
+    return [Column(role, index, unit(role, index)) for role, index in found], label
+
+
+def _label_columns(table: Table, remarks: Remarks) -> list[int]:
+    if table.header is None:
+        return [index for index in table.filled_columns() if is_text(table, index)]
+    # A column called "beat" as often holds the beat's number.
+    annots = [
+        i for i in _by_role(table, "annot") if fold(table.header[i]) != "beat" or is_text(table, i)
+    ]
+    if named := _by_role(table, "label") or annots:
+        return named
+    found = [
+        index
+        for index, name in enumerate(table.header)
+        if role_of(name) is None and _holds_labels(table.columns[index][:200])
+    ]
+    remarks.assumed += [f"column {table.header[index][:40]!r} holds the labels" for index in found]
+    return found
+
+
+def _holds_labels(cells: Sequence[str]) -> bool:
+    """A column of yes and no has N too, but beside Y. One that never varies may be anything."""
+    return len(set(cells)) > 1 and "n" in map(str.casefold, cells) and all(map(is_label, cells))
+
+
+def _notes(table: Table) -> dict[int, str]:
+    """WFDB's auxiliary text, or the same from a column that names the rhythm at each beat."""
+    notes: dict[int, str] = {}
+    for column in _by_role(table, "note"):
+        notes |= {row: cell for row, cell in enumerate(table.columns[column]) if cell}
+    for column in _by_role(table, "rhythm"):
+        last = None
+        for row, cell in enumerate(table.columns[column]):
+            if cell != last and not missing_rows([cell]):
+                notes[row], last = f"({cell.removeprefix('(')}", cell
+    return notes
+
+
+def _quality(table: Table, label: int) -> dict[int, int]:
+    """WFDB's subtype of each noise mark, if the table kept it."""
+    return {
+        row: int(number[0])
+        for column in _by_role(table, "subtype")
+        for row, (name, cell) in enumerate(
+            zip(table.columns[label], table.columns[column], strict=True)
+        )
+        if name == "~" and (number := re.match(r"-?[0-9]{1,3}", cell))
+    }
 
 
 def is_text(table: Table, column: int) -> bool:
     cells = [cell for cell in table.columns[column][:200] if cell]
     return 2 * sum(cell != "[0]" and looks_numeric(cell) for cell in cells) < len(cells)
-
-
-def labels_needed() -> InputError:
-    return InputError(_LABELS_NEEDED)
-
-
-def _role_and_unit(name: str) -> tuple[str | None, str | None]:
-    """Read a name such as "RR (ms)", "time_s", "RRms" or "Sample #"."""
-    words = re.findall(r"[^\W_]+", re.sub(r"\W*(h+:)?m+:s+([.,]\w+)?\W*$", "", fold(name)))
-    joined = "".join(words)
-    if joined in _ROLES:
-        return _ROLES[joined], None
-    for suffix, unit in _UNITS.items():
-        stem = joined.removesuffix(suffix)
-        if stem != joined and (role := _ROLES.get(stem.removesuffix("in") or "time")):
-            # A lone "s" or "ms" is a row of units, not a name.
-            return (role if stem or len(suffix) > 4 else None), unit
-    return None, _UNITS.get(words[-1]) if words else None
 
 
 def _index(table: Table, column: str | int) -> int:
@@ -189,6 +261,20 @@ def _index(table: Table, column: str | int) -> int:
     return int(column) - 1
 
 
+def _role_and_unit(name: str) -> tuple[str | None, str | None]:
+    """Read a name such as "RR (ms)", "time_s", "RRms" or "Sample #"."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(h+:)?mm?:ss?([.,:]\w+)?\W?$", "", fold(name[:200])))
+    joined = "".join(words)
+    if joined in _ROLES:
+        return _ROLES[joined], None
+    for suffix, unit in _UNITS.items():
+        stem = joined.removesuffix(suffix)
+        if stem != joined and (role := _ROLES.get(stem.removesuffix("in") or "time")):
+            # A lone "s" or "ms" is a row of units, and "hour" or "minute" numbers them.
+            return (role if stem or (len(suffix) > 4 and suffix != "minute") else None), unit
+    return None, _UNITS.get(words[-1]) if words else None
+
+
 def _only(candidates: list[int], role: str) -> int:
     if len(candidates) > 1:
         numbers = " and ".join(str(index + 1) for index in candidates)
@@ -197,174 +283,3 @@ def _only(candidates: list[int], role: str) -> int:
             f"such as --columns {role}={candidates[0] + 1}"
         )
     return candidates[0]
-
-
-def _in_whole_seconds(table: Table, column: int) -> bool:
-    """Whether a clock is too coarse to time beats."""
-    return all(re.search(r":\d\d( ?[AP]M)?$", cell) for cell in table.columns[column][:200])
-
-
-# The timing column, in seconds.
-
-
-# No heart's typical interval lies outside these, in seconds; a wrong unit puts it there.
-SHORTEST, LONGEST = 0.05, 20.0
-
-_MISSING = {"", "-", "na", "n/a", "nan", "null", "none"}
-
-
-def beat_times(
-    table: Table, where: Columns, units: str | None, fs: float | None
-) -> NDArray[np.float64]:
-    """Seconds at each row. An RR interval ends at its row."""
-    cells = table.columns[where.timing]
-    if where.role == "time" and ":" in cells[0]:
-        return clock_seconds(cells, table.lines)[0]
-    stated = "samples" if where.role == "sample" else where.unit
-    if stated and units and stated != units:
-        raise InputError(f"units is {units}, but the column is in {stated}. Leave units out")
-    unit = stated or units
-    values = _values(table, where, unit, fs)
-    if where.role == "rr" and (values < 0).any():
-        line = table.lines[int(np.argmax(values < 0))]
-        raise InputError(f"line {line}: an RR interval is negative")
-
-    typical = _typical_step(values, where)
-    unit = unit or _evident_unit(values, typical, fs)
-    per_second = {"s": 1.0, "ms": 1000.0, "samples": fs}[unit]
-    if per_second is None:
-        raise InputError(
-            "the table counts samples, and the sampling rate is unknown. "
-            "Give it with the fs option (--fs HZ)"
-        )
-    if typical and len(values) > 2 and not SHORTEST <= typical / per_second <= LONGEST:
-        raise InputError(
-            f"read in {unit}, beats are typically {typical / per_second:.3g} s apart, which no "
-            "heart's are. Check the options units, fs and columns"
-        )
-    time = np.cumsum(values) if where.role == "rr" else values
-    return time / per_second
-
-
-def _values(
-    table: Table, where: Columns, unit: str | None, fs: float | None
-) -> NDArray[np.float64]:
-    """The unit, and the pace of a heart, tell whether 1,234 and 812.500 are whole numbers."""
-    if unit not in ("ms", "samples"):
-        return column_values(table, where.timing, whole=None if fs and not unit else False)
-    values = column_values(table, where.timing, whole=True)
-    if unit == "ms" and (_typical_step(values, where) or 0) > 1000 * LONGEST:
-        return column_values(table, where.timing, whole=False)
-    return values
-
-
-def _typical_step(values: NDArray[np.float64], where: Columns) -> float | None:
-    steps = np.abs(values if where.role == "rr" else np.diff(values))
-    return float(np.median(steps[steps > 0])) if steps.any() else None
-
-
-def column_values(table: Table, column: int, whole: bool | None) -> NDArray[np.float64]:
-    """A column's numbers. The first may be missing if the rest are intervals."""
-    cells = table.columns[column]
-    has_no_first = cells[0].casefold() in _MISSING and len(cells) > 1
-    if has_no_first:
-        table, column = replace(table, columns=[("0", *cells[1:])]), 0
-    values = np.array(table.numerals(column, whole), float)
-    if not (within_range := np.abs(values) < 1e15).all():
-        line = table.lines[int(np.argmin(within_range))]
-        raise InputError(f"line {line}: the number is too large")
-    if has_no_first and len(values) > 2 and rising_share(values[1:]) == 1:
-        raise InputError(f"line {table.lines[0]}: a number is missing. Correct or delete the line")
-    return values
-
-
-def rising_share(values: NDArray[np.float64]) -> float:
-    return float(np.mean(np.diff(values) > 0)) if len(values) > 1 else 1.0
-
-
-def _evident_unit(values: NDArray[np.float64], typical: float | None, fs: float | None) -> str:
-    if typical is None or typical <= LONGEST:
-        return "s"
-    if (values % 1).any():
-        return "ms"
-    if fs:
-        return "samples"
-    raise InputError(
-        f"beats are typically {typical:g} apart, which may be milliseconds or samples. Say which: "
-        "--units ms (or a header such as rr_ms), or the sampling rate with --fs HZ"
-    )
-
-
-# Times written with colons: elapsed, of the day, or with a date.
-
-
-DAY = 86_400.0
-
-_CLOCK = re.compile(
-    r"\[? *(?:(?P<date>\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})[T ]+)?"
-    r"(?:(?P<hours>\d{1,6}):(?=[0-5]\d:))?(?P<minutes>\d{1,8}):(?P<seconds>[0-5]\d(?:[.,]\d+)?)"
-    r"(?: ?(?P<half>[AP])M|Z|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d))?"
-    r"(?: +(?P<wfdb_date>\d\d/\d\d/\d{4}|\d{1,6})(?=\]))?\]?",
-    re.IGNORECASE,
-)
-
-
-def clock_seconds(cells: Sequence[str], lines: Sequence[int]) -> tuple[NDArray[np.float64], bool]:
-    """Seconds, and whether they are times of day, which count from the first row."""
-    dates, seconds = [], np.empty(len(cells))
-    for row, cell in enumerate(cells):
-        parts = _CLOCK.fullmatch(cell)
-        if not parts:
-            raise InputError(
-                f"line {lines[row]}: {cell[:40]!r} is not a time. Write H:MM:SS.sss, "
-                "with any date before it as YYYY-MM-DD"
-            )
-        dates.append(parts["date"] or parts["wfdb_date"] or "0")
-        seconds[row] = _seconds(parts)
-    is_dated = set(dates) != {"0"}
-    starts_late = cells[0].count(":") > 1 and seconds[0] >= 60
-    if is_dated:
-        days = _day_numbers(dates, lines)
-    else:
-        # A smaller step back is no midnight, and is refused later as out of order.
-        days = np.cumsum(np.r_[False, np.diff(seconds) < -DAY / 2])
-    if not (is_dated or starts_late or cells[0].startswith("[")):
-        return seconds, False
-    return np.round((days - days[0]) * DAY + seconds - seconds[0], 6), True
-
-
-def _seconds(parts: re.Match[str]) -> float:
-    hours, minutes = int(parts["hours"] or 0), int(parts["minutes"])
-    if parts["half"]:
-        hours = hours % 12 + 12 * (parts["half"] in "Pp")
-    if zone := parts["zone"]:
-        hours, minutes = hours - int(zone), minutes - int(zone[0] + parts["zone_minutes"])
-    return 3600 * hours + 60 * minutes + float(parts["seconds"].replace(",", "."))
-
-
-def _day_numbers(dates: list[str], lines: Sequence[int]) -> NDArray[np.int64]:
-    """Whether the day or the month comes first shows in this: each date follows the last."""
-    distinct = list(dict.fromkeys(dates))
-    readings = set()
-    for day_first in (True, False):
-        with suppress(ValueError):
-            numbers = [_day_number(text, day_first) for text in distinct]
-            readings.add(tuple(number - numbers[0] for number in numbers))
-    if (consecutive := tuple(range(len(distinct)))) in readings:
-        readings = {consecutive}
-    if len(readings) != 1 or len({text.isdigit() for text in distinct}) > 1:
-        raise InputError(
-            f"line {lines[dates.index(distinct[-1])]}: the dates are missing, impossible or in an "
-            "order of day and month that is not evident. Write each as YYYY-MM-DD"
-        )
-    day_of = dict(zip(distinct, readings.pop(), strict=True))
-    return np.array([day_of[text] for text in dates])
-
-
-def _day_number(text: str, day_first: bool) -> int:
-    if text.isdigit():  # WFDB counts the days of a record that has no date.
-        return int(text)
-    first, second, third = map(int, re.split(r"[-./]", text))
-    if text[:4].isdigit():
-        return date(first, second, third).toordinal()
-    return (date(third, second, first) if day_first else date(third, first, second)).toordinal()

@@ -15,8 +15,12 @@ def test_words_are_read_in_any_case(read):
 
 def test_wfdb_codes_are_case_sensitive(read):
     assert labels_of(read(table("NnFfRr"))) == "NAVANV"
-    with pytest.raises(InputError, match=r"'v' × 1.*case-sensitive"):
-        read(table("nnvnn"))
+
+
+def test_labels_with_no_capital_are_read_as_capitals_where_that_has_one_meaning(read):
+    assert labels_of(read(table("nnvnan"))) == "NNVNAN"
+    # R is a sinus beat, and r a PVC.
+    assert read(table("nnrnn")).attrs["unknown_labels"] == {"r": 1}
 
 
 def test_a_mapping_comes_before_the_wfdb_codes(read):

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parasweep import InputError
-from parasweep.records.readers.tables import read_table
+from parasweep.records.readers.formats import read_content
+from parasweep.records.readers.options import ReadingOptions
 from tests._io.forms import FORMS
 from tests.records.series import labels_of
 
@@ -114,7 +115,7 @@ def test_clock_times_pass_midnight(read, before, after):
         ("time,label\n1,N\n", {"columns": {"label": "lable"}}, "Did you mean 'label'"),
         ("time,label\n1,N\n", {"columns": {"label": 3}}, "no column 3"),
         ("time,label\n1,N\n", {"fs": 0}, "fs must be"),
-        ("time,label\n1,N\n", {"units": "min"}, "unknown units 'min'"),
+        ("time,label\n1,N\n", {"units": "week"}, "unknown units 'week'"),
     ],
 )
 def test_a_doubtful_table_is_refused_with_the_file_and_the_cause(read, text, options, cause):
@@ -129,7 +130,7 @@ CELLS = ["time", "rr", "label", "N", "V", "[0]", "", "0.8", "1", "2.5", "812", "
 @given(st.lists(st.lists(st.sampled_from(CELLS), min_size=1, max_size=5), max_size=5))
 def test_any_cells_give_labelled_times_or_an_input_error(rows):
     with suppress(InputError):
-        marks = read_table("\n".join(map(",".join, rows)), {}, None, None)
+        marks = read_content("\n".join(map(",".join, rows)).encode(), None, ReadingOptions())
         assert len(marks.time) == len(marks.labels)
         assert np.isfinite(marks.time).all()
 

@@ -1,0 +1,80 @@
+"""Which files hold a record's beats, and which files of a folder are records."""
+
+from collections import defaultdict
+from pathlib import Path
+
+from parasweep.errors import InputError
+
+TEXT_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".rr", ".mib"}
+SIGNAL_SUFFIXES = {".dat", ".edf", ".mat"}
+
+_RECORD_SUFFIXES = {*TEXT_SUFFIXES, ".xlsx", ".mat", ".parquet", ".pq", ".ann", ".atr"}
+_NO_ANNOTATIONS = {*SIGNAL_SUFFIXES, ".hea", ".hea-", ".xws", ".md", ".pdf", ".png", ".json"}
+_NO_RECORDS = {"readme", "license", "licence", "records", "annotators", "sha256sums", "cohort"}
+
+
+def unpacked(path: Path) -> Path:
+    """The name that a file has without its .gz."""
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def header_path(annotations: Path) -> Path:
+    upper = unpacked(annotations).with_suffix(".HEA")
+    lower = unpacked(annotations).with_suffix(".hea")
+    return upper if upper.exists() and not lower.exists() else lower
+
+
+def beat_file(source: str, annotator: str | None) -> Path:
+    """The file itself, or the annotation file of the WFDB record that `source` names."""
+    path = Path(source).expanduser()
+    if path.suffix.lower() == ".hea" or (
+        annotator and path.is_file() and unpacked(path).suffix != f".{annotator}"
+    ):
+        return path.with_name(f"{path.stem}.{annotator or 'atr'}")
+    named = Path(f"{path}.{annotator or 'atr'}")
+    return named if not path.is_file() and (annotator or named.exists()) else path
+
+
+def source_files(source: str, annotator: str | None = None) -> list[Path]:
+    """The file of a local record's beats, and its header if it has one. None if it is missing."""
+    beats = beat_file(source, annotator)
+    return (
+        [file for file in (beats, header_path(beats)) if file.is_file()] if beats.is_file() else []
+    )
+
+
+def is_folder(source: str, annotator: str | None) -> bool:
+    """A WFDB record comes before a folder of the same name."""
+    return Path(source).expanduser().is_dir() and not beat_file(source, annotator).is_file()
+
+
+def records_in(folder: Path, annotator: str | None) -> tuple[list[Path], list[Path]]:
+    """The files of beats, and those that are passed over though they belong to no record.
+
+    A WFDB record counts once, by its annotator, or by .atr if it has several.
+    """
+    by_stem = defaultdict(list)
+    for path in sorted(folder.iterdir()):
+        if not path.name.startswith((".", "~$")):  # Excel makes the second for an open workbook.
+            by_stem[unpacked(path).stem].append(path)
+    records, others = [], []
+    for stem, paths in by_stem.items():
+        suffixes = {path: unpacked(path).suffix.lower() for path in paths if path.is_file()}
+        if annotator:
+            wanted = {f".{annotator}".lower()}
+        elif ".hea" not in suffixes.values():
+            wanted = set() if stem.casefold() in _NO_RECORDS else _RECORD_SUFFIXES
+        elif ".atr" in suffixes.values():
+            wanted = {".atr"}
+        else:
+            wanted = set(suffixes.values()) - _NO_ANNOTATIONS or {".mat"}
+        found = [path for path, suffix in suffixes.items() if suffix in wanted]
+        records += found
+        others += [] if found else paths
+    if not records:
+        kinds = f".{annotator}" if annotator else " ".join(sorted(_RECORD_SUFFIXES))
+        raise InputError(
+            f"{folder}: the folder holds no file of beats ({kinds}). Folders within it are not "
+            "searched: name them, or the files"
+        )
+    return records, others
