@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,16 +20,20 @@ from parasweep import read_beats, simulate
 from parasweep.core.beats import BeatSeries
 from parasweep.records import analyze
 from parasweep.simulation import write_csv, write_wfdb
+from tests.records.readers import writers
 
 DAY_TARGET = 3.0
 TEN_DAY_TARGET = 12.0
 TS, FS = 0.75, 250
+WORKBOOK_TS = 0.9
+"""Slower, so that ten days fit on a sheet."""
 ROUNDS = 2
 
 
-def holter(days: int) -> BeatSeries:
-    clock = {"ts": TS, "ts_amplitude": 0.15, "ts_period": 7200, "ts_jitter": 0.02}
-    beats = round(days * 86_400 / TS)
+@cache
+def holter(days: int, ts: float = TS) -> BeatSeries:
+    clock = {"ts": ts, "ts_amplitude": 0.15, "ts_period": 7200, "ts_jitter": 0.02}
+    beats = round(days * 86_400 / ts)
     return simulate("parasystole", prc="A", te=1.9, noise=0.04, beats=beats, **clock).expressed()
 
 
@@ -46,11 +51,22 @@ def write_ann2rr(beats: BeatSeries, path: Path) -> None:
     path.write_text("".join(f"{rr:.3f}\t{'NV'[kind]}\n" for rr, kind in rows))
 
 
+def write_export(suffix: str, beats: BeatSeries, path: Path) -> None:
+    ms, labels = np.rint(1000 * beats.time).astype(int), "".join("NV"[kind] for kind in beats.kind)
+    path.write_bytes(writers.WRITERS[suffix](ms, labels))
+
+
 WRITERS: dict[str, Callable[[BeatSeries, Path], None]] = {
     "wfdb.atr": lambda beats, path: write_wfdb(beats, path, FS),
     "rdann.txt": write_rdann,
     "ann2rr.txt": write_ann2rr,
     "table.csv": write_csv,
+    "gzip.csv.gz": partial(write_export, "csv.gz"),
+    "ishne.ann": partial(write_export, "ann"),
+    "mib.txt": partial(write_export, "mib"),
+    "matlab.mat": partial(write_export, "mat"),
+    "parquet.parquet": partial(write_export, "parquet"),
+    "excel.xlsx": partial(write_export, "xlsx"),
 }
 
 
@@ -73,12 +89,12 @@ def whole_command(path: Path) -> float:
 
 
 def main() -> int:
-    day, ten_days = holter(1), holter(10)
-    print(f"One day is {len(day):,} beats, and ten days are {len(ten_days):,}.")
-    print(f"{'format':8}{'command':>9}{'one day':>9}{'ten days':>10}{'ratio':>7}")
+    print(f"{'format':8}{'beats':>8}{'command':>9}{'one day':>9}{'ten days':>10}{'ratio':>7}")
     is_met = True
     with TemporaryDirectory() as folder:
         for name, write in WRITERS.items():
+            ts = WORKBOOK_TS if name.endswith(".xlsx") else TS
+            day, ten_days = holter(1, ts), holter(10, ts)
             short, long = Path(folder, f"day_{name}"), Path(folder, f"days_{name}")
             write(day, short)
             write(ten_days, long)
@@ -87,7 +103,8 @@ def main() -> int:
                 for _ in range(ROUNDS)
             ]
             command, one, ten = np.min(runs, axis=0)
-            print(f"{Path(name).stem:8}{command:8.2f}s{one:8.2f}s{ten:9.2f}s{ten / one:7.1f}")
+            print(f"{name.split('.')[0]:8}{len(day):8,}", end="")
+            print(f"{command:8.2f}s{one:8.2f}s{ten:9.2f}s{ten / one:7.1f}")
             is_met &= bool(command < DAY_TARGET and ten / one <= TEN_DAY_TARGET)
     verdict = "met" if is_met else "MISSED"
     print(f"Command under {DAY_TARGET:g} s, ratio at most {TEN_DAY_TARGET:g}: {verdict}")
