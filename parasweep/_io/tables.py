@@ -321,15 +321,17 @@ def _gather_columns(
         for column, part in zip_longest(columns, parts, fillvalue=[""] * len(batch)):
             column.extend(part)
         lines += [line for line, _ in batch]
-    while lines and _is_prose([column[-1] for column in columns]):
+    while lines and _is_closing([column[-1] for column in columns]):
         lines.pop()
         for column in columns:
             column.pop()
     return columns, lines, seen - len(lines)
 
 
-def _is_prose(cells: list[str]) -> bool:
-    return " " in cells[0] and cells[0][0].isalpha() and not any(cells[1:])
+def _is_closing(cells: list[str]) -> bool:
+    """A line of prose, or a spreadsheet's row of totals."""
+    is_prose = " " in cells[0] and cells[0][0].isalpha() and not any(cells[1:])
+    return is_prose or cells[0].casefold().rstrip(":") in ("total", "sum", "mean", "average")
 
 
 def _too_wide(row: Row, width: int) -> InputError:

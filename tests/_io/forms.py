@@ -48,6 +48,7 @@ _EDITS = {
     "blank rows": lambda text: "\n" + text.replace("\n", "\n\n"),
     "rows of separators": lambda text: text.replace("\n", "\n,,\n"),
     "trailing separators": lambda text: text.replace("\n", ",,\n"),
+    "row of totals": lambda text: text + "Total,12\n",
     "closing remark": lambda text: text + "End of export\n",
     "upper-case header": _header(str.upper),
     "title-case header": _header(str.title),
