@@ -74,8 +74,8 @@ def _fibrillation(beats: BeatSeries) -> Iterator[str]:
     if len(start) >= 3 or 0 < judged <= 2 * len(start):
         yield (
             f"the rhythm looks like atrial fibrillation for about {np.sum(stop - start) / 60:.3g} "
-            f"min, between {as_clock(start[0])} and {as_clock(stop[-1])}, and no rhythm mark says "
-            "so. Its beats are counted as sinus beats: choose another time with start and stop"
+            f"min, between {as_clock(start[0])} and {as_clock(stop[-1])}, and with no rhythm marks "
+            "in use its beats count as sinus beats. Choose another time with start and stop"
         )
 
 
