@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, overload
 
@@ -63,6 +65,11 @@ class Analysis:
 
     def summary(self) -> dict[str, Any]:
         """The numbers, as JSON values. Each null has its reason under "undefined"."""
+        return deepcopy(self._summary)
+
+    @cached_property
+    def _summary(self) -> dict[str, Any]:
+        """The Dataset, the file and the report of a record each ask for it."""
         return summarise(self)
 
     def to_dataset(self) -> xr.Dataset:
