@@ -154,10 +154,13 @@ def steps_touching(time: Floats, excluded: Iterable[Excluded]) -> NDArray[np.boo
     return np.cumsum(depth)[:-2] > 0
 
 
+def unreadable_steps(beats: BeatSeries) -> NDArray[np.bool_]:
+    return steps_touching(beats.time, (each for each in beats.excluded if each[2] == UNREADABLE))
+
+
 def observed(beats: BeatSeries) -> NDArray[np.bool_]:
     """Whether each step is a true RR interval, in whichever rhythm: no gap, and readable."""
-    unreadable = (each for each in beats.excluded if each[2] == UNREADABLE)
-    return ~gaps(beats) & (np.diff(beats.time) > 0) & ~steps_touching(beats.time, unreadable)
+    return ~gaps(beats) & (np.diff(beats.time) > 0) & ~unreadable_steps(beats)
 
 
 def count_gaps(beats: BeatSeries) -> dict[str, int | float]:

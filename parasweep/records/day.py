@@ -10,6 +10,7 @@ from scipy import special
 
 from parasweep.core.beats import BeatSeries, Floats, Kind, observed, stretches
 from parasweep.records.intervals import Ectopy
+from parasweep.records.readers.clocks import HOUR
 from parasweep.records.statistics import Line, Undefined, fit_line, single_sinus_beat, too_few
 
 Counts = NDArray[np.int64]
@@ -22,7 +23,6 @@ MIN_WINDOW_LINE_POINTS = 40
 MOST_WINDOWS = 100_000
 """Beyond it, the windows that hold no beat are left out."""
 
-HOUR = 3600.0
 MIN_HOURS = 6
 SIGNIFICANCE = 0.05
 

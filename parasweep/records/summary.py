@@ -11,7 +11,6 @@ import numpy as np
 
 from parasweep.core.beats import Floats, Kind, count_gaps, excluded_time, observed
 from parasweep.records.day import (
-    HOUR,
     MIN_BEATS,
     MIN_HOURS,
     MIN_WINDOW_LINE_POINTS,
@@ -21,6 +20,7 @@ from parasweep.records.day import (
     windowed_slopes,
 )
 from parasweep.records.intervals import Ectopy
+from parasweep.records.readers.clocks import HOUR
 from parasweep.records.statistics import (
     MIN_DOTS,
     MIN_INTERVALS,

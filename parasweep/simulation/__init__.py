@@ -13,7 +13,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from parasweep._io.files import user_file
-from parasweep.core.beats import UNREADABLE, BeatSeries, Kind, sinus_cycles, steps_touching
+from parasweep.core.beats import BeatSeries, Kind, sinus_cycles, unreadable_steps
 from parasweep.core.model import taking_parameters_of
 from parasweep.core.parameters import Array, given_only
 from parasweep.core.prc_input import Prc
@@ -145,10 +145,9 @@ def print_csv(beats: BeatSeries, stream: TextIO) -> None:
 
 def _with_noise_marks(beats: BeatSeries, time: Array) -> tuple[Array, Array]:
     """One in each unreadable step, so that it is still broken when the file is read."""
-    unreadable = [each for each in beats.excluded if each[2] == UNREADABLE]
-    if not unreadable:
+    if not beats.excluded:  # A simulation may be too long to copy.
         return time, beats.kind
-    step = np.flatnonzero(steps_touching(beats.time, unreadable))
+    step = np.flatnonzero(unreadable_steps(beats))
     middle = (time[step] + time[step + 1]) / 2
     return np.insert(time, step + 1, middle), np.insert(beats.kind, step + 1, _NOISE)
 
