@@ -62,7 +62,7 @@ def _gather(
 
 def _take(values: Array, places: Cells) -> Array:
     for axis, indices in enumerate(places):
-        if indices[-1] - indices[0] == len(indices) - 1:
+        if (np.diff(indices) == 1).all():  # Not by its ends, as a cell may stand twice.
             values = values[(slice(None),) * axis + (slice(indices[0], indices[-1] + 1),)]
         else:
             values = values.take(indices, axis)
