@@ -1,8 +1,8 @@
 """What all maps of a cube share: axes, title and legend, and layers drawn over the plane."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import xarray as xr
@@ -90,6 +90,39 @@ def step_of(cube: xr.Dataset) -> str:
 def text_width(text: str, size: float) -> float:
     """Near enough for DejaVu Sans, and far quicker than asking a renderer."""
     return size * sum(0.33 if letter in ",: ilrt" else 0.63 for letter in text)
+
+
+class ColourBar(NamedTuple):
+    scale: ScalarMappable
+    label: str
+    ticks: Sequence[float] = ()
+    """By default, Matplotlib's."""
+    extend: str = "neither"
+
+
+class Regions(NamedTuple):
+    """The named parts of a map, such as its zones or its tongues."""
+
+    numbers: Array
+    """For each pixel."""
+    name_of: Callable[[int], str]
+    fills: Array
+    main: list[int]
+    """Those that must get a name, the largest first."""
+
+
+@dataclass(frozen=True)
+class Colouring:
+    """A map as pixels, bottom row first, with what its legend needs. No Axes is involved."""
+
+    values: Array
+    rgba: Array
+    missing: Array
+    swatches: Sequence[Patch] = ()
+    bar: ColourBar | None = None
+    regions: Regions | None = None
+    hatched: Array | None = None
+    """Where the name of a zone does not tell all."""
 
 
 INK = "#222222"
@@ -253,12 +286,13 @@ def legend_below(ax: Axes, handles: Sequence[Patch]) -> None:
         copy.set_hatch_linewidth(handle.get_hatch_linewidth())  # The legend drops it.
 
 
-def colour_bar(
-    ax: Axes, scale: ScalarMappable, label: str, ticks: Sequence[float], extend: str
-) -> None:
-    bar = ax.figure.colorbar(scale, ax=ax, label=label, extend=extend, aspect=32, pad=0.015)
-    bar.set_ticks(ticks, labels=[tick_text(tick) for tick in ticks])
-    bar.minorticks_off()
+def colour_bar(ax: Axes, bar: ColourBar) -> None:
+    drawn = ax.figure.colorbar(
+        bar.scale, ax=ax, label=bar.label, extend=bar.extend, aspect=32, pad=0.015
+    )
+    if bar.ticks:
+        drawn.set_ticks(bar.ticks, labels=[tick_text(tick) for tick in bar.ticks])
+        drawn.minorticks_off()
 
 
 def tick_text(value: float) -> str:

@@ -21,10 +21,10 @@ from parasweep.models.circle.regimes import FLOOR
 from parasweep.plotting import frame, style
 from parasweep.plotting.labels import label_regions
 from parasweep.plotting.plane import Plane, Read, plane_of
-from parasweep.plotting.scores import draw_certainty, draw_match
+from parasweep.plotting.scores import colour_match, draw_certainty, draw_match
 from parasweep.plotting.staircase import draw_staircase
 from parasweep.plotting.view import KINDS, LINES, OF_VARIABLE
-from parasweep.plotting.zones import draw_zones
+from parasweep.plotting.zones import colour_zones, draw_zones
 
 LARGEST_SHOWN = 12
 _ROW_HEIGHT = 0.9  # Of a probability of 1, with rows 1 apart.
@@ -78,23 +78,34 @@ _EXPONENT_TICKS = (-3, -1, -0.3, -0.1, -0.03, 0, 0.03, 0.1, 0.3)
 _SHADES = 1024
 
 
+def colour_lyapunov(plane: Plane) -> frame.Colouring:
+    exponents, scale = plane.sample(_exponents), _colour_scale()
+    label = f"λ (nats per {frame.step_of(plane.cube)})"
+    missing = np.isnan(exponents)
+    return frame.Colouring(
+        exponents,
+        scale.to_rgba(exponents, bytes=True),
+        missing,
+        [frame.missing_swatch()] * bool(missing.any()),
+        frame.ColourBar(scale, label, _EXPONENT_TICKS, "both"),
+    )
+
+
 @style.journal_style()
 def draw_lyapunov(ax: Axes, plane: Plane, legend: bool = True) -> None:
-    label = f"λ (nats per {frame.step_of(plane.cube)})"
-    frame.frame(ax, plane, "Liapunov exponent", label)
-    exponents = plane.sample(_exponents)
-    missing = np.isnan(exponents)
+    colouring = colour_lyapunov(plane)
+    assert colouring.bar
+    frame.frame(ax, plane, "Liapunov exponent", colouring.bar.label)
     if plane.y:
-        scale = _colour_scale()
-        frame.paint(ax, plane, scale.to_rgba(exponents, bytes=True))
+        frame.paint(ax, plane, colouring.rgba)
         if legend:
-            frame.colour_bar(ax, scale, label, _EXPONENT_TICKS, extend="both")
+            frame.colour_bar(ax, colouring.bar)
     else:
-        _draw_line(ax, plane, exponents[0])
-    frame.mark_missing(ax, plane, missing)
-    if legend and missing.any():
-        frame.legend_below(ax, [frame.missing_swatch()])
-    if not exponents.any():
+        _draw_line(ax, plane, colouring.values[0])
+    frame.mark_missing(ax, plane, colouring.missing)
+    if legend:
+        frame.legend_below(ax, colouring.swatches)
+    if not colouring.values.any():
         frame.remark(ax, "λ = 0 in every cell")
     frame.settle(ax)
 
@@ -141,8 +152,7 @@ _NEIGHBOURHOOD = 0.012  # Of the map's height and width.
 _CLEAR = 3  # Times the floor: a λ that needs no word from the neighbours.
 
 
-@style.journal_style()
-def draw_entrainment(ax: Axes, plane: Plane, legend: bool = True) -> None:
+def colour_entrainment(plane: Plane) -> frame.Colouring:
     codes = label_codes(plane.cube, "regime")
     keys = plane.sample(lambda read: _read_keys(read, codes))
     if plane.y and "lyapunov" in plane.cube:
@@ -158,28 +168,44 @@ def draw_entrainment(ax: Axes, plane: Plane, legend: bool = True) -> None:
     fills = scale.to_rgba(sinus.clip(1), bytes=True)
     fills[:_FIRST_TONGUE] = frame.as_bytes([*UNLOCKED.values(), frame.MISSING_COLOUR])
 
-    frame.frame(ax, plane, "N:M entrainment")
-    frame.paint(ax, plane, fills[regions])
-    frame.mark_missing(ax, plane, regions == _NO_DATA)
-    if legend:
-        handles = [frame.swatch(*entry) for i, entry in enumerate(UNLOCKED.items()) if shares[i]]
-        frame.legend_below(ax, handles + [frame.missing_swatch()] * bool(shares[_NO_DATA]))
-    if not sinus.any():
-        frame.remark(ax, "no entrained cell")
-    elif legend:
-        steps = "stimuli" if frame.step_of(plane.cube) == "stimulus" else "sinus beats"
-        frame.colour_bar(ax, scale, f"N, {steps} in a cycle", _PERIOD_TICKS, extend="max")
-    frame.settle(ax)
-
+    swatches = [frame.swatch(*entry) for i, entry in enumerate(UNLOCKED.items()) if shares[i]]
+    steps = "stimuli" if frame.step_of(plane.cube) == "stimulus" else "sinus beats"
+    bar = frame.ColourBar(scale, f"N, {steps} in a cycle", _PERIOD_TICKS, "max")
     largest = _FIRST_TONGUE + np.argsort(-shares[_FIRST_TONGUE:])[:_MOST_LEADERS]
-    main = largest[shares[largest] >= _MAIN]
-    blank = np.ones(len(distinct), bool)
-    blank[[_NO_DATA, *main]] = False
 
     def name_of(region: int) -> str:
         return f"{sinus[region]}:{ectopic[region]}" if sinus[region] else ""
 
-    label_regions(ax, plane, regions, name_of, fills, main=main.tolist(), blank=blank)
+    return frame.Colouring(
+        regions,
+        fills[regions],
+        regions == _NO_DATA,
+        swatches + [frame.missing_swatch()] * bool(shares[_NO_DATA]),
+        bar if sinus.any() else None,
+        frame.Regions(regions, name_of, fills, largest[shares[largest] >= _MAIN].tolist()),
+    )
+
+
+@style.journal_style()
+def draw_entrainment(ax: Axes, plane: Plane, legend: bool = True) -> None:
+    colouring = colour_entrainment(plane)
+    assert colouring.regions
+    regions, name_of, fills, main = colouring.regions
+
+    frame.frame(ax, plane, "N:M entrainment")
+    frame.paint(ax, plane, colouring.rgba)
+    frame.mark_missing(ax, plane, colouring.missing)
+    if legend:
+        frame.legend_below(ax, colouring.swatches)
+    if not colouring.bar:
+        frame.remark(ax, "no entrained cell")
+    elif legend:
+        frame.colour_bar(ax, colouring.bar)
+    frame.settle(ax)
+
+    blank = np.ones(len(fills), bool)
+    blank[[_NO_DATA, *main]] = False
+    label_regions(ax, plane, regions, name_of, fills, main=main, blank=blank)
 
 
 def _settle_border_of_chaos(keys: Array, plane: Plane) -> None:
@@ -211,39 +237,45 @@ def _read_keys(read: Read, codes: dict[str, int]) -> Array:
 _MANY = [to_hex(colour) for colour in colormaps["tab20"](range(20))]
 
 
-@style.journal_style()
-def draw_variable(ax: Axes, plane: Plane, legend: bool, name: str) -> None:
+def colour_variable(plane: Plane, name: str) -> frame.Colouring:
+    """Labels get swatches, and numbers a colour bar."""
     array = plane.cube[name]
     if extra := within_cell(array) & set(array.dims):
         raise InputError(f"{name} has a value for each {extra.pop()}. Choose one with .sel()")
-    words, units = style.literal(array.attrs.get("long_name", name)), array.attrs.get("units", "1")
-    label = style.literal(name if units == "1" else f"{name} ({units})")
     values = plane.sample(lambda read: read(name).astype(np.float64))
     codes = label_codes(plane.cube, name) if "flag_meanings" in array.attrs else {}
     codes = {"false": 0, "true": 1} if array.dtype == bool else codes
     missing = ~np.isin(values, list(codes.values())) if codes else ~np.isfinite(values)
-    frame.frame(ax, plane, words[:1].upper() + words[1:], "" if codes else label)
-    handles = [frame.missing_swatch()] * bool(missing.any())
-    if codes:
-        colours = np.resize(
-            style.PALETTE if len(codes) <= len(style.PALETTE) else _MANY, max(codes.values()) + 1
-        )
-        frame.paint(ax, plane, frame.as_bytes(colours)[np.where(missing, 0, values).astype(int)])
-        found = {
-            style.literal(word.replace("_", " ")): c for word, c in codes.items() if c in values
-        }
-        handles[:0] = [frame.swatch(word, colours[code]) for word, code in found.items()]
-    elif plane.y:
-        scale, shown = ScalarMappable(cmap="viridis"), np.ma.masked_array(values, missing)
-        frame.paint(ax, plane, scale.to_rgba(shown, bytes=True))
-        if legend:
-            ax.figure.colorbar(scale, ax=ax, label=label, aspect=32, pad=0.015)
+    swatches = [frame.missing_swatch()] * bool(missing.any())
+    if not codes:
+        scale, units = ScalarMappable(cmap="viridis"), array.attrs.get("units", "1")
+        rgba = scale.to_rgba(np.ma.masked_array(values, missing), bytes=True)
+        bar = frame.ColourBar(scale, style.literal(name if units == "1" else f"{name} ({units})"))
+        return frame.Colouring(values, rgba, missing, swatches, bar)
+    colours = np.resize(
+        style.PALETTE if len(codes) <= len(style.PALETTE) else _MANY, max(codes.values()) + 1
+    )
+    rgba = frame.as_bytes(colours)[np.where(missing, 0, values).astype(int)]
+    found = {style.literal(word.replace("_", " ")): c for word, c in codes.items() if c in values}
+    swatches[:0] = [frame.swatch(word, colours[code]) for word, code in found.items()]
+    return frame.Colouring(values, rgba, missing, swatches)
+
+
+@style.journal_style()
+def draw_variable(ax: Axes, plane: Plane, legend: bool, name: str) -> None:
+    colouring = colour_variable(plane, name)
+    bar, words = colouring.bar, style.literal(plane.cube[name].attrs.get("long_name", name))
+    frame.frame(ax, plane, words[:1].upper() + words[1:], bar.label if bar else "")
+    if bar and not plane.y:
+        values = np.where(colouring.missing, np.nan, colouring.values)[0]
+        ax.stairs(values, plane.x.in_data(plane.x.edges), baseline=None, color=style.BLUE)
     else:
-        edges = plane.x.in_data(plane.x.edges)
-        ax.stairs(np.where(missing, np.nan, values)[0], edges, baseline=None, color=style.BLUE)
-    frame.mark_missing(ax, plane, missing)
+        frame.paint(ax, plane, colouring.rgba)
+        if bar and legend:
+            frame.colour_bar(ax, bar)
+    frame.mark_missing(ax, plane, colouring.missing)
     if legend:
-        frame.legend_below(ax, handles)
+        frame.legend_below(ax, colouring.swatches)
     frame.settle(ax)
 
 
@@ -259,12 +291,23 @@ _DRAW: dict[str, Callable[[Axes, Plane, bool], None]] = {
     "certainty": draw_certainty,
     "match": draw_match,
 }
+_COLOUR: dict[str, Callable[[Plane], frame.Colouring]] = {
+    "zones": colour_zones,
+    "lyapunov": colour_lyapunov,
+    "entrainment": colour_entrainment,
+    "match": colour_match,
+}
 # In inches, by the number of axes.
 SIZES = {1: (style.TWO_COLUMNS, 2.4), 2: (style.TWO_COLUMNS, 4.4)}
 
 
 def draw_map(kind: str, ax: Axes, plane: Plane, legend: bool = True) -> None:
     _DRAW.get(kind, partial(draw_variable, name=kind.removeprefix(OF_VARIABLE)))(ax, plane, legend)
+
+
+def colour_map(kind: str, plane: Plane) -> frame.Colouring:
+    """The pixels that `draw_map` would paint."""
+    return _COLOUR.get(kind, partial(colour_variable, name=kind.removeprefix(OF_VARIABLE)))(plane)
 
 
 def plot(kind: str, cube: xr.Dataset, ax: Axes | None, x: str | None, legend: bool) -> Axes:

@@ -25,53 +25,52 @@ def draw_certainty(ax: Axes, plane: Plane, legend: bool = True) -> None:
     shares = plane.sample(lambda read: read("certainty"))
     what = "zone" if "nib_top" in plane.cube else "N:M"
     label = f"Share of resamples with the same {what}"
-    _draw(ax, plane, shares, f"Certainty of each {what}", label, _DOUBT, legend)
+    _draw(ax, plane, _colour(shares, label, _DOUBT), f"Certainty of each {what}", legend)
+
+
+def colour_match(plane: Plane) -> frame.Colouring:
+    distances = plane.sample(lambda read: read("distance"))
+    return _colour(distances, "Distance from the NIB histogram", _NEARNESS)
 
 
 @journal_style()
 def draw_match(ax: Axes, plane: Plane, legend: bool = True) -> None:
-    distances = plane.sample(lambda read: read("distance"))
-    marks = []
-    if (distances < 1).any():
+    colouring, marks = colour_match(plane), []
+    if (colouring.values < 1).any():
         whole = plane.cube["distance"].compute()
         best = whole.argmin(...)
         assert isinstance(best, dict)
         place = [scale.place_of(int(best[scale.name])) for scale in (plane.x, plane.y) if scale]
         marks = [(place[0], place[1] if plane.y else float(whole.isel(best)))]
-    _draw(
-        ax,
-        plane,
-        distances,
-        "Match (★ best cell)" if marks else "Match",
-        "Distance from the NIB histogram",
-        _NEARNESS,
-        legend,
-        marks,
-    )
+    _draw(ax, plane, colouring, "Match (★ best cell)" if marks else "Match", legend, marks)
     for x, y in marks:
         ax.plot(x, y, "*", ms=9, mfc=VERMILION, mec="white", mew=0.6, clip_on=False, zorder=5)
+
+
+def _colour(values: Array, label: str, shades: ListedColormap) -> frame.Colouring:
+    scale = ScalarMappable(Normalize(0, 1), shades)
+    bar = frame.ColourBar(scale, label, np.linspace(0, 1, 5).tolist())
+    return frame.Colouring(values, scale.to_rgba(values, bytes=True), np.isnan(values), bar=bar)
 
 
 def _draw(
     ax: Axes,
     plane: Plane,
-    values: Array,
+    colouring: frame.Colouring,
     title: str,
-    label: str,
-    shades: ListedColormap,
     legend: bool,
     marks: Sequence[tuple[float, float]] = (),
 ) -> None:
-    frame.frame(ax, plane, title, label)
-    scale = ScalarMappable(Normalize(0, 1), shades)
+    assert colouring.bar
+    frame.frame(ax, plane, title, colouring.bar.label)
     if plane.y:
-        frame.paint(ax, plane, scale.to_rgba(values, bytes=True))
+        frame.paint(ax, plane, colouring.rgba)
         if legend:
-            frame.colour_bar(ax, scale, label, np.linspace(0, 1, 5).tolist(), extend="neither")
+            frame.colour_bar(ax, colouring.bar)
     else:
         ax.set_ylim(-0.02, 1.02)
-        ax.stairs(values[0], plane.x.in_data(plane.x.edges), baseline=None, color=BLUE)
-    frame.mark_missing(ax, plane, np.isnan(values))
+        ax.stairs(colouring.values[0], plane.x.in_data(plane.x.edges), baseline=None, color=BLUE)
+    frame.mark_missing(ax, plane, colouring.missing)
     frame.settle(ax)
     if plane.y and {"nib_top", "nib_distinct", "rhythm"} <= set(plane.cube):
         zoning = find_zones(plane)

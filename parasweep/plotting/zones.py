@@ -180,37 +180,45 @@ _MOST_LEADERS = 24
 _FEWEST_CELLS, _LARGE = 8, 2e-3
 
 
-@journal_style()
-def draw_zones(
-    ax: Axes, plane: Plane, legend: bool = True, marks: Sequence[tuple[float, float]] = ()
-) -> None:
+def colour_zones(plane: Plane) -> frame.Colouring:
     zoning = find_zones(plane)
     zones = zoning.zones
     shares = np.bincount(zones.reshape(-1), minlength=len(zoning.nibs)) / zones.size
     tinted = shares >= _VISIBLE
     tinted[:FIRST_SET] = False
     fills = _fills(zoning.nibs, tinted)
+    largest = np.argsort(-shares)[:_MOST_LEADERS].tolist()
+    main = [zone for zone in largest if shares[zone] >= _MAIN and tinted[zone]]
+    return frame.Colouring(
+        zones,
+        fills[zones],
+        zones == NO_DATA,
+        _legend(zoning, shares, tinted),
+        regions=frame.Regions(zones, zoning.name, fills, main),
+        hatched=zoning.has_others,
+    )
+
+
+@journal_style()
+def draw_zones(
+    ax: Axes, plane: Plane, legend: bool = True, marks: Sequence[tuple[float, float]] = ()
+) -> None:
+    colouring = colour_zones(plane)
+    assert colouring.regions and colouring.hatched is not None
+    zones, name_of, fills, main = colouring.regions
 
     frame.frame(ax, plane, "NIB zones")
-    frame.paint(ax, plane, fills[zones])
+    frame.paint(ax, plane, colouring.rgba)
     frame.hatch(ax, plane.extent, zones == _SILENCE, frame.STIPPLE)
-    frame.mark_missing(ax, plane, zones == NO_DATA)
-    frame.hatch(ax, plane.extent, zoning.has_others, _OTHERS)
+    frame.mark_missing(ax, plane, colouring.missing)
+    frame.hatch(ax, plane.extent, colouring.hatched, _OTHERS)
     if legend:
-        frame.legend_below(ax, _legend(zoning, shares, tinted))
+        frame.legend_below(ax, colouring.swatches)
     frame.settle(ax)
     outline_zones(ax, plane, zones, fills)
-    largest = np.argsort(-shares)[:_MOST_LEADERS].tolist()
+    blank = np.arange(len(fills)) == _SILENCE
     label_regions(
-        ax,
-        plane,
-        zones,
-        zoning.name,
-        fills,
-        main=[zone for zone in largest if shares[zone] >= _MAIN and tinted[zone]],
-        blank=np.arange(len(shares)) == _SILENCE,
-        patterned=[_SILENCE],
-        marks=marks,
+        ax, plane, zones, name_of, fills, main=main, blank=blank, patterned=[_SILENCE], marks=marks
     )
 
 
