@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -120,7 +120,16 @@ def _sweep_to_disk(build: Build, threads: int | None) -> None:
     say(build.publish(threads))
 
 
-def sweep_in_memory(spec: Spec, threads: int | None, block_cells: int | None = None) -> xr.Dataset:
+def sweep_in_memory(
+    spec: Spec,
+    threads: int | None,
+    block_cells: int | None = None,
+    on_block: Callable[[int], None] | None = None,
+) -> xr.Dataset:
+    """`on_block` takes each block's number of cells, in place of the lines of progress.
+
+    If it raises, no further block is begun.
+    """
     size, available = spec.cells * spec.bytes_per_cell, psutil.virtual_memory().available
     if size > available:
         raise InputError(
@@ -128,13 +137,13 @@ def sweep_in_memory(spec: Spec, threads: int | None, block_cells: int | None = N
             f"{byte_size(available)} is free. Pass store='cube.zarr' to write it to disk"
         )
     arrays = {v.name: np.empty((*spec.shape, *v.cell_shape), v.dtype) for v in spec.variables}
-    progress = Progress("sweep", spec.cells)
+    advance = on_block or Progress("sweep", spec.cells).advance
 
     def keep(result: tuple[Box, dict[str, Array]]) -> None:
         box, block = result
         for name, values in block.items():
             arrays[name][box] = values
-        progress.advance(math.prod(box_shape(box)))
+        advance(math.prod(box_shape(box)))
 
     blocks = list(plan_layout(spec, block_cells).blocks())
     run_tasks(partial(_evaluate, spec), blocks, keep, threads, active_client(threads), spec.model)

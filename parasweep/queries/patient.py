@@ -107,6 +107,7 @@ def _nearest_in_blocks(distances: xr.DataArray, count: int) -> Array:
 
 
 RATE = "heart_rate"
+BURDEN = {"long_name": "PVCs over all beats", "units": "1"}
 _NEAR_ENOUGH = 0.025
 """In θ/t_S or the delay over t_S. Farther from a value of the axis, a rate has no cell."""
 _SECONDS = {"units": "s", "at_least": 0, "at_most": 30}
@@ -127,8 +128,7 @@ def by_heart_rate(
     else:
         raise InputError("this needs an axis te_ts or ts, along which the heart rate changes")
     line[RATE].attrs = {"long_name": "sinus rate", "units": "1/min"}
-    attrs = {"long_name": "PVCs over all beats", "units": "1"}
-    line = line.assign(burden=_burden(line).drop_attrs(deep=False).assign_attrs(attrs))
+    line = line.assign(burden=burden(line).drop_attrs(deep=False).assign_attrs(BURDEN))
     return line.sortby(RATE).assign_attrs(times)
 
 
@@ -158,7 +158,7 @@ def _through_the_map(cube: xr.Dataset, times: Mapping[str, float]) -> xr.Dataset
     return line if has_cell[inside].all() else line.where(xr.Variable(RATE, has_cell[inside]))
 
 
-def _burden(cube: xr.Dataset) -> xr.DataArray:
+def burden(cube: xr.Dataset) -> xr.DataArray:
     """A PVC that blocks a sinus beat leaves the number of beats as it was. Any other adds one."""
     fraction, probability = (variables.variable(cube, n) for n in ("ectopic_fraction", "nib_prob"))
     if "te_ts" in cube.coords and not np.any(cube.coords.get("conduction_ts", 0)):

@@ -102,12 +102,12 @@ def describe_cell(cube: xr.Dataset, point: Mapping[str, Any]) -> Description:
         raise InputError(f"a description is of one cell: give a value of {', '.join(left)}")
     cell = cell.squeeze(list(variables.axes_of(cell))).compute()
     parameters = ", ".join(f"{name} {cell[name].item()}" for name in variables.parameters_of(cell))
-    rows = [("parameters", parameters), *_findings(cell)]
+    rows = [("parameters", parameters), *findings(cell)]
     width = max(len(name) for name, _ in rows)
     return Description("\n".join(f"{name:<{width}}  {text}" for name, text in rows))
 
 
-def _findings(cell: xr.Dataset) -> Iterator[tuple[str, str]]:
+def findings(cell: xr.Dataset) -> Iterator[tuple[str, str]]:
     labels = {
         name: label_names(cell, name).item() for name in sorted(variables.labelled_variables(cell))
     }
