@@ -3,7 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run install tools test test-slow test-slurm test-install test-oldest lint benchmark
+.PHONY: run install explore tools test test-browser test-slow test-slurm test-install test-oldest lint benchmark
 
 run: .venv/installed
 	@$(BIN)/parasweep run --cores $(CORES) $(OPTIONS)
@@ -24,6 +24,14 @@ install: .venv/installed
 	 wait
 	@touch $@
 
+.venv/explorer: .venv/installed
+	@echo "Adding Panel and Bokeh."
+	@$(PIP) --editable '.[explore]'
+	@touch $@
+
+explore: .venv/explorer
+	@$(BIN)/parasweep explore $(OPTIONS)
+
 .venv/tools: .venv/installed
 	$(PIP) --editable '.[dev]'
 	@touch $@
@@ -33,6 +41,10 @@ tools: .venv/tools
 # In order, since xdist would leave the slow files, which have few tests, for one core at the end.
 test: tools
 	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
+
+# Needs Debian's chromium, or another on the PATH.
+test-browser: tools
+	$(BIN)/pytest -m browser tests/explorer
 
 test-slow: tools
 	$(BIN)/pytest -m slow
@@ -51,7 +63,7 @@ test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml >.venv-oldest/pins
 	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/pins --editable '.[dev]'
-	.venv-oldest/bin/pytest -m 'not slurm and not install' --numprocesses auto --dist loadfile --no-loadscope-reorder
+	.venv-oldest/bin/pytest -m 'not slurm and not install and not browser' --numprocesses auto --dist loadfile --no-loadscope-reorder
 
 lint: tools
 	$(BIN)/ruff check

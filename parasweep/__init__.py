@@ -1,8 +1,8 @@
 """Parameter sweeps of modulated parasystole. Research software, not a medical device.
 
 `sweep` evaluates a model on a grid, and `open_cube` opens a stored result. `orbit` and `simulate`
-give one cell in full. `read_beats`, `analyze` and `fit` work on a Holter record. Subclass `Model`
-to sweep a model of your own.
+give one cell in full. `read_beats`, `analyze` and `fit` work on a Holter record. `explore` opens
+the interactive atlas. Subclass `Model` to sweep a model of your own.
 """
 
 from importlib import import_module
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from parasweep.core.prc import Curve
     from parasweep.cubes.reader import open_cube
     from parasweep.cubes.run import sweep
+    from parasweep.explorer import Explorer, explore
     from parasweep.fitting.result import Fit, fit
     from parasweep.orbits.result import Orbit, Scan, orbit
     from parasweep.records.analysis import Analysis, analyze
@@ -40,6 +41,7 @@ _NAMES = {
     "core.prc": ["Curve"],
     "cubes.reader": ["open_cube"],
     "cubes.run": ["sweep"],
+    "explorer": ["Explorer", "explore"],
     "fitting.result": ["Fit", "fit"],
     "orbits.result": ["Orbit", "Scan", "orbit"],
     "records.analysis": ["Analysis", "analyze"],
@@ -52,6 +54,7 @@ __all__ = [
     "BeatSeries",
     "Curve",
     "Dimension",
+    "Explorer",
     "Fit",
     "InputError",
     "Kind",
@@ -63,6 +66,7 @@ __all__ = [
     "Settings",
     "Variable",
     "analyze",
+    "explore",
     "fit",
     "nib_statistics",
     "nib_variables",

@@ -17,6 +17,7 @@ COMMANDS = {
     "status": ("cubes", "tell what is done, what is missing and the time left"),
     "verify": ("cubes", "check a cube's checksums and recompute a sample of it"),
     "discard": ("cubes", "delete unfinished work, and superseded cubes if asked"),
+    "explore": ("explorer", "open the interactive atlas in a browser"),
     "orbit": ("cells", "look inside one cell of the circle map"),
     "simulate": ("cells", "simulate a beat series"),
     "analyze": ("records", "compute the statistics of a record"),

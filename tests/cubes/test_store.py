@@ -132,6 +132,6 @@ def test_workers_import_nothing_heavy():
     code = (
         "import sys, parasweep.pipeline.jobs, parasweep.cubes.build, "
         "parasweep.models.circle.model, parasweep.models.heart.model\n"
-        "print({'matplotlib', 'snakemake', 'wfdb'} & set(sys.modules))"
+        "print({'matplotlib', 'panel', 'snakemake', 'wfdb'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

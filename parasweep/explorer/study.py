@@ -1,0 +1,185 @@
+"""What the page was started on: a study, a cube or nothing. It reads no other file."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import chdir, suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from parasweep.core.model import Columns, Dimension, Model, Settings, Variable
+from parasweep.core.parameters import Array, Parameter
+from parasweep.core.prc import FAMILIES, NAMED_CURVES, Curve
+from parasweep.core.prc_input import RESAMPLE, resolve_curves
+from parasweep.cubes import schema
+from parasweep.cubes.reader import open_cube
+from parasweep.cubes.sampled import open_sampled
+from parasweep.cubes.store import Location
+from parasweep.cubes.variables import config_of, parameters_of, within_cell
+from parasweep.errors import InputError, warn
+from parasweep.models.registry import BUILT_IN, model_named
+from parasweep.pipeline.config import CUBE, DEFAULT_CONFIG, Record, Sweep, load_project
+from parasweep.plotting.view import FigureSettings
+from parasweep.records.readers.options import PHYSIONET
+
+Definition = Mapping[str, Any]
+"""Of a curve, as a sweep resolves it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A cube, or a sweep that has none yet and only says where the map starts."""
+
+    name: str
+    cube: xr.Dataset
+    """With no variables, if there is none."""
+    figures: FigureSettings = field(default_factory=FigureSettings)
+
+    @cached_property
+    def model(self) -> Model[Any]:
+        with suppress(InputError):
+            return model_named(self.cube.attrs["model"])
+        return _AbsentModel(self.cube)
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        config = config_of(self.cube)
+        return {key: config[key] for key in self.model.settings.model_fields if key in config}
+
+    @cached_property
+    def curves(self) -> dict[str, Definition]:
+        """A parameter that is an axis stands as its list or range."""
+        definitions = json.loads(self.cube.attrs.get("prc_definitions", "{}"))
+        return {name: definitions[name] for name in self.values("prc") if name in definitions}
+
+    def values(self, name: str) -> list[Any]:
+        return self.cube[name].to_numpy().reshape(-1).tolist() if name in self.cube.coords else []
+
+    def is_swept(self, name: str) -> bool:
+        return self.cube.sizes.get(name, 0) > 1
+
+
+class _AbsentModel(Model[Settings]):
+    """What a cube tells of a model that is not installed. Its cells can still be shown."""
+
+    def __init__(self, cube: xr.Dataset) -> None:
+        self._cube, self.name, self.takes_prc = cube, cube.attrs["model"], "prc" in cube.coords
+        self.revision = cube.attrs.get("revision", 1)
+        self.fingerprint = cube.attrs.get("fingerprint", "")
+        of_curves = {"prc", RESAMPLE.name} | {p.name for each in FAMILIES.values() for p in each}
+        names = [n for n in parameters_of(cube) if not (self.takes_prc and n in of_curves)]
+        self.parameters = tuple(map(self._parameter, names))
+
+    def _parameter(self, name: str) -> Parameter:
+        values, attrs = self._cube[name].to_numpy().reshape(-1), self._cube[name].attrs
+        return Parameter(
+            name,
+            attrs.get("long_name", name),
+            units=attrs.get("units", "1"),
+            integer=values.dtype.kind == "i",
+            choices=() if values.dtype.kind in "fiu" else tuple(values.tolist()),
+        )
+
+    def variables(self, settings: Settings) -> tuple[Variable, ...]:
+        return variables_of(self._cube)
+
+    def evaluate(self, cells: Columns, curve: Curve | None, settings: Settings) -> dict[str, Array]:
+        raise InputError(f"the model {self.name} is not installed")
+
+
+def variables_of(cube: xr.Dataset) -> tuple[Variable, ...]:
+    def declared(name: str, array: xr.DataArray) -> Variable:
+        along = [Dimension(dim, dim, array.sizes[dim]) for dim in within_cell(cube) & {*array.dims}]
+        return Variable(name, array.attrs.get("long_name", name), along=next(iter(along), None))
+
+    return tuple(declared(str(name), array) for name, array in cube.data_vars.items())
+
+
+@dataclass(frozen=True)
+class Study:
+    sources: Mapping[str, Source] = field(default_factory=dict)
+    own_curves: Mapping[str, Definition] = field(default_factory=dict)
+    records: Mapping[str, Record] = field(default_factory=dict)
+    model_files: Mapping[str, str] = field(default_factory=dict)
+    """By the name of the model."""
+
+    @cached_property
+    def models(self) -> dict[str, Model[Any]]:
+        named = {name: model_named(name) for name in (*BUILT_IN, *self.model_files)}
+        return named | {each.model.name: each.model for each in self.sources.values()}
+
+    def curves(self, source: Source | None) -> dict[str, Definition]:
+        return {**NAMED_CURVES, **self.own_curves, **(source.curves if source else {})}
+
+
+def open_study(
+    given: str | PathLike[str] | xr.Dataset | None, configfiles: Sequence[str | PathLike[str]] = ()
+) -> Study:
+    files = [Path(file).expanduser().absolute() for file in configfiles]
+    if isinstance(given, xr.Dataset):
+        return _of_cube("given", given)
+    if given is None:
+        return _of_project(Path.cwd(), files) if files or DEFAULT_CONFIG.exists() else Study()
+    if not isinstance(given, str | PathLike):
+        raise InputError(f"expected a study's folder, a cube or its path, not {given!r:.60}")
+    path = Path(given).expanduser().absolute()
+    if (path / DEFAULT_CONFIG).exists():
+        return _of_project(path, files)
+    if path.is_file() and path.suffix.lower() in (".yaml", ".yml"):
+        return _of_project(Path.cwd(), [path, *files])
+    location = Location.at(path / CUBE if Location.at(path / CUBE).holds_anything() else path)
+    if not location.holds_anything():
+        raise InputError(
+            f"{given} is neither a cube nor a study, which has {DEFAULT_CONFIG}. "
+            "Give no path to explore without either"
+        )
+    if location.checkpoints() and not location.published():
+        raise InputError(f"{location.cube} is unfinished. Finish it, or explore its study")
+    if files:  # They may name the cube's model.
+        _of_project(Path.cwd(), files)
+    name = location.cube.parent.name if location.cube.name == CUBE else location.cube.stem
+    return _of_cube(name, _open(location))
+
+
+def _of_cube(name: str, cube: xr.Dataset) -> Study:
+    if "model" not in cube.attrs or not cube.data_vars:
+        raise InputError("this is no cube of parasweep's, or it has lost its attributes")
+    return Study({name: Source(name, cube)})
+
+
+def _open(location: Location) -> xr.Dataset:
+    """Without Dask where it can be done, since a graph of every block takes seconds to build."""
+    with suppress(InputError):
+        return open_sampled(location.published() or location.cube, None)[0]
+    return open_cube(location.cube)
+
+
+def _of_project(folder: Path, files: Sequence[Path]) -> Study:
+    with chdir(folder):  # Where the config's relative paths start.
+        project = load_project(files)
+        config = project.config
+        curves = resolve_curves(list(config.prcs), config.prcs)[0] if config.prcs else None
+    return Study(
+        {name: _source(sweep) for name, sweep in project.sweeps.items()},
+        curves.definitions if curves else {},
+        {
+            name: record.model_copy(update={"path": str(folder / record.path)})
+            for name, record in project.records.items()
+            if not record.path.startswith(PHYSIONET)
+        },
+        {s.spec.model.name: s.model_file for s in project.sweeps.values() if s.model_file},
+    )
+
+
+def _source(sweep: Sweep) -> Source:
+    if sweep.location.published():
+        try:
+            return Source(sweep.name, _open(sweep.location), sweep.figure_settings)
+        except InputError as error:
+            warn(f"the cells of {sweep.name} will be computed, since {error}")
+    grid = xr.Dataset(coords=schema.coordinates(sweep.spec), attrs=schema.cube_attrs(sweep.spec))
+    return Source(sweep.name, grid, sweep.figure_settings)
