@@ -180,10 +180,13 @@ def test_environment_yml_has_the_dependencies_of_pyproject():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == project["version"]
 
 
-def test_every_library_that_is_imported_is_declared():
-    dependencies = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    declared = {each.partition(">")[0] for each in dependencies}
-    source = "".join(file.read_text() for file in (ROOT / "parasweep").rglob("*.py"))
+@pytest.mark.parametrize("of_explorer", [False, True])
+def test_every_library_that_is_imported_is_declared(of_explorer):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extra = project["optional-dependencies"]["explore"] if of_explorer else []
+    declared = {each.partition(">")[0] for each in (*project["dependencies"], *extra)}
+    files = (ROOT / "parasweep").rglob("*.py")
+    source = "".join(f.read_text() for f in files if (f.parent.name == "explorer") == of_explorer)
     imported = set(re.findall(r"^ *(?:from (\w+)[\w.]* import|import (\w+))", source, re.M))
     names = {a or b for a, b in imported} - sys.stdlib_module_names - {"parasweep"}
     on_pypi = {"yaml": "pyyaml", "fontTools": "fonttools"}
