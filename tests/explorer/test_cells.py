@@ -174,7 +174,7 @@ def test_uneven_and_falling_axes_are_drawn_to_scale(te_ts, tmp_path):
     picture = pictured(opening_view(open_study(tmp_path / "uneven.zarr")).with_colour("lyapunov"))
     plane = picture.cells.plane
     x, y = ((scale.edges[1:] + scale.edges[:-1]) / 2 for scale in (plane.x, plane.y))
-    nearest = cube["lyapunov"].sortby("te_ts").sel(te_ts=x, theta_ts=y, method="nearest")
+    nearest = cube["lyapunov"].load().sortby("te_ts").sel(te_ts=x, theta_ts=y, method="nearest")
     np.testing.assert_allclose(picture.colouring.values, nearest.T, rtol=1e-6)
     assert picture.words_at(2.6, 0.3).startswith(
         "te_ts 2.25, theta_ts 0.4 · entrained, 8:4 · concealed bigeminy · NIB 7 (100 %) · "
