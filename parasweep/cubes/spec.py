@@ -51,6 +51,15 @@ class Version(NamedTuple):
         return f"revision {self.revision}" + f", code {self.fingerprint}" * bool(self.fingerprint)
 
     @classmethod
+    def of_model(cls, model: Model[Any]) -> Self:
+        return cls(model.revision, model.fingerprint)
+
+    @classmethod
+    def of_attrs(cls, attrs: Mapping[str, Any]) -> Self:
+        """A cube's. One that names no revision is of the first."""
+        return cls(attrs.get("revision", 1), attrs.get("fingerprint", ""))
+
+    @classmethod
     def parse(cls, text: str) -> Self:
         """The first release wrote a hash of its source here. Its results are of revision 1."""
         found = re.match(r"revision (\d+)(?:, code (\w+))?", text)
@@ -83,7 +92,7 @@ class Spec:
 
     @cached_property
     def version(self) -> Version:
-        return Version(self.model.revision, self.model.fingerprint)
+        return Version.of_model(self.model)
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:

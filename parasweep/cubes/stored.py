@@ -287,7 +287,7 @@ def _scan(store: Path, attrs: dict[str, Any]) -> Manifest:
     """A manifest from the files themselves. Each index and each block carries a checksum."""
     config, arrays = json.loads(attrs["config"]), _own_arrays(store)
     spec = parse_sweep(config, {})
-    version = Version(attrs.get("revision", 1), attrs.get("fingerprint", ""))
+    version = Version.of_attrs(attrs)
     metadata = {_ROOT: _checksum_of(store / _ROOT)}
     coordinates = schema.coordinates(spec)
     for name, (dims, values, _) in coordinates.items():

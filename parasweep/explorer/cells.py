@@ -16,7 +16,7 @@ from parasweep.core.parameters import Array
 from parasweep.cubes.overview import Cells as Indices
 from parasweep.cubes.run import sweep_in_memory
 from parasweep.cubes.sampled import lazy_variable
-from parasweep.cubes.spec import parse_sweep, resolve_cell, resolve_sweep
+from parasweep.cubes.spec import Version, parse_sweep, resolve_cell, resolve_sweep
 from parasweep.cubes.variables import axes_of
 from parasweep.errors import InputError
 from parasweep.explorer.study import Definition, Source
@@ -197,9 +197,7 @@ def _window(values: Array, span: Span) -> tuple[slice | Array, bool]:
 
 
 def _other_version(source: Source) -> str:
-    attrs, model = source.cube.attrs, source.model
-    stored = (attrs.get("revision", 1), attrs.get("fingerprint", ""))
-    is_other = stored != (model.revision, model.fingerprint)
+    is_other = Version.of_attrs(source.cube.attrs) != Version.of_model(source.model)
     return " They are from an earlier version of the model." * is_other
 
 
@@ -218,6 +216,8 @@ def _plane_in_cube(view: View) -> xr.Dataset:
         if name not in swept or not view.source.is_swept(name):
             raise _Absent(f"the cube has no axis {name}")
         del held[name]
+    if "resample" in cube.coords:
+        held["resample"] = 0
     indices = {name: 0 for name in axes_of(cube) if name not in view.axes}
     for name, value in held.items():
         if name in cube.coords:
@@ -225,9 +225,6 @@ def _plane_in_cube(view: View) -> xr.Dataset:
             indices |= {name: index} if name in indices else {}
         elif value != view.parameters[name].default:  # The cube is older than the parameter.
             raise _Absent(f"the cube has no {name} {value}")
-    if "resample" in cube.coords:
-        index = _index(cube, "resample", 0)
-        indices |= {"resample": index} if "resample" in indices else {}
     return cube.isel(indices)
 
 

@@ -94,7 +94,7 @@ class _Axis:
 
     def show(self, view: View) -> None:
         name, *ends = getattr(view, self._which)
-        self._name.show(name, options=[n for n, p in view.parameters.items() if not p.choices])
+        self._name.show(name, options=view.possible_axes)
         for digits in range(3, 16):  # As few as tell the ends to a thousandth of the width.
             texts = [f"{end:.{digits}g}" for end in ends]
             errors = (abs(float(text) - end) for text, end in zip(texts, ends, strict=True))

@@ -71,7 +71,8 @@ def _pixel(scale: Scale, place: float) -> int:
 
 def paint(view: View, cells: Cells, record: Histogram | None, pixels: Size, work: Work) -> Picture:
     plane = replace(cells.plane, cube=derived(interruptible(cells.plane.cube, work), view, record))
-    colouring = colour_plane(view, plane)
+    require_record(view, plane.cube)
+    colouring = colour_map(view.colour, plane)
     rgba = colouring.rgba.copy()
     rgba[colouring.missing] = frame.as_bytes(frame.MISSING_COLOUR)
     if colouring.hatched is not None:  # A hatch would be taken for structure as the map zooms.
@@ -86,11 +87,6 @@ def paint(view: View, cells: Cells, record: Histogram | None, pixels: Size, work
     lasting = replace(cells.plane, cube=derived(cells.plane.cube, view, record))
     names = _names(plane, colouring.regions, size)
     return Picture(view, replace(cells, plane=lasting), colouring, rgba, names, marks, least)
-
-
-def colour_plane(view: View, plane: Plane) -> frame.Colouring:
-    require_record(view, plane.cube)
-    return colour_map(view.colour, plane)
 
 
 def require_record(view: View, cube: xr.Dataset) -> None:
@@ -162,9 +158,8 @@ def _names(plane: Plane, regions: frame.Regions | None, size: Array) -> Columns:
             if text and room.max() - spacing.min() / 2 >= needed:
                 widest = np.argwhere(room >= room.max() - 1e-9)
                 row, column = widest[len(widest) // 2] + [box[0].start, box[1].start]
-                is_dark = regions.fills[region, :3] @ [0.3, 0.59, 0.11] < 128
                 entry = _places(plane, np.array([row]), np.array([column])) | {"text": [text]}
-                entry |= {"angle": [angle], "colour": ["white" if is_dark else frame.INK]}
+                entry |= {"angle": [angle], "colour": [frame.ink_on(regions.fills[region])]}
                 for key, values in entry.items():
                     names[key] += values
                 break

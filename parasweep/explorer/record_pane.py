@@ -103,22 +103,19 @@ class RecordPane:
             self._read(lambda: (name, analyse(record)))
 
     def _read(self, read: Callable[[], tuple[str, Analysis]]) -> None:
-        def steps(work: Work) -> Iterator[_Loaded]:
-            yield (loaded := _counted(_Loaded(*read()), _ALL_RATES))
-            yield replace(loaded, figures=record_figures(loaded.analysis))
-
         self._notice.tell(None, ["Reading…"])
-        self._job.start(steps, self._show)
+        self._count(lambda: _Loaded(*read()), _ALL_RATES)
 
     def _count_again(self) -> None:
-        def steps(work: Work) -> Iterator[_Loaded]:
-            assert loaded
-            yield (counted := _counted(loaded, band))
-            yield replace(counted, figures=loaded.figures or record_figures(loaded.analysis))
-
         if loaded := self._loaded:
-            band = self._rates.widget.value
-            self._job.start(steps, self._show)
+            self._count(lambda: loaded, self._rates.widget.value)
+
+    def _count(self, load: Callable[[], _Loaded], band: tuple[int, int]) -> None:
+        def steps(work: Work) -> Iterator[_Loaded]:
+            yield (counted := _counted(load(), band))
+            yield replace(counted, figures=counted.figures or record_figures(counted.analysis))
+
+        self._job.start(steps, self._show)
 
     def _show(self, loaded: _Loaded) -> None:
         before, self._loaded = self._loaded, loaded

@@ -18,6 +18,7 @@ from parasweep.core.prc_input import RESAMPLE, resolve_curves
 from parasweep.cubes import schema
 from parasweep.cubes.reader import open_cube
 from parasweep.cubes.sampled import open_sampled
+from parasweep.cubes.spec import Version
 from parasweep.cubes.store import Location
 from parasweep.cubes.variables import config_of, parameters_of, within_cell
 from parasweep.errors import InputError, warn
@@ -68,8 +69,7 @@ class _AbsentModel(Model[Settings]):
 
     def __init__(self, cube: xr.Dataset) -> None:
         self._cube, self.name, self.takes_prc = cube, cube.attrs["model"], "prc" in cube.coords
-        self.revision = cube.attrs.get("revision", 1)
-        self.fingerprint = cube.attrs.get("fingerprint", "")
+        self.revision, self.fingerprint = Version.of_attrs(cube.attrs)
         of_curves = {"prc", RESAMPLE.name} | {p.name for each in FAMILIES.values() for p in each}
         names = [n for n in parameters_of(cube) if not (self.takes_prc and n in of_curves)]
         self.parameters = tuple(map(self._parameter, names))

@@ -76,6 +76,10 @@ class View:
         return {each.name: each for each in self.model.parameters[::-1]} | self.curve_parameters
 
     @property
+    def possible_axes(self) -> list[str]:
+        return [name for name, each in self.parameters.items() if not each.choices]
+
+    @property
     def own_parameters(self) -> list[str]:
         """Of a mechanism, as against those of the heart that all share."""
         mechanism = self.model.mechanism if isinstance(self.model, HeartModel) else None
@@ -151,8 +155,8 @@ class View:
 
     def with_axis(self, which: str, name: str) -> Self:
         """`which` is "x" or "y". Choosing the other's parameter swaps the two."""
-        if name not in (numeric := [n for n, p in self.parameters.items() if not p.choices]):
-            raise unknown("axis", name, numeric)
+        if name not in self.possible_axes:
+            raise unknown("axis", name, self.possible_axes)
         if name == getattr(self, which).name:
             return self
         if name in self.axes:
@@ -210,8 +214,7 @@ class View:
         view = replace(self, curve=one_curve(name, definition, self.source))
         for which, axis in zip("xy", self.axes, strict=True):
             if axis not in view.parameters:
-                free = [n for n, p in view.parameters.items() if not p.choices]
-                if not (free := [each for each in free if each not in view.axes]):
+                if not (free := [each for each in view.possible_axes if each not in view.axes]):
                     raise InputError(f"the curve {name} has no {axis}, and a map needs two axes")
                 view = replace(view, cell=None).with_axis(which, free[0])
         return view
@@ -244,7 +247,7 @@ def first_view(source: Source | None, model: Model[Any]) -> View:
         curve = one_curve(name, curves[name], own)
     view = View(source, model, curve, values, Span("", 0, 1), Span("", 0, 1), "")
 
-    names = [name for name, each in view.parameters.items() if not each.choices]
+    names = view.possible_axes
     if len(names) < 2:
         raise InputError(f"a map needs two parameters that are numbers, which {model.name} lacks")
     chosen = [name for name in (own.figures.axes if own else ()) if name in names]

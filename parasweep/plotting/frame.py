@@ -126,6 +126,7 @@ class Colouring:
 
 
 INK = "#222222"
+_LUMA = np.array([0.299, 0.587, 0.114, 0]) / 255
 # A hatch takes the colour of its patch's edge, which is not drawn.
 STIPPLE: dict[str, Any] = {"hatch": "....", "edgecolor": "#858585", "hatch_linewidth": 0.1}
 MISSING_COLOUR = "#5E5E5E"
@@ -284,6 +285,11 @@ def legend_below(ax: Axes, handles: Sequence[Patch]) -> None:
     )
     for copy, handle in zip(legend.get_patches(), handles, strict=True):
         copy.set_hatch_linewidth(handle.get_hatch_linewidth())  # The legend drops it.
+
+
+def ink_on(fill: Array) -> str:
+    """The colour of text on this RGBA, in bytes."""
+    return INK if fill @ _LUMA > 0.5 else "white"
 
 
 def colour_bar(ax: Axes, bar: ColourBar) -> None:

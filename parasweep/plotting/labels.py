@@ -158,7 +158,6 @@ def _long_axis(points: Array) -> float:
     return 90.0 if abs(angle) > 85 or len(points) < 4 else angle
 
 
-_LUMA = np.array([0.299, 0.587, 0.114, 0]) / 255
 _LEADER_STYLE = {
     "arrowstyle": "-",
     "color": frame.INK,
@@ -206,7 +205,7 @@ def _write(ax: Axes, plane: Plane, label: Label, fill: Array, on_pattern: bool) 
         xycoords=frame.in_positions(ax),
         arrowprops=_LEADER_STYLE if outside else None,
         bbox=backing if outside or on_pattern else None,
-        color=frame.INK if outside or fill @ _LUMA > 0.5 else "white",
+        color=frame.INK if outside else frame.ink_on(fill),
         fontsize=label.size,
         rotation=label.angle,
         rotation_mode="anchor",
