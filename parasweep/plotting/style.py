@@ -39,8 +39,14 @@ _STYLE: dict[Any, Any] = {
 @contextmanager
 def journal_style() -> Iterator[None]:
     """Draw in the house style without changing the user's settings. Also a decorator."""
-    with mpl.rc_context(_STYLE):
+    # rc_context would put back every setting. A notebook turns `interactive` on at its first
+    # figure, and shows no later one without it.
+    before = {key: mpl.rcParams[key] for key in _STYLE}
+    mpl.rcParams.update(_STYLE)
+    try:
         yield
+    finally:
+        mpl.rcParams.update(before)
 
 
 def literal(text: str) -> str:

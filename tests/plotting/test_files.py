@@ -47,3 +47,13 @@ def test_a_png_is_what_savefig_gives_whatever_was_drawn_before(tmp_path):
         matplotlib.image.imread(tmp_path / f"{each}.png") for each in ("ours", "theirs")
     )
     np.testing.assert_array_equal(ours, theirs)
+
+
+def test_the_style_undoes_only_its_own_settings():
+    """A notebook turns `interactive` on at its first figure, and needs it to show the others."""
+    with matplotlib.rc_context({"font.size": 17, "interactive": False}):
+        with journal_style():
+            assert matplotlib.rcParams["font.size"] != 17
+            matplotlib.interactive(True)
+        assert matplotlib.rcParams["font.size"] == 17
+        assert matplotlib.is_interactive()
