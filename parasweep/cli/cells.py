@@ -88,7 +88,7 @@ def _ratio(text: str) -> float:
 def add_orbit_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", default="map", help="map or forced (default map)")
     add_json(parser, "everything")
-    add_output(parser, "DIR", "write the figures, beats and JSON here")
+    add_output(parser, "DIR", "write orbit.png, orbit.pdf, orbit.json and beats.csv here")
     parser.add_argument(
         "--along",
         action="append",
@@ -136,7 +136,10 @@ def add_simulate_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", default="parasystole", help=f"{names} (default parasystole)")
     add_output(parser, "FILE", "default: CSV on standard output")
     parser.add_argument(
-        "--format", choices=("csv", "wfdb"), help="default: by the end of FILE, .csv or .atr"
+        "--format",
+        choices=("csv", "wfdb"),
+        help="default: by the end of FILE, .csv or .atr. Concealed and blocked beats have those "
+        "labels in CSV, and are comments in WFDB",
     )
     parser.add_argument("--fs", type=float, help=f"WFDB's sampling rate (default {DEFAULT_FS:g})")
     add_json(parser, "the counts, with --output,")

@@ -52,6 +52,11 @@ def run_init(options: Namespace) -> None:
 
 
 FULL_OUTPUT = "--full-output"
+RUN_HELP = f"""\
+It needs no project folder, and uses all cores unless `--cores` says otherwise. It prints the
+progress, and of Snakemake's own messages only warnings and errors. `{FULL_OUTPUT}` prints them
+all, and they are always in `.snakemake/log/`.
+"""
 _OUTPUT_OPTIONS = ("verbose", "quiet", "printshellcmds", "debug_dag", "dryrun")
 _SNAKEFILES = ("Snakefile", "workflow/Snakefile")
 
@@ -63,7 +68,7 @@ def run_snakemake(words: list[str]) -> None:
 
     is_full, words = FULL_OUTPUT in words, [word for word in words if word != FULL_OUTPUT]
     if {"-h", "--help"} & set(words):
-        print(f"parasweep run takes Snakemake's options, and {FULL_OUTPUT} for all its messages.\n")
+        print(f"parasweep run takes Snakemake's options.\n{RUN_HELP}")
     options = snakemake.cli.get_argument_parser().parse_args(words)
     for file in options.configfile or ():
         read_config(Path(file))

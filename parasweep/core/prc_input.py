@@ -27,7 +27,13 @@ from parasweep.core.prc import FAMILIES, NAMED_CURVES, build_curve, family_named
 from parasweep.core.prc_function import cubics_of
 from parasweep.errors import InputError, located, unknown, warn
 
-_SOURCES = ("measured", "family", "points", "file", "function", "cubics", "fitted")
+SOURCE_KEYS = {
+    "measured": "A table of 8 to 10,000 noisy points, at 6 or more phases that span half a cycle.",
+    "family": "A formula. With `measured`, it is fitted, and parameters that you give are held.",
+    "points": "Up to 10,000 pairs of phase and g − 1, from phase 0 to 1, joined by straight lines.",
+    "file": "A table of such points.",
+}
+_SOURCES = (*SOURCE_KEYS, "function", "cubics", "fitted")
 """A function is stored as `cubics`, and measurements as `fitted`, so that no job repeats a fit."""
 RESAMPLE = Parameter("resample", "bootstrap curve, 0 being the fit itself", 0, integer=True)
 _DEFAULT_NAME = "custom"

@@ -162,7 +162,55 @@ class Fit:
         return ax
 
     def summary(self) -> dict[str, Any]:
-        """What `parasweep fit --json` prints."""
+        """What `parasweep fit --json` prints.
+
+        Returns
+        -------
+        verdict, reason : str
+            A model's name, "ambiguous" or "none", and why.
+        best : dict
+            The best `model`, whatever the verdict, with its parameters from the whole record. They
+            are `simulate`'s keys, and additions that are off are left out. `te`, `noise` and `prc`
+            are None if it has none. `prc` names a curve or a family, and `prc_definition` is what
+            `simulate` takes for it. `ts_reference` is the median sinus interval, and `refractory`
+            is the refractory period there.
+        period : dict
+            For a focus, the `value` and `range` of t_E at that interval. With `te_slope`, `te` is
+            only the intercept.
+        ranges, not_identified
+            The 95 % ranges, and the parameters whose range says nothing. They assume that the
+            model is true, so they mean little unless it is the verdict.
+        comparisons : dict
+            For each of the five, its `distance` and `limit`, the share of `runs_within` the limit,
+            the `noise` and the `outcome`.
+        gains, calibration_loss
+            The nats per PVC that are lost without each addition, and that calibration gave up.
+        windows : list
+            For each, its `start` and `stop` in seconds, `pvcs`, `burden`, the 5th, 50th and 95th
+            percentile of `model_burden`, the `scores`, the leading `mechanism`, and `te` if
+            parasystole scores best.
+        nib_correlation : float
+            Between the record's NIB histograms and the best model's, in 10 ms bins of the sinus
+            interval (Schulte-Frohlinde et al. 2001).
+        models : dict
+            For each, the `parameters` from the training blocks, the scores `training` and
+            `held_out` ± `error`, and how far it is `behind` ± `behind_error` the best. A free run
+            gives `ectopic_fraction`, `nib_correlation` and `fraction_score`, which is the log score
+            of the ectopic fraction given the sinus interval, in nats per held-out sinus beat above
+            a constant fraction. A model that was checked lists the comparisons that it `failed`.
+        heartprint : dict
+            The held-out score of the record's own heartprint.
+        modes : list
+            Parasystole at other periods, with t_E/2 and 2 t_E where they are searched. Each has
+            `te`, its `ratio` to the best, the scores, and whether it is `ruled_out`.
+        constrained_phases : list
+            The spans of phase in which the record fixes the best parasystole's g − 1 to ± 0.05.
+        noise_curve : dict
+            That model's `nib_correlation` against `noise` (2001, Fig. 5).
+        record : dict
+            Its name, PVCs, episodes in each part, median sinus interval `ts`, burden and ectopic
+            fraction, and the seconds `left_out_s` for each reason.
+        """
         evidence = self._evidence
         record, (estimate, check) = evidence.record.ectopy, evidence.chosen
         return {

@@ -97,6 +97,9 @@ class Orbit:
 
     In the forced oscillator, a stimulus stands for a sinus beat and a discharge for an ectopic
     one. None is blocked, so there is no NIB, and `rhythm` is empty.
+
+    To watch the approach from `initial_phase`, give ``transient=0``. An orbit takes up to
+    10,000,000 steps, the transient included.
     """
 
     def __init__(self, spec: Spec, ts: float) -> None:
@@ -167,6 +170,9 @@ class Orbit:
     def along(self, name: str, values: Axis, keep: int = 200) -> Scan:
         """Make an axis of one parameter, and hold the others.
 
+        Every cell starts from the same `initial_phase`. To find attractors that coexist, make that
+        the axis. A scan takes up to 20,000 values, and keeps up to 10,000,000 phases.
+
         Parameters
         ----------
         name : str
@@ -184,7 +190,7 @@ class Orbit:
         return scan_through(self.config, name, values, keep)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything, as plain JSON values."""
+        """All but `blocked`, as JSON values. An exponent of −∞ is the text "-inf"."""
         return as_json(self)
 
     def __repr__(self) -> str:
@@ -212,7 +218,10 @@ class Orbit:
         return draw_cobweb(ax, self._curve, self._cell, trajectory, steps)
 
     def plot_prc(self, ax: Axes | None = None, points: int = 500) -> Axes:
-        """g(φ) at this coupling, with a dot for each conducted beat of the first `points`."""
+        """g(φ) at this coupling, with a dot for each conducted beat of the first `points`.
+
+        Sinus beats are blocked in the shaded band. A conduction delay moves the band and the dots.
+        """
         from parasweep.orbits.figures import draw_prc
 
         check_counts(0, points=points)
@@ -409,7 +418,7 @@ class Scan:
         return draw_bifurcation(ax, self.cube, self._axis)
 
     def plot_staircase(self, ax: Axes | None = None) -> Axes:
-        """The rotation number, with the widest steps labelled N:M."""
+        """The rotation number, with the widest steps labelled N:M in lowest terms."""
         from parasweep.orbits.figures import draw_scan_staircase
 
         return draw_scan_staircase(ax, self.cube, self._axis)

@@ -67,27 +67,35 @@ class Record(BaseModel):
         description="A file, a folder, a pattern such as holter/*.atr or physionet:DATABASE/RECORD."
     )
     annotator: Text | None = Field(
-        None, description="WFDB annotator, where the path names a record and not a file."
+        None, description="WFDB annotator, where the path names a record: `atr` by default."
     )
     fs: float | None = Field(
         None, gt=1, description="Sampling rate in Hz, where the files give none."
     )
     units: Units | None = Field(None, description="Unit of a table's times or RR intervals.")
     columns: dict[ColumnRole, Annotated[int, Field(strict=True, ge=1)] | str] = Field(
-        {}, description="A table's columns, by name or by number from 1."
+        {},
+        description="From `time`, `sample` or `rr`, and `label`, to a column's name or "
+        "its number from 1.",
     )
-    labels: dict[Text, Meaning] = Field({}, description="What the file's own beat codes mean.")
+    labels: dict[Text, Meaning] = Field(
+        {},
+        description="From the file's own codes to `sinus`, `ventricular`, `other`, "
+        "`noise` or `ignore`.",
+    )
     start: Time | None = Field(
         None, description="Start of the part to read: seconds, or H:MM:SS, into the record."
     )
-    stop: Time | None = Field(None, description="Its end, given as its start is.")
+    stop: Time | None = Field(None, description="End of that part, which it does not include.")
     marks: UseOfMarks = Field("use", description="Whether rhythm and noise marks are used.")
     rr_to_next: bool = Field(False, description="Each RR interval starts at the beat of its row.")
-    window: Time = Field(WINDOW, description="Length of a window of the day: seconds, or H:MM:SS.")
+    window: Time = Field(
+        WINDOW, description="Length of a window of the day, from 10 s: seconds, or H:MM:SS."
+    )
     interpolated: Interpolated = Field(
         "count", description="Whether the sinus beat after an interpolated PVC counts in NIB."
     )
-    figures: bool = Field(True, description="Draw the figures of its statistics.")
+    figures: bool = Field(True, description="Draw its eight figures, which take most of the time.")
     fit: bool = Field(False, description="Also fit the models to this record.")
 
     @model_validator(mode="before")
@@ -168,12 +176,24 @@ class _Section(BaseModel):
 class Execution(_Section):
     """How the work is shared out. Nothing here changes a bit of a cube."""
 
-    threads: Count | None = Field(None, description="Threads of each job.")
-    jobs: Count | None = Field(None, description="Jobs for each sweep.")
-    job_seconds: Count = Field(300, description="The run time to aim for in each job.")
-    block_cells: Count | None = Field(None, description="The most cells in a block.")
+    threads: Count | None = Field(
+        None, description="Threads of each job: by default 4, or half the cores if that is fewer."
+    )
+    jobs: Count | None = Field(
+        None, description="Jobs for each sweep. By default they follow from the work."
+    )
+    job_seconds: Count = Field(
+        300, description="The run time to aim for in each batch job, where `jobs` is not given."
+    )
+    block_cells: Count | None = Field(
+        None,
+        description="The most cells in a block, which is a Zarr chunk: by default up to 9,000. "
+        "A change stores a finished cube again, from the cells that it has.",
+    )
     scheduler: Text | None = Field(None, description="Address of a Dask scheduler to compute on.")
-    scheduler_file: Text | None = Field(None, description="Or the file that it wrote.")
+    scheduler_file: Text | None = Field(
+        None, description="The file that a Dask scheduler wrote, in place of its address."
+    )
 
     @model_validator(mode="after")
     def _one_scheduler(self) -> "Execution":
@@ -195,7 +215,7 @@ class Config(_Section):
     sweeps: dict[str, dict[str, Any]] = Field({}, description="The sweeps, by name.")
     figures: FigureSettings = Field(FigureSettings(), description="What the maps show.")
     execution: Execution = Field(Execution(), description="How the work is shared out.")
-    records: Records = Field({}, description="Recordings to analyse, by name.")
+    records: Records = Field({}, description="Recordings to analyse or fit, by name.")
 
     def as_yaml(self) -> str:
         given = self.model_dump(mode="json", exclude_unset=True)

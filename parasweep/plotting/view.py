@@ -39,17 +39,21 @@ class FigureSettings(BaseModel):
         [DEFAULT_THETA_TS],
         min_length=1,
         max_length=MOST_PANELS,
-        description="θ/t_S of each panel of the NIB plot. The nearest on the axis is taken.",
+        description="θ/t_S of up to six panels of the NIB plot, if `theta_ts` is swept. Maps with "
+        "no θ/t_S axis are drawn at the first. Where the plane lacks θ/t_S, the panels are at the "
+        "ends and the middle of its vertical axis.",
     )
     axes: Annotated[list[str], BeforeValidator(as_list)] = Field(
         [],
         max_length=2,
-        description="The maps' horizontal and vertical axis. By default, the two longest.",
+        description="The maps' horizontal and vertical axis. By default they are the two longest, "
+        "with `seed` last and never `resample`, and `te_ts`, `ts` or `tau` is horizontal.",
     )
     at: dict[str, Number | str] = Field(
         {},
         description="Values at which other axes are held. By default, the parameter's own "
-        "default if the axis spans it, and otherwise the middle of the axis.",
+        "default if the axis spans it, and otherwise the middle of the axis. The nearest value is "
+        "taken, and one beyond the ends of its axis is refused.",
     )
 
 

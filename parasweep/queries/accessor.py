@@ -28,7 +28,10 @@ NibCounter = Callable[[Any, str, Rates | None], dict[int, int]]
 class ParasweepAccessor:
     """Questions to a cube, or to any selection of one.
 
-    Arrays that come back are lazy if the cube is, and read only the variables that they need.
+    Arrays that come back are lazy if the cube is, and read only the variables that they need. In a
+    cube opened with ``partial=True``, a missing cell matches no condition and is left out of
+    shares, and a tongue is NaN on any line that has one. A plot fits its labels to the Axes as it
+    is at the call, so set the figure's size first.
 
     Examples
     --------
@@ -63,7 +66,7 @@ class ParasweepAccessor:
         rhythm, regime : str or list of str
             A label, or alternatives.
         cycle : str or tuple
-            N:M, unreduced, as "2:1" or (2, 1).
+            N:M, unreduced, as "2:1" or (2, 1). It includes commensurate cycles.
         nib : int, list of int, or dict
             Values that must all occur. A dict gives the probability, or the count, of each.
         exact : bool
@@ -93,19 +96,27 @@ class ParasweepAccessor:
     def shares(
         self, variable: str = "rhythm", over: str | Sequence[str] | None = None
     ) -> xr.DataArray:
-        """The share of the computed cells that has each label, by default over all axes but prc."""
+        """The share of the computed cells that has each label, by default over all axes but prc.
+
+        Each cell counts once, also on an uneven axis.
+        """
         return label_shares(self._cube, variable, over)
 
     def tongue(self, cycle: Cycle, along: str = "te_ts") -> xr.Dataset:
         """The `lower` and `upper` edge and the `width` of N:M entrainment along an axis.
 
         The edges are the outermost cells in the tongue, and NaN where there is none. The width
-        leaves out any gaps between them. In a cube of the forced oscillator, the axis is `tau`.
+        leaves out any gaps between them. A tongue is cut off at the ends of the axis. In a cube of
+        the forced oscillator, the axis is `tau`.
         """
         return tongue(self._cube, cycle, along)
 
     def coexistence(self, transient: int | None = None) -> xr.DataArray:
         """True where the cube's initial phases end on different attractors.
+
+        A cell counts when two starts are entrained on cycles that differ in N:M, ectopic fraction
+        or λ, or when one is entrained and another chaotic. A beat-by-beat cube holds no cycles, so
+        there a cell counts when its `rhythm` differs, which noise alone can cause.
 
         Parameters
         ----------
@@ -156,7 +167,8 @@ class ParasweepAccessor:
         -------
         xarray.DataArray
             The total variation distance: the share of the intervals that would have to take
-            another NIB. It is 0 for the same histogram, and 1 with no NIB in common.
+            another NIB. It is 0 for the same histogram, and 1 with no NIB in common. Values above
+            `nib_max` are compared as one class.
 
         Examples
         --------
@@ -184,6 +196,10 @@ class ParasweepAccessor:
     def by_heart_rate(self, te: float, theta: float, conduction: float | None = None) -> xr.Dataset:
         """The cells that one patient passes through, along `heart_rate` and with their `burden`.
 
+        The rate is that of the sinus node, blocked beats included. Each rate takes the cell of the
+        nearest θ/t_S, and has no data if none is within 0.025. A beat-by-beat cube needs a `ts`
+        axis.
+
         Parameters
         ----------
         te, theta : float
@@ -204,7 +220,7 @@ class ParasweepAccessor:
         return describe_cell(self._cube, point)
 
     def to_netcdf(self, path: FilePath, variables: Variables = None) -> None:
-        """Write compressed NetCDF-4, block by block."""
+        """Write compressed NetCDF-4, block by block. The accessor works on that file too."""
         to_netcdf(self._cube, path, variables)
 
     def to_csv(
@@ -213,7 +229,11 @@ class ParasweepAccessor:
         variables: Variables = None,
         mask: xr.DataArray | None = None,
     ) -> None:
-        """Write a row for each cell, or for each in which `mask` is true, with labels by name."""
+        """Write a row for each cell, or for each in which `mask` is true, with labels by name.
+
+        The limit is 10 million rows. `nib_prob` becomes the columns `nib_prob_0`, `nib_prob_1` and
+        so on, and `nib_top` likewise. An old file is replaced only once the new one is whole.
+        """
         to_csv(self._cube, path, variables, mask)
 
     def plot(

@@ -64,7 +64,69 @@ class Analysis:
     windows: Windows
 
     def summary(self) -> dict[str, Any]:
-        """The numbers, as JSON values. Each null has its reason under "undefined"."""
+        """The numbers, as JSON values. Times are in seconds.
+
+        Returns
+        -------
+        sinus, ventricular, other, interpolated_pvcs, intervals, duration_s
+            The counts of beats and of valid intervals between PVCs, and the record's length.
+        sinus_interval_s, coupling_mean_s, coupling_sd_s
+            The last needs two PVCs that follow a sinus beat.
+        burden, pvcs_per_hour
+            PVCs in every rhythm: over all beats, and over the time that is readable and no gap.
+            They need 10 beats, and 10 RR intervals.
+        ectopic_fraction
+            It needs 10 sinus cycles, and 10 PVCs or half of all must lie between sinus beats.
+        couplets, runs, longest_run
+            How often exactly two PVCs follow each other, how often three or more do, and the most.
+        nib_0_to_5, nib_counts, commonest_nib, snib
+            The NIB histogram, its commonest value, and that value's count (Lerma et al. 2013).
+        heart_rate_class, heart_rate_correlation, heart_rate_p
+            "fast" or "slow" by the sign of Pearson's correlation between PVCs an hour and the
+            hour's heart rate where P < 0.05, and else "independent" (Hamon et al. 2019). Hours
+            count from the first beat. It needs six, of which half of each is observed.
+        xx_xr_slope_windowed
+            The median slope of X-X against X-R, over windows that have 40 intervals with NIB 1.
+        xx_xr_slope, xx_xr_slope_stderr, xx_xr_intercept_s
+            The same line, pooled over the record. It needs 10 such intervals.
+        murakawa_type, coupling_spread_s, rr_spread_s
+            The type of the coupling diagram, which needs 100 dots, and the two spans behind it.
+        period_s, period_rate_band_bpm
+            The apparent period, which needs 100 intervals, and any band of rates that showed it.
+        bigeminy_pei_s, bigeminy_iei_s, trigeminy_pei_s, trigeminy_iei_s
+            The means of each rhythm. Takayanagi's statistics need 10 intervals of each rhythm that
+            they use. With ``marks="ignore"`` one is enough, with a warning, so that earlier
+            analyses can be repeated.
+        tb_pei, tb_iei, pattern
+            Trigeminy's mean over bigeminy's. The pattern is "standard" where `tb_pei` is below
+            0.90, "reverse" above 1.20, and else "intermediate".
+        ecl_s, ecl_basis
+            The ectopic cycle length, and the NIB values behind it. It is the mean IEI of bigeminy
+            and trigeminy together in the standard pattern, and else of bigeminy. With too little
+            bigeminy, it is that of the lowest NIB with enough intervals and the next.
+        transition_s, omega
+            In the standard pattern, the mean PEI of both rhythms together, and that over `ecl_s`.
+        counts, least_counts, undefined : dict
+            The count behind each statistic, the least that it needs, and why any is None.
+        assumed, warnings : list
+            How the file was read where it leaves something unsaid, and each doubt.
+        left_out : dict
+            Counts of what was not used. The keys down to `gap_time_s` are also in the beats'
+            `attrs`.
+
+            - `non_beat_marks`: rhythm, noise and other marks, by label.
+            - `beats_outside_window`: those before `start`, or from `stop` on.
+            - `unplaced_beats`: those at the edge of an interval list that lack a time or a label.
+            - `skipped_lines`: titles, comments and closing remarks.
+            - `non_sinus_beats`, `non_sinus_time_s`, `rhythm_time_s`: beats of normal shape in
+              another rhythm, the time in such rhythms, and the time in each.
+            - `unreadable_beats`, `unreadable_time_s`: beats in unreadable times, and those times.
+            - `gaps`, `gap_time_s`: steps of over 3 s between beats, and their total length.
+            - `beats_marked_twice`: those at the time of the one before. A table is refused for it.
+            - `broken_intervals`: intervals between PVCs that hold a gap, a time left out, an other
+              beat or a beat marked twice.
+            - `pvcs_without_sinus_interval`: those not between two sinus beats of one stretch.
+        """
         return deepcopy(self._summary)
 
     @cached_property
@@ -73,7 +135,29 @@ class Analysis:
         return summarise(self)
 
     def to_dataset(self) -> xr.Dataset:
-        """The sequences and histograms, with the summary's numbers."""
+        """The sequences and histograms, with the summary's single numbers under the same names.
+
+        What is undefined is NaN. The whole summary is in ``attrs["summary"]``, as JSON.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each variable has a `long_name`.
+
+            - `pvc_*` and `interval_*` describe each PVC and each valid interval, and `excluded_*`
+              the times that marks leave out.
+            - `nib_count` goes up to 63, and `nib_overflow_count` has the rest. `transition_count`
+              and `transition_prob` are of pairs of valid intervals that share a PVC.
+            - The heartprint is `ts_count`, `vv_count`, `nib_count`, `coupling_count`, `vv_by_ts`,
+              `nib_by_ts` and `coupling_by_ts`. `nib_by_ts_smooth` is by the mean of 20 cycles in
+              10 ms bins, and `ectopic_fraction_by_ts` is by the heartprint's own bins.
+            - `iei_count` and `autocorrelation` are Murakawa's, in 0.2 s bins up to 15 s.
+            - `window_*` lie along `window`, the start of each. An interval belongs to the window
+              in which it ends. `beats`, `pvcs`, `intervals`, `coupled_pvcs` and `xx_xr_intervals`
+              are counts. `observed` is the readable seconds, and `analysed` those of them in sinus
+              rhythm. `burden`, `heart_rate` and `ts` need 10 beats. The median `nib`, and the
+              mean `coupling` and `coupling_sd`, need 3 PVCs. `xx_xr_slope` needs 40 intervals.
+        """
         return to_dataset(self)
 
     def __repr__(self) -> str:

@@ -12,24 +12,35 @@ from parasweep.core.prc import FAMILIES, family_named
 from parasweep.errors import InputError, located, unknown
 
 MAX_RESAMPLES = 500
-_NUMBERS = (
-    Parameter("control", "unperturbed period", above=0),
-    Parameter("resamples", "curves in all", at_least=0, at_most=MAX_RESAMPLES, integer=True),
+KEYS = {
+    "columns": "The name, or the number from 1, of the column for each role, as in `{phase: 1}`.",
+    "jump": "The phase of a jump, a list of them, or `none`. By default, `auto`, they are found.",
+    "outliers": "What to do with them. Keep them in a short table, where one point may be a peak.",
+}
+NUMBERS = (
+    Parameter("control", "unperturbed period, if the table holds times", above=0),
+    Parameter(
+        "resamples",
+        f"number of curves on the axis `resample`, up to {MAX_RESAMPLES}",
+        at_least=0,
+        at_most=MAX_RESAMPLES,
+        integer=True,
+    ),
     Parameter("seed", "seed of the resamples", at_least=0, below=2**32, integer=True),
 )
 _JUMP = Parameter("jump", "phase of a jump", above=0, below=1)
-_OUTLIERS = ("drop", "keep")
+OUTLIERS = ("drop", "keep")
 
 
 def resolve_measured(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """The definition that a cube stores, and what the user should be warned of."""
     family = {"family": family_named(given["family"])["family"]} if "family" in given else {}
     parameters = FAMILIES[family["family"]] if family else ()
-    names = (each.name for each in (*_NUMBERS, *parameters))
-    check_keys(given, ["measured", "columns", "family", "jump", "outliers", *names])
+    names = (each.name for each in (*NUMBERS, *parameters))
+    check_keys(given, ["measured", "family", *KEYS, *names])
     values = {
         each.name: one_value(each, given[each.name])
-        for each in (*_NUMBERS, *parameters)
+        for each in (*NUMBERS, *parameters)
         if given.get(each.name) is not None
     }
     family |= {each.name: values[each.name] for each in parameters if each.name in values}
@@ -40,8 +51,8 @@ def resolve_measured(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str
             if family["family"] != "two_hill" or len(jumps) > 1:
                 raise InputError("of the families only two_hill jumps, and only once")
             family["phi_jump"] = jumps[0]
-    if (outliers := given.get("outliers", "drop")) not in _OUTLIERS:
-        raise unknown("rule for outliers", outliers, _OUTLIERS)
+    if (outliers := given.get("outliers", "drop")) not in OUTLIERS:
+        raise unknown("rule for outliers", outliers, OUTLIERS)
     if not isinstance(columns := given.get("columns", {}), Mapping):
         raise InputError("columns: expected a column for each role, such as {phase: 1, shift: 2}")
 

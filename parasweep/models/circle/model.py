@@ -104,6 +104,8 @@ def _is_flat(curve: Curve) -> bool:
 
 
 class CircleMap(CircleModel):
+    """The circle map of modulated parasystole."""
+
     name = "map"
     revision = 3
     changes = MappingProxyType(
@@ -215,6 +217,8 @@ def _farthest_below_zero(curve: Curve, coupling: float) -> float:
 
 
 class ForcedOscillator(CircleModel):
+    """An oscillator that every stimulus resets."""
+
     name = "forced"
     revision = 2
     changes = MappingProxyType({2: "it adds `steps`"})

@@ -13,7 +13,7 @@ REGIMES = ("entrained", "commensurate", "quasiperiodic", "chaotic", "unresolved"
 ENTRAINED, COMMENSURATE, QUASIPERIODIC, CHAOTIC, UNRESOLVED = range(len(REGIMES))
 
 FLOOR = Parameter(
-    "lyapunov_floor", "least |λ| that `regime` tells from 0", 1e-3, at_least=0, at_most=1
+    "lyapunov_floor", "least size of λ that `regime` tells from 0", 1e-3, at_least=0, at_most=1
 )
 SHORT_CYCLE = 32
 """Up to this period a cycle is entrained however weakly it attracts, as at a tongue's edge."""

@@ -79,9 +79,9 @@ RESTS = (
     ),
     share("rest_deepening", "power by which the rate of waking falls as a rest goes on"),
     duration("ts_low", "mean sinus interval below which the source rests"),
-    duration("ts_low_width", "width of that threshold", 0.02, at_least=0.0001),
+    duration("ts_low_width", "width of the threshold at ts_low", 0.02, at_least=0.0001),
     duration("ts_high", "mean sinus interval above which the source rests", LONGEST_INTERVAL),
-    duration("ts_high_width", "width of that threshold", 0.02, at_least=0.0001),
+    duration("ts_high_width", "width of the threshold at ts_high", 0.02, at_least=0.0001),
 )
 """See `rests`."""
 

@@ -1,11 +1,20 @@
 """Ectopy that comes and goes: after a PVC, the source of any mechanism may rest.
 
 No discharge leaves a resting source. At each conducted sinus beat it may wake, and then makes a
-PVC before the next. Both chances follow the slow mean of the sinus interval. The chance of a rest
-also remembers the last NIB, and a short NIB may persist, so that a rhythm can sustain itself.
+PVC before the next. That PVC has the model's usual coupling interval, or in `parasystole` and
+`random` comes at any excitable time. Below, m is the mean sinus interval, a running average in
+which each new interval has the weight 1/`mean_beats`, and Δ is m − `ts_reference`.
 
-A rest starts and ends with a PVC. So an episode is a rest or it is not, and its likelihood is the
-sum of two terms, of which one is the mechanism's own.
+- The log odds of a rest are those of `rest_probability`, plus `rest_slope` × Δ, plus `memory` ×
+  ln(last NIB). With `memory` above 0, bigeminy sustains itself.
+- With the chance `persistence`, a NIB of 1 to 9 is repeated: the source rests for just that long.
+- At the nth beat of a rest, the source wakes at the rate exp(`wake_slope` × Δ)/`rest_beats`,
+  divided by n to the power `rest_deepening` and by 1 + (`rest_onset`/n)⁴.
+- Two logistic thresholds, `ts_low` and `ts_high`, make a window of m. It multiplies the rate of
+  waking, `persistence`, and the chance of staying active after a PVC.
+
+A rest starts and ends with a PVC. So the time between two PVCs is a rest or it is not, and its
+likelihood is the sum of two terms, of which one is the mechanism's own.
 """
 
 import math

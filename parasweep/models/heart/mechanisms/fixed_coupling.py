@@ -1,4 +1,9 @@
-"""Fixed coupling: with some probability, a sinus beat triggers a discharge a set time later."""
+"""Fixed coupling: with some probability, a sinus beat triggers a discharge a set time later.
+
+That time is `coupling_interval` + `coupling_slope` × the last sinus interval, with Gaussian noise.
+The next conducted sinus beat cancels a discharge that is still to come. Fig. 7 of Schulte-Frohlinde
+et al. 2002 is `coupling_interval: 0.29, coupling_slope: 0.21`.
+"""
 
 from typing import Any
 

@@ -1,7 +1,15 @@
 """Modulated parasystole: a focus that fires by itself, and that conducted sinus beats reset.
 
+Each such beat moves the next discharge by t_E·(g(φ) − 1), where φ = 1 − (time left)/t_E. If a delay
+leaves more than t_E, all of that time is kept, and a sinus beat at φ < 0 acts as at φ = 0.
+
+The period t_E is `te` + `te_slope` × the last sinus interval + `te_amplitude` ×
+cos(2π (t − `te_peak`)/24 h), and may be shorter than the sinus interval. Each cycle has Gaussian
+noise, but lasts at least 1 ms. Murakawa et al. 1992 used `te: 1.08, te_slope: 1.15`.
+
 The focus is followed in the time at which its discharges reach the ventricles. There a sinus beat
-acts after the delays in and out together, so the two need not be told apart.
+acts after the delays in and out together, so the two need not be told apart. Their sum may exceed
+a cycle.
 """
 
 import math

@@ -1,4 +1,13 @@
-"""Reentry: a sinus beat enters a slow loop that has recovered, and comes out as a discharge."""
+"""Reentry: a sinus beat enters a slow loop that has recovered, and comes out as a discharge.
+
+A conducted sinus beat enters if no discharge is pending, and the time r since the last entry is at
+least the loop's refractory period. It comes out after `travel` + `travel_extra` ×
+exp(−r/`travel_decay`), with Gaussian noise.
+
+That refractory period is `loop_theta` + `loop_slope` × (the mean sinus interval − `ts_reference`),
+with Gaussian noise of `loop_spread`. It is longer by `loop_extra` if the wave made a PVC, which
+together with `exit_block` gives even NIB as well as odd.
+"""
 
 import math
 from collections.abc import Mapping

@@ -1,7 +1,11 @@
 """Triggered activity: a sinus beat may set off an afterdepolarisation that makes a discharge.
 
 Its chance and its coupling interval follow the cycle before that beat, be it a pause, and the slow
-mean of the sinus interval (Bury et al. 2023).
+mean of the sinus interval. Each slope multiplies the difference of its interval from
+`ts_reference`. The chance is also divided by 1 + (`reload_time`/time since the last PVC)⁴.
+
+In bigeminy, Bury et al. 2023 found V-V = 0.89 × pause + c + 0.42 × the mean over five minutes.
+That is `coupling_cycle_slope: -0.11, coupling_mean_slope: 0.42, mean_beats: 300`.
 """
 
 import math
