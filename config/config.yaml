@@ -1,4 +1,5 @@
-# Every key is described in docs/config.md.
+# yaml-language-server: $schema=config.schema.json
+# Every key is described in parasweep's docs/reference/config.md.
 
 results: results
 
