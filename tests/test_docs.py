@@ -1,18 +1,120 @@
+"""The manual stays whole and true. `make docs` runs its tutorials and its gallery."""
+
 import re
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
+import yaml
+from jsonschema import Draft202012Validator
+
+import parasweep
+from docs.tools import reference
+from docs.tools.schema import config_schema
+from parasweep._io.settings import parse_yaml
+from parasweep.models.registry import BUILT_IN, model_named
+from parasweep.pipeline.config import load_project
+from parasweep.queries.accessor import ParasweepAccessor
+from parasweep.records.figures import FIGURES
 
 ROOT = Path(__file__).parents[1]
+PAGES = {
+    str(page.relative_to(ROOT)): page.read_text(encoding="utf-8")
+    for pattern in ("README.md", "docs/*.md", "docs/tutorials/*.md", "docs/reference/*.md")
+    for page in sorted(ROOT.glob(pattern))
+}
+
+
+def blocks(language, text):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", text)
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_to_files_and_headings_that_exist(name):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[name]):
+        file = (ROOT / name).parent / target if target else ROOT / name
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", file.read_text(encoding="utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_generated_files_are_those_of_the_code():
+    stale = [p.name for p, text in reference.files().items() if p.read_text("utf-8") != text]
+    assert not stale, "run `make reference`"
+
+
+def test_the_references_have_every_public_name_and_parameter():
+    assert set(parasweep.__all__) <= set(re.findall(r":: (\w+)", PAGES["docs/reference/python.md"]))
+    for name in BUILT_IN:
+        for each in model_named(name).parameters:
+            assert f"| `{each.name}` |" in PAGES["docs/reference/models.md"]
+
+
+def test_the_gallery_has_every_kind_of_figure():
+    plots = [f".{name}(" for name in vars(ParasweepAccessor) if name.startswith("plot")]
+    files = [f"/{name}.png" for name in (*FIGURES, "two_ratios", "fit", "check")]
+    assert [each for each in (*plots, *files) if each not in PAGES["docs/gallery.md"]] == []
+
+
+def test_the_example_of_a_noisy_heart_gives_what_it_says():
+    [code], names = blocks("python", PAGES["docs/heart-models.md"]), {}
+    exec(code, names)
+    assert names["cube"].ectopic_fraction.sel(ts=0.55).round(2).values.tolist() == [0, 0.06]
+
+
+def test_the_queries_run_and_give_what_they_say():
+    names = {}
+    for code in blocks("python", PAGES["docs/queries.md"]):
+        exec(code, names)
+    plt.close("all")
+    assert len(names["nearest"]) == 5
+    assert names["depends"].values.tolist() == [True, False]
+
+
+# The schema.
+
+
+def complaints(config):
+    return [error.message for error in Draft202012Validator(config_schema()).iter_errors(config)]
+
+
+def test_the_schema_is_one_and_accepts_every_example():
+    Draft202012Validator.check_schema(config_schema())
+    texts = [file.read_text(encoding="utf-8") for file in ROOT.glob("config/**/*.yaml")]
+    texts += [block for page in PAGES.values() for block in blocks("yaml", page)]
+    assert len(texts) > 12
+    for text in texts:
+        assert complaints(parse_yaml(text)) == complaints(yaml.safe_load(text)) == []
+
+
+def sweep(**keys):
+    return {"sweeps": {"mine": {"prc": "B", "te_ts": [2, 3], "theta_ts": 0.4} | keys}}
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+    ("config", "is_valid"),
+    [
+        (sweep(iterations="1e5", figures={"axes": "te_ts", "theta_ts": 0.4}), True),
+        (sweep(prc=["A", {"family": "B", "S": {"start": 0, "stop": 0.5, "num": 3}}]), True),
+        (sweep() | {"figures": None, "execution": None, "records": None, "models": []}, True),
+        ({"sweeps": {"mine": {"model": "reentry", "blocking": ["always", "refractory"]}}}, True),
+        ({"records": {"a": "physionet:mitdb/119", "b": {"path": 119, "stop": "0:10:00"}}}, True),
+        ({"sweep": {}}, False),
+        (sweep(theta=0.4), False),
+        (sweep(theta_ts=1), False),
+        (sweep(theta_ts="long"), False),
+        (sweep(te_ts={"start": 1, "end": 4, "num": 3}), False),
+        (sweep(prc={"family": "Z"}), False),
+        ({"sweeps": {"mine": {"model": "random", "prc": "B"}}}, False),
+        ({"sweeps": {"mine": {"model": "forced", "prc": "B"}}}, False),
+        ({"records": {"a": {"path": "a.csv", "units": "days"}}}, False),
+    ],
 )
-def test_links_lead_to_files_and_headings_that_exist(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        file = page.parent / target if target else page
-        assert file.exists(), target
-        if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", file.read_text().lower())
-            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+def test_the_schema_agrees_with_parasweep(config, is_valid):
+    assert (not complaints(config)) == is_valid
+    if is_valid:
+        assert load_project(overrides=config).config
+    else:
+        with pytest.raises(parasweep.InputError):
+            load_project(overrides=config)

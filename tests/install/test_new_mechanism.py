@@ -24,7 +24,8 @@ print(parasweep.sweep("reentry", noise=0.05, **keys).vv_std.values.tolist())
 
 def test_one_file_gives_a_model_options_and_a_verdict(tmp_path):
     section = (TEMPLATE / "docs/development.md").read_text().split("## Adding a mechanism")[1]
-    source, commands = re.findall(r"(?s)```\w+\n(.*?)```", section)
+    [commands] = re.findall(r"(?s)```sh\n(.*?)```", section)
+    source = (TEMPLATE / "docs/examples/slow_rate.py").read_text()
     environment = os.environ | {"PYTHONPATH": another_release(tmp_path)}
     (tmp_path / "parasweep/models/heart/mechanisms/slow_rate.py").write_text(source)
 

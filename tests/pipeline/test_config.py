@@ -13,12 +13,9 @@ from hypothesis import strategies as st
 
 import parasweep
 from parasweep.cli import main
-from parasweep.core.prc import FAMILIES
 from parasweep.cubes.spec import resolve_sweep
 from parasweep.cubes.status import estimate
-from parasweep.models.registry import model_named
-from parasweep.pipeline.config import Config, Execution, load_project
-from parasweep.plotting.view import FigureSettings
+from parasweep.pipeline.config import load_project
 
 ROOT = Path(__file__).parents[2]
 CELL = "prc: B, te_ts: 2, theta_ts: 0.4"
@@ -158,16 +155,6 @@ def test_a_range_holds_the_decimals_that_were_meant(start, step, steps):
         axis = {"start": meant[0], "stop": meant[-1], **size}
         spec = resolve_sweep({"prc": "pure", "te_ts": axis, "theta_ts": np.float64(0.4)})
         assert spec.values["te_ts"].tolist() == meant
-
-
-def test_the_docs_name_every_key():
-    docs = "".join(
-        (ROOT / "docs" / page).read_text() for page in ("config.md", "curves.md", "figures.md")
-    )
-    keys = [key for model in (Config, Execution, FigureSettings) for key in model.model_fields]
-    for parameters in (model_named("map").parameters, *FAMILIES.values()):
-        keys += [parameter.name for parameter in parameters]
-    assert [key for key in keys if f"`{key}`" not in docs] == []
 
 
 def test_environment_yml_has_the_dependencies_of_pyproject():
