@@ -3,7 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run install explore tools test test-browser test-slow test-slurm test-install test-oldest lint benchmark
+.PHONY: run install explore docs reference pictures tools test test-browser test-slow test-slurm test-install test-oldest lint benchmark
 
 run: .venv/installed
 	@$(BIN)/parasweep run --cores $(CORES) $(OPTIONS)
@@ -31,6 +31,24 @@ install: .venv/installed
 
 explore: .venv/explorer
 	@$(BIN)/parasweep explore $(OPTIONS)
+
+.venv/docs: .venv/installed
+	@echo "Adding Sphinx."
+	@$(PIP) --editable '.[docs]'
+	@touch $@
+
+# From nothing, since a change of the code must run the tutorials and draw the gallery again.
+docs: .venv/docs
+	rm -rf docs/_build
+	$(BIN)/sphinx-build --quiet --fail-on-warning --jobs auto --doctree-dir docs/_build/doctrees docs docs/_build/html
+	@echo "Open docs/_build/html/index.html"
+
+reference: .venv/installed
+	$(BIN)/python -m docs.tools.reference
+
+# The few that are committed. The explorer's needs Chromium.
+pictures: tools docs
+	$(BIN)/python -m docs.tools.pictures
 
 .venv/tools: .venv/installed
 	$(PIP) --editable '.[dev]'
