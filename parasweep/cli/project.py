@@ -45,10 +45,10 @@ def run_init(options: Namespace) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as draft:
             draft.write_bytes(content)
-    print(
-        f"Wrote a project. Edit {folder / 'config' / 'config.yaml'} if you wish, then:\n"
-        f"  cd {shlex.quote(str(folder))}\n  parasweep run --cores 2"
-    )
+    print(f"Wrote a project. Edit {folder / 'config' / 'config.yaml'} if you wish, then:")
+    if folder != Path():
+        print(f"  cd {shlex.quote(str(folder))}")
+    print("  parasweep run --cores 2")
 
 
 FULL_OUTPUT = "--full-output"
