@@ -28,6 +28,7 @@ _CALLEE = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper
 _SECONDS_TO_WAIT_FOR_A_COMPILER = 300
 _SECONDS_OF_SILENCE = 2.5
 COMPILING = "Compiling a kernel for this CPU. That takes about 20 s, and is kept for later runs."
+_ANNOUNCED = threading.Lock()
 
 
 @cache
@@ -101,9 +102,9 @@ def _explaining_a_long_wait() -> Iterator[None]:
         notice.cancel()
 
 
-@cache
 def _announce() -> None:
-    tell(COMPILING)
+    if _ANNOUNCED.acquire(blocking=False):  # Threads that wait together get here together.
+        tell(COMPILING)
 
 
 def kernel(function: F) -> F:

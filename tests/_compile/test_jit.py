@@ -3,8 +3,13 @@
 import os
 import subprocess
 import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+
+from parasweep._compile import jit
 
 MODULE = """
 from parasweep.models.jit import kernel
@@ -58,3 +63,13 @@ def test_a_long_compilation_is_explained_once_and_a_callee_can_print(tmp_path):
         run = subprocess.run(command, env=environment, capture_output=True, text=True)
         assert run.stdout == "halving 8\nhalving 4\n2\n"
         assert run.stderr.count("Compiling a kernel") == notices
+
+
+def test_threads_that_wait_together_explain_it_once(monkeypatch):
+    lines = []
+    monkeypatch.setattr(jit, "_ANNOUNCED", threading.Lock())
+    monkeypatch.setattr(jit, "tell", lambda line: (time.sleep(0.05), lines.append(line)))
+    with ThreadPoolExecutor(4) as pool:
+        for _ in range(4):
+            pool.submit(jit._announce)
+    assert lines == [jit.COMPILING]
