@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from PIL import Image, ImageOps
 
 import parasweep
-from parasweep.plotting.style import TWO_COLUMNS, journal_style
+from parasweep.plotting.style import TWO_COLUMNS, journal_style, titled_figure
 from tests.explorer.browser import Tab, chromium
 
 DOCS = Path(__file__).resolve().parents[1]
@@ -31,12 +31,9 @@ def _save(image: Image.Image, name: str) -> None:
     few.save(DOCS / "images" / f"{name}.png", optimize=True)
 
 
-def _figure(height: float) -> Figure:
-    return Figure((TWO_COLUMNS, height), layout="constrained")
-
-
 def _figures() -> dict[str, Figure]:
-    ecg, prc, cobwebs, zones, maps = map(_figure, (1.5, 2.3, 3.5, 4.4, 8))
+    heights = (1.5, 2.3, 3.5, 4.4, 8)
+    ecg, prc, cobwebs, zones, maps = (titled_figure("", TWO_COLUMNS, each) for each in heights)
     pure = parasweep.orbit(prc="pure", te_ts=1.65, theta_ts=0.4)
     pure.plot_ecg(ecg.subplots(), beats=30, hidden=True)
 
