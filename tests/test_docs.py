@@ -74,13 +74,15 @@ def test_the_queries_run_and_give_what_they_say():
 
 # The schema.
 
+VALIDATOR = Draft202012Validator(config_schema())
+
 
 def complaints(config):
-    return [error.message for error in Draft202012Validator(config_schema()).iter_errors(config)]
+    return [error.message for error in VALIDATOR.iter_errors(config)]
 
 
 def test_the_schema_is_one_and_accepts_every_example():
-    Draft202012Validator.check_schema(config_schema())
+    VALIDATOR.check_schema(VALIDATOR.schema)
     texts = [file.read_text(encoding="utf-8") for file in ROOT.glob("config/**/*.yaml")]
     texts += [block for page in PAGES.values() for block in blocks("yaml", page)]
     assert len(texts) > 12
