@@ -10,7 +10,6 @@ dependencies:
   - contourpy>=1.3.1
   - dask-core>=2025.11
   - distributed>=2025.11
-  - fonttools>=4.55
   - google-crc32c>=1.7.1
   - h5netcdf>=1.7.3,<2
   - h5py>=3.15.1,<4

@@ -18,7 +18,7 @@ from parasweep.pipeline.made_from import Task
 from parasweep.pipeline.workers import call_in_forks
 from parasweep.plotting import frame
 from parasweep.plotting.curves import draw_definition
-from parasweep.plotting.files import drawing_quickly, freeze_layout, new_figure, save
+from parasweep.plotting.files import freeze_layout, new_figure, save
 from parasweep.plotting.maps import SIZES, draw_map
 from parasweep.plotting.plane import plane_of
 from parasweep.plotting.style import TWO_COLUMNS, journal_style
@@ -82,11 +82,10 @@ def draw_figure(
         note = f"There is no axis to draw a map along. The one cell:\n\n{words}\n"
         write_text(Path(f"{stem}.txt"), note)
         return
-    with drawing_quickly():
-        if kind == CURVE:
-            save(_curve_figure(spec, curve_name(spec, job)), stem)
-        else:
-            save((_lines_figure if kind in LINES else _map_figure)(kind, cube, view), stem)
+    if kind == CURVE:
+        save(_curve_figure(spec, curve_name(spec, job)), stem)
+    else:
+        save((_lines_figure if kind in LINES else _map_figure)(kind, cube, view), stem)
 
 
 def _map_figure(kind: str, cube: xr.Dataset, view: View) -> Figure:

@@ -12,16 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_rgba_array
+from matplotlib.image import AxesImage
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import AutoMinorLocator, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation, Transform
 
 from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc_input import RESAMPLE
 from parasweep.cubes.spec import Spec, spec_of
 from parasweep.cubes.variables import within_cell
-from parasweep.plotting.artists import Cells, MinorTicks
 from parasweep.plotting.plane import Plane, Scale
 from parasweep.plotting.style import lighten_layout, literal
 
@@ -30,7 +30,7 @@ from parasweep.plotting.style import lighten_layout, literal
 class Captions:
     cube: xr.Dataset
     spec: Spec | None
-    """Of the whole sweep. None if the cube has lost its attributes."""
+    """The whole sweep, or None if the cube has lost its attributes."""
 
     def axis_label(self, name: str, most_letters: float) -> str:
         parameter = self._parameter(name)
@@ -41,7 +41,7 @@ class Captions:
         return f"{words}, {short}" if has_room and parameter.long_name != name else short
 
     def subject(self) -> str:
-        """The model and the curve, where they are not plain from the axes."""
+        """Name the model and the curve, where they are not plain from the axes."""
         model = self.cube.attrs.get("model", "map")
         parts = [] if model == "map" else [f"{model.replace('_', ' ')} model"]
         if "prc" in self.cube.coords and self.cube["prc"].ndim == 0:
@@ -50,7 +50,7 @@ class Captions:
         return literal(", ".join(parts))
 
     def held(self) -> list[str]:
-        """Each fixed value that was an axis of the sweep, or is not the model's default."""
+        """State each fixed value that was an axis of the sweep, or is not the model's default."""
         swept = [name for name in (self.spec.dims if self.spec else ()) if name != RESAMPLE.name]
         statements, untold = [], {"prc", *within_cell(self.cube)}
         for name in sorted(map(str, self.cube.coords), key=lambda each: (each not in swept, each)):
@@ -83,12 +83,12 @@ def value_text(value: object) -> str:
 
 
 def step_of(cube: xr.Dataset) -> str:
-    """What one step of the cube's map is."""
+    """Say what one step of the cube's map is."""
     return "stimulus" if cube.attrs.get("model") == "forced" else "sinus beat"
 
 
 def text_width(text: str, size: float) -> float:
-    """Near enough for DejaVu Sans, and far quicker than asking a renderer."""
+    """Estimate the width of a text in points, which is near enough for DejaVu Sans."""
     return size * sum(0.33 if letter in ",: ilrt" else 0.63 for letter in text)
 
 
@@ -96,7 +96,7 @@ class ColourBar(NamedTuple):
     scale: ScalarMappable
     label: str
     ticks: Sequence[float] = ()
-    """By default, Matplotlib's."""
+    """If there are none, Matplotlib chooses them."""
     extend: str = "neither"
 
 
@@ -104,11 +104,11 @@ class Regions(NamedTuple):
     """The named parts of a map, such as its zones or its tongues."""
 
     numbers: Array
-    """For each pixel."""
+    """The number of each pixel's region."""
     name_of: Callable[[int], str]
     fills: Array
     main: list[int]
-    """Those that must get a name, the largest first."""
+    """The regions that must get a name, the largest first."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ class Colouring:
     bar: ColourBar | None = None
     regions: Regions | None = None
     hatched: Array | None = None
-    """Where the name of a zone does not tell all."""
+    """The pixels whose rhythm the name of their zone does not tell in full."""
 
 
 INK = "#222222"
@@ -150,8 +150,8 @@ def frame(ax: Axes, plane: Plane, title: str, y_label: str = "") -> None:
     held = _wrap(captions.held(), letters)
     if held and len(held) + 1.3 * len(heading) > letters:  # Then they go under the heading.
         heading += "\n" * len(held.splitlines())
-    ax.set_title(heading, loc="left")
-    ax.set_title(held, loc="right", fontsize=_SMALL_TEXT)
+    ax.set_title(heading, loc="left", y=1)  # A map has no ticks at the top to make room for.
+    ax.set_title(held, loc="right", y=1, fontsize=_SMALL_TEXT)
 
 
 def _set_scale(ax: Axes, axis: Axis, scale: Scale, captions: Captions) -> None:
@@ -170,7 +170,8 @@ def _set_scale(ax: Axes, axis: Axis, scale: Scale, captions: Captions) -> None:
     elif scale.values.dtype.kind == "i":
         axis.set_major_locator(MaxNLocator(integer=True))
     else:
-        ax.add_artist(MinorTicks(axis))
+        axis.set_minor_locator(AutoMinorLocator())
+        axis.set_tick_params(which="minor", length=2, width=0.6)
     ax.set(**{f"{which}lim": scale.in_data(scale.limits)})
 
 
@@ -197,19 +198,19 @@ def settle(ax: Axes) -> None:
 
 
 def in_positions(ax: Axes) -> Transform:
-    """The transform for a `Scale`'s positions: data coordinates, after any logarithm."""
+    """Return the transform of a `Scale`'s positions, which are data after any logarithm."""
     return ax.transLimits + ax.transAxes
 
 
 def as_bytes(colours: Any) -> Array:
-    """RGBA in a quarter of the memory of float32, which tells at a million pixels."""
+    """Convert colours to RGBA bytes, which take a quarter of the memory of floats."""
     return np.round(255 * to_rgba_array(colours)).astype(np.uint8)
 
 
 def paint(ax: Axes, plane: Plane, rgba: Array) -> None:
     if not plane.y:
         ax.set(ylim=plane.extent[2:], yticks=[])
-    image = Cells(ax, interpolation="none", origin="lower", transform=in_positions(ax))
+    image = AxesImage(ax, interpolation="none", origin="lower", transform=in_positions(ax))
     image.set_data(rgba)
     image.set_extent(plane.extent)
     image.set_clip_path(ax.patch)
@@ -238,7 +239,7 @@ def mark_missing(ax: Axes, plane: Plane, where: Array) -> None:
 
 
 def from_shares(extent: Sequence[float], shares: Any) -> Array:
-    """The positions of points that are given as shares of the map's width and height."""
+    """Convert points from shares of the map's width and height to positions."""
     left, right, bottom, top = extent
     return np.asarray(np.multiply(shares, (right - left, top - bottom)) + np.array([left, bottom]))
 
@@ -288,7 +289,7 @@ def legend_below(ax: Axes, handles: Sequence[Patch]) -> None:
 
 
 def ink_on(fill: Array) -> str:
-    """The colour of text on this RGBA, in bytes."""
+    """Choose a colour for text that can be read on this fill, which is RGBA in bytes."""
     return INK if fill @ _LUMA > 0.5 else "white"
 
 

@@ -158,12 +158,11 @@ def write_record(analysis: Analysis, folder: Path, figures: bool = True) -> None
 
 
 def _draw(analysis: Analysis, folder: Path) -> None:
-    from parasweep.plotting.files import drawing_quickly, save  # Matplotlib is slow to import.
+    from parasweep.plotting.files import save  # Matplotlib is slow to import.
     from parasweep.records.figures import FIGURES
 
-    with drawing_quickly():
-        for stem, draw in FIGURES.items():
-            save(draw(analysis, analysis.ectopy.beats.name), folder / stem)
+    for stem, draw in FIGURES.items():
+        save(draw(analysis, analysis.ectopy.beats.name), folder / stem)
 
 
 def _remove_figures(folder: Path) -> None:

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 import parasweep
 from parasweep import InputError
 from parasweep.plotting import frame
-from parasweep.plotting.artists import Cells
 from parasweep.plotting.plane import MOST_PIXELS, plane_of
 from parasweep.plotting.zones import RHYTHM_COLOURS, draw_zones
 from tests.queries.cubes import atlas, damaged, noisy
@@ -210,15 +209,3 @@ def test_the_border_of_chaos_is_one_line_and_clear_chaos_stays():
     chaotic = cube.parasweep.plot_entrainment(new_axes()).images[0].get_array()[..., 2] < 255
     assert chaotic[20, 100] and chaotic[:90].sum() == 1 and chaotic[110:].all()
     assert np.diff(chaotic, axis=0).sum() < np.diff(exponents > 0.001, axis=0).sum() / 10
-
-
-def test_cells_are_painted_as_by_matplotlib_when_zoomed_and_flipped():
-    rgba = np.random.default_rng(2).integers(0, 256, (7, 9, 4), np.uint8) | np.uint8([0, 0, 0, 255])
-    ours, theirs = new_axes(), new_axes()
-    image = ours.add_image(Cells(ours, interpolation="none", origin="lower", extent=(0, 9, 0, 7)))
-    image.set_data(rgba)
-    theirs.imshow(rgba, interpolation="none", origin="lower", extent=(0, 9, 0, 7), aspect="auto")
-    points = [(x + 0.5, y + 0.5) for x in range(2, 9) for y in range(5)]
-    for ax in (ours, theirs):
-        ax.set(xlim=(10, 1.7), ylim=(-1, 5.2))
-    assert colour_at(ours, *points) == colour_at(theirs, *points)

@@ -1,4 +1,4 @@
-"""Saved figures. These fail if the private part of Matplotlib that cuts fonts has moved."""
+"""Saved figures."""
 
 import re
 import zlib
@@ -26,16 +26,9 @@ def embedded_characters(pdf):
     return {chr(code) for font in fonts for code in font.getBestCmap()}
 
 
-def test_pdfs_share_one_cut_of_a_font_unless_they_need_more(tmp_path):
-    files.save(figure_with("λ one"), tmp_path / "one")
-    cuts = files._usual_font.cache_info()
-    files.save(figure_with("θ two"), tmp_path / "two")
-    assert files._usual_font.cache_info().hits > cuts.hits
-    assert files._usual_font.cache_info().misses == cuts.misses
-    assert set("θtwo") <= embedded_characters(tmp_path / "two.pdf")
-
-    files.save(figure_with("Жü"), tmp_path / "own")
-    assert set("Жüxy") <= embedded_characters(tmp_path / "own.pdf")
+def test_a_pdf_holds_the_letters_that_it_shows(tmp_path):
+    files.save(figure_with("θ Жü"), tmp_path / "own")
+    assert set("θЖüxy") <= embedded_characters(tmp_path / "own.pdf")
 
 
 def test_a_png_is_what_savefig_gives_whatever_was_drawn_before(tmp_path):
