@@ -11,12 +11,8 @@ from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite.binding import parse_assembly
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
 
 from parasweep._locks import locked
 from parasweep.errors import tell
@@ -33,14 +29,14 @@ _ANNOUNCED = threading.Lock()
 
 @cache
 def cpu_name() -> str:
-    """Names the instructions that kernels are compiled to, on which their last bits depend."""
+    """Name the instructions that kernels are compiled to, on which their last bits depend."""
     target = cpu_target.target_context.codegen().magic_tuple()
     return f"{target[1]}-{hashlib.sha256(repr(target).encode()).hexdigest()[:8]}"
 
 
 @cache
 def _source_fingerprint(folder: Path) -> str:
-    """A hash of all the source that a kernel in `folder` can call."""
+    """Hash all the source that a kernel in `folder` can call."""
     files = [*_PACKAGE.glob("_compile/*.py"), *_PACKAGE.glob("core/*.py"), *folder.glob("*.py")]
     for model in set(_PACKAGE.glob("models/*/")) & {folder, *folder.parents}:
         files += model.rglob("*.py")
@@ -64,11 +60,6 @@ class _Cache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            if self._py_func.__module__.startswith(f"{_PACKAGE.name}."):
-                # Numba would first import all that it can compile, which costs each job half a
-                # second. Our kernels call no library but its runtime.
-                rtsys.initialize(context)
-                return self._load_overload(signature, context)
             return super().load_overload(signature, context)
         except Exception:  # Unpickling a file that was cut short can raise anything.
             with suppress(OSError):
@@ -81,7 +72,7 @@ class _Cache(FunctionCache):
             super().save_overload(signature, data)
 
     def compile_once(self, compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
-        """Of many jobs that start together, one compiles and the others wait for its result."""
+        """Let one of the jobs that start together compile, while the others wait for its result."""
         index = Path(self._cache_file._index_path)
         with ExitStack() as stack:
             if not index.exists():
@@ -113,7 +104,7 @@ def kernel(function: F) -> F:
 
 
 def lean_kernel(function: F) -> F:
-    """A `kernel` that allocates nothing, so neither it nor its callees count references."""
+    """Compile a `kernel` that allocates nothing. It counts no references, which halves its time."""
     return _cached(function, _nrt=False, no_cfunc_wrapper=True)
 
 
@@ -125,32 +116,11 @@ def _cached(function: F, **options: bool) -> F:
     return cast(F, dispatcher)
 
 
-class _CalleeLibrary(JITCodeLibrary):
-    """Stays as LLVM IR for kernels to link. Numba would also make machine code that none calls."""
-
-    def _finalize_final_module(self) -> None:
-        ir: Any = self._final_module  # type: ignore[has-type]
-        # Numba stores a pointer in each of these at once.
-        names = [each.name for each in ir.global_variables if "NumbaEnv" in each.name]
-        places = (f'@"{name}" = common global i8* null' for name in names)
-        self._final_module = parse_assembly("\n".join(places))
-        super()._finalize_final_module()
-        self._final_module = ir
-
-
-class _CalleeCompiler(Compiler):
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
-
-
 def compiled(function: F) -> F:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return cast(F, numba.njit(pipeline_class=_CalleeCompiler, **_CALLEE)(function))
+    return cast(F, numba.njit(**_CALLEE)(function))
 
 
 def inlined(function: F) -> F:
-    """Like `compiled`, for a small function in a hot loop."""
-    return cast(
-        F, numba.njit(pipeline_class=_CalleeCompiler, forceinline=True, **_CALLEE)(function)
-    )
+    """Compile a small function that kernels call in a hot loop, and have it inlined."""
+    return cast(F, numba.njit(forceinline=True, **_CALLEE)(function))

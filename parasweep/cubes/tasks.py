@@ -13,7 +13,6 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import dask.threaded
-from dask.callbacks import Callback
 from dask.system import CPU_COUNT
 
 from parasweep.core.model import Model
@@ -81,7 +80,7 @@ def run_tasks(
         on_done(result.pop())
 
     graph = {("task", i): (partial(boxed, item),) for i, item in enumerate(items)}
-    callbacks = [Callback(posttask=after_task)._callback]
+    callbacks = [(None, None, None, after_task, None)]  # The five hooks of dask.callbacks.Callback.
     # A pool of our own is joined on the way out, so no task outlives an error or Ctrl-C.
     with ThreadPoolExecutor(threads or CPU_COUNT) as pool:
         dask.threaded.get(graph, list(graph), pool=pool, callbacks=callbacks)
