@@ -24,6 +24,7 @@ import numpy as np
 from numcodecs.zstd import Zstd
 
 from parasweep._io.files import replacing
+from parasweep._locks import check_locks_in
 from parasweep.core.model import Variable
 from parasweep.core.parameters import Array
 from parasweep.cubes.layout import Layout
@@ -72,6 +73,7 @@ def write_shard(
             block = block_at(box) if all(box_shape(box)) else {}
             for variable, writer in writers.items():
                 writer.add(block.get(variable.name))
+        check_locks_in(drafts)
         return {names[v]: writer.finish(bool(spec.dims)) for v, writer in writers.items()}
 
 

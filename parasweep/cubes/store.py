@@ -3,7 +3,7 @@
 cube.zarr                       the published cube: whole, or absent
 cube.zarr.superseded/TIME.zarr  earlier cubes, which hold something that the published one lacks
 .cube.zarr.work/
-    tokens/                     an empty file for each job of the workflow that has finished
+    run.lock@…, move.lock@…     who is at work on this cube, and who is moving its folders
     previous/                   the old cube, for the instant in which the new one moves in
     KEY/                        a checkpoint: unfinished work on one sweep at one revision
         recipe.json             what is being computed
@@ -28,7 +28,7 @@ from os import PathLike
 from pathlib import Path
 
 from parasweep._io import files
-from parasweep._locks import is_locked, locked
+from parasweep._locks import check_locks_in, is_locked, locked
 from parasweep.cubes import schema
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import MANIFEST, PROVENANCE, Recipe, ShardEntry
@@ -125,6 +125,7 @@ class Checkpoint:
     def writing(self, shard: int) -> Iterator[Path]:
         """Be a shard's one writer, even beside a killed run's jobs. Gives a folder for drafts."""
         drafts = self.path / "drafts" / str(shard)
+        check_locks_in(self.path.parent)
         with locked(drafts / "lock"):
             for leftover in drafts.glob(".*.part"):
                 leftover.unlink(missing_ok=True)
@@ -159,7 +160,7 @@ class Checkpoint:
         return self._set_aside.exists()
 
 
-_SECONDS_OF_PATIENCE = 1  # Outlasts another process's `is_running`.
+_SECONDS_OF_PATIENCE = 1  # Outlasts a rival that asks at the same moment and steps back.
 
 
 @dataclass(frozen=True)
@@ -232,7 +233,7 @@ class Location:
     def was_interrupted(self) -> bool:
         """Whether a run was killed while it moved a cube in, or before it had tidied up."""
         expected = {"run.lock", "tokens", *(each.path.name for each in self.checkpoints())}
-        if any(path.name not in expected for path in self.work.glob("*")):
+        if any(path.name.partition("@")[0] not in expected for path in self.work.glob("*")):
             return True
         return self._superseded.exists() and (not self.superseded() or any(self._leftovers()))
 
@@ -247,9 +248,9 @@ class Location:
         with ExitStack() as stack:
             try:
                 stack.enter_context(locked(self.work / "run.lock", _SECONDS_OF_PATIENCE))
-            except TimeoutError:
+            except TimeoutError as holder:
                 raise InputError(
-                    f"another run is at work on {self.cube}. Wait for it, or stop it"
+                    f"another run is at work on {self.cube} ({holder}). Wait for it, or stop it"
                 ) from None
             yield
 
@@ -262,7 +263,7 @@ class Location:
 
     def check_replaceable(self) -> None:
         """Refuse to take the place of anything but a cube of ours, or of empty folders."""
-        if self.cube.is_mount():
+        if os.path.ismount(self.cube):
             raise InputError(
                 f"{self.cube} is a mount point, and a cube must be free to move. Choose a path "
                 f"within it, such as {self.cube / 'cube.zarr'}"
@@ -275,6 +276,7 @@ class Location:
 
     def move_in(self, store: Path) -> Path | None:
         """Publish `store`. The old cube becomes a superseded one, whose path is returned."""
+        check_locks_in(self.work)
         self.check_replaceable()
         self.recover()
         if any(files.files_in(self.cube)):
