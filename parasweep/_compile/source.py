@@ -7,10 +7,11 @@ import re
 import symtable
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib.util import resolve_name
 
 
 def statements(node: ast.AST) -> Iterator[ast.AST]:
-    """As `ast.walk`, but without the expressions, which are most of a tree."""
+    """Walk a tree as `ast.walk` does, but skip the expressions, which are most of it."""
     yield node
     for field in ("body", "orelse", "handlers", "finalbody", "cases"):
         for child in getattr(node, field, ()):
@@ -24,14 +25,28 @@ def bare(tree: ast.AST) -> str:
     return ast.unparse(tree)
 
 
+def imports_in(tree: ast.AST, package: str) -> list[str]:
+    """List the full names that a module of `package` imports, inside its functions too."""
+    names = []
+    for node in statements(tree):
+        if isinstance(node, ast.ImportFrom):
+            with suppress(ImportError):  # A relative import outside a package finds nothing.
+                module = resolve_name("." * node.level + (node.module or ""), package)
+                names += [module, *(f"{module}.{each.name}" for each in node.names)]
+        elif isinstance(node, ast.Import):
+            names += [each.name for each in node.names]
+    return names
+
+
 def _is_docstring(statement: ast.stmt) -> bool:
     return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
 
 
 def definition_of(new: type) -> str:
-    """A class that is being defined, with all that it uses of its own file or notebook cell.
+    """Return the text of a class that is being defined, with the assignments that it reads.
 
-    Empty if there is no source, as at Python's own prompt.
+    Stored cubes carry hashes of this text, so it must stay as it is. It is empty if there is no
+    source, as at Python's own prompt.
     """
     frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__") != new.__module__:
@@ -61,7 +76,7 @@ def _globals_read(scope: symtable.SymbolTable) -> set[str]:
 
 
 def _names_set(statement: ast.stmt) -> set[str]:
-    """By a statement at the top of a file. Setting an item or an attribute counts too."""
+    """Find the names that a statement sets, or of which it sets an item or an attribute."""
     if isinstance(statement, ast.FunctionDef | ast.ClassDef):
         return {statement.name}
     targets = (

@@ -8,7 +8,8 @@ import json
 import re
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -17,6 +18,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from parasweep._compile.source import definition_of
+from parasweep.core.fingerprint import Fingerprint
 from parasweep.core.parameters import Array, Parameter
 from parasweep.errors import InputError
 
@@ -125,9 +127,12 @@ class Model(ABC, Generic[S]):
     stored_bytes_per_cell: int = 150
     """Roughly, once compressed."""
     fingerprint: str = ""
-    """A hash of the code and attributes of a user's model, who may forget to raise `revision`.
+    """A hash of the code and values of a user's model, who may forget to raise `revision`.
     It is taken when the model is registered. Ours have none: a test guards their revisions."""
     _definition = ""
+    _narrow = ("", float("inf"))
+    """A hash of the class and its attributes alone, which some stored cubes have for a
+    fingerprint, and the time of the last edit of the model's files."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -142,13 +147,21 @@ class Model(ABC, Generic[S]):
         return type(self).__module__.startswith("parasweep.")
 
     def take_fingerprint(self) -> None:
-        attributes = {name: value for name, value in vars(self).items() if name != "fingerprint"}
-        text = json.dumps([self._definition, attributes], skipkeys=True, default=_plain)
-        vars(self)["fingerprint"] = hashlib.sha256(text.encode()).hexdigest()[:16]  # If frozen too.
+        """Set `fingerprint` from the model's code and values as they are now."""
+        attributes = self._attributes()
+        found = Fingerprint(type(self), attributes)
+        narrow = json.dumps([self._definition, attributes], skipkeys=True, default=_plain)
+        vars(self).update(  # A frozen dataclass would refuse an assignment.
+            fingerprint=_AFTER_OWN_WORK.get(found.hash, found.hash),
+            _narrow=(hashlib.sha256(narrow.encode()).hexdigest()[:16], found.last_edit()),
+        )
+
+    def _attributes(self) -> dict[str, Any]:
+        return {k: value for k, value in vars(self).items() if k not in ("fingerprint", "_narrow")}
 
     @abstractmethod
     def variables(self, settings: S) -> tuple[Variable, ...]:
-        """What `evaluate` returns."""
+        """Declare the variables that `evaluate` returns."""
 
     @abstractmethod
     def evaluate(self, cells: Columns, curve: Curve | None, settings: S) -> dict[str, Array]:
@@ -160,7 +173,7 @@ class Model(ABC, Generic[S]):
         """
 
     def seconds_per_cell(self, axes: Columns, settings: S) -> float:
-        """A rough cost on one core, from each parameter's values, for sizing blocks and jobs."""
+        """Estimate the time of a cell on one core, from which blocks and jobs are sized."""
         return 1e-4
 
     def check(self, axes: Columns, settings: S) -> None:
@@ -170,19 +183,43 @@ class Model(ABC, Generic[S]):
         """Raise InputError for a curve that this model cannot follow, though g(φ) ≥ φ."""
 
     def scratch_bytes(self, axes: Columns, settings: S) -> int:
-        """Working memory of one `evaluate` call, apart from its result."""
+        """Estimate the working memory of one `evaluate` call, apart from its result."""
         return 0
 
     def allocate(self, count: int, settings: S) -> dict[str, Array]:
-        """Zeroed results for `count` cells."""
+        """Return an array of zeros for each variable, with a row for each of `count` cells."""
         return {
             variable.name: np.zeros((count, *variable.cell_shape), variable.dtype)
             for variable in self.variables(settings)
         }
 
 
+_AFTER_OWN_WORK: dict[str, str] = {}
+"""For each state in which a sweep has left a user's model, the fingerprint that it began with."""
+
+
+@contextmanager
+def at_work(model: Model[Any]) -> Iterator[None]:
+    """Let a model change its own values, as by filling a cache, and stay the same model."""
+    before = model.fingerprint
+    try:
+        yield
+    finally:
+        if not model.is_built_in:
+            _AFTER_OWN_WORK[Fingerprint(type(model), model._attributes()).hash] = before
+
+
+def has_narrow_fingerprint(model: Model[Any], stored: str, written: Callable[[], float]) -> bool:
+    """Tell whether cells that are stored under a hash of the class alone are of this model.
+
+    That hash misses some edits, so no file of the model may have changed since they were `written`.
+    """
+    narrow, last_edit = model._narrow
+    return bool(stored) and stored == narrow and last_edit <= written()
+
+
 def _plain(value: Any) -> Any:
-    """An attribute for `Model.fingerprint`. Other objects have no lasting text."""
+    """Turn an attribute into JSON for the narrow fingerprint, where objects count by their type."""
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else type(value).__name__
 
 
@@ -211,7 +248,7 @@ def check_declarations(model: Model[Any], settings: Settings) -> None:
 
 
 def checked_results(results: Any, variables: Sequence[Variable], count: int) -> dict[str, Array]:
-    """What `Model.evaluate` returned for `count` cells, in the declared types."""
+    """Check what `Model.evaluate` returned for `count` cells, and give it the declared types."""
     checked = {}
     for variable in variables:
         if not isinstance(results, Mapping) or variable.name not in results:
@@ -238,7 +275,7 @@ _PLACE = re.compile(r"( *)\{parameters\}\n")
 
 
 def describe_parameters(models: Collection[Model[Any]]) -> dict[str, str]:
-    """By name, the usual ones first: what each means, its default, and the models that have it."""
+    """Tell what each parameter means, its default and its models, with the usual ones first."""
     users: dict[str, dict[Parameter, list[str]]] = {}
     for model in models:
         for parameter in reversed(model.parameters):

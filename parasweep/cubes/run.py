@@ -13,7 +13,7 @@ import psutil
 import xarray as xr
 
 from parasweep._io.files import explaining_disk_errors
-from parasweep.core.model import Model, taking_parameters_of
+from parasweep.core.model import Model, at_work, taking_parameters_of
 from parasweep.core.parameters import Array, Axis, check_counts, given_only
 from parasweep.core.prc_input import Prc
 from parasweep.cubes import schema
@@ -87,15 +87,16 @@ def sweep(
     check_counts(1, **given_only(threads=threads, block_cells=block_cells))
     keys = given_only(prc=prc, te_ts=te_ts, theta_ts=theta_ts, nib_max=nib_max, **keys)
     spec = resolve_sweep({"model": model, **keys})
-    if store is None:
-        return sweep_in_memory(spec, threads, block_cells)
+    with at_work(spec.model):
+        if store is None:
+            return sweep_in_memory(spec, threads, block_cells)
 
-    location = Location.at(store)
-    nearby = [location.cube.parent]
-    with explaining_disk_errors(location.cube.parent), location.claimed():
-        build = Build(location, spec, nearby=nearby, block_cells=block_cells, refresh=refresh)
-        _sweep_to_disk(build, threads)
-        return open_cube(store)
+        location = Location.at(store)
+        nearby = [location.cube.parent]
+        with explaining_disk_errors(location.cube.parent), location.claimed():
+            build = Build(location, spec, nearby=nearby, block_cells=block_cells, refresh=refresh)
+            _sweep_to_disk(build, threads)
+            return open_cube(store)
 
 
 def _sweep_to_disk(build: Build, threads: int | None) -> None:
@@ -126,9 +127,10 @@ def sweep_in_memory(
     block_cells: int | None = None,
     on_block: Callable[[int], None] | None = None,
 ) -> xr.Dataset:
-    """`on_block` takes each block's number of cells, in place of the lines of progress.
+    """Compute a whole cube in memory.
 
-    If it raises, no further block is begun.
+    `on_block` takes each block's number of cells, in place of the lines of progress. If it raises,
+    no further block is begun.
     """
     size, available = spec.cells * spec.bytes_per_cell, psutil.virtual_memory().available
     if size > available:

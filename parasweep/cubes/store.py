@@ -34,7 +34,7 @@ from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import MANIFEST, PROVENANCE, Recipe, ShardEntry
 from parasweep.cubes.shards import identity_of
 from parasweep.cubes.spec import Spec, Version, parse_sweep
-from parasweep.cubes.stored import is_ours
+from parasweep.cubes.stored import is_ours, version_of
 from parasweep.errors import InputError
 
 RECIPE = "recipe.json"
@@ -77,9 +77,9 @@ class Checkpoint:
     def layout(self) -> Layout:
         return Layout(self.spec.shape, self.recipe.block, self.recipe.blocks_in_shard)
 
-    @property
+    @cached_property
     def version(self) -> Version:
-        return Version.parse(self.recipe.kernel)
+        return version_of(self.recipe.kernel, self.spec, self.store)
 
     def entry(self, shard: int) -> ShardEntry | None:
         try:

@@ -17,6 +17,7 @@ import numpy as np
 import yaml
 
 from parasweep._io.files import files_in, read_json, write_text
+from parasweep.core.model import has_narrow_fingerprint
 from parasweep.cubes import schema
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import (
@@ -73,9 +74,9 @@ class StoredCube:
         assert self.spec is not None
         return Layout(self.spec.shape, self.manifest.block, self.manifest.blocks_in_shard)
 
-    @property
+    @cached_property
     def version(self) -> Version:
-        return Version.parse(self.manifest.kernel)
+        return version_of(self.manifest.kernel, self.spec, self.store)
 
     @property
     def revision(self) -> int:
@@ -145,6 +146,20 @@ class StoredCube:
             add_attrs(self.store / _ROOT, self.attrs)
         if self.lost_manifest:
             write_provenance(self.store, self.manifest, self.attrs)
+
+
+def version_of(kernel: str, spec: Spec | None, store: Path) -> Version:
+    """Read the version of some stored cells, in the form in which their model has its own."""
+
+    def first_written() -> float:
+        with suppress(OSError, ValueError):
+            return min(file.stat().st_mtime for file in files_in(store))
+        return -float("inf")
+
+    stored = Version.parse(kernel)
+    if spec and has_narrow_fingerprint(spec.model, stored.fingerprint, first_written):
+        return Version(stored.revision, spec.model.fingerprint)
+    return stored
 
 
 def read_cube(store: Path, expected: Spec | None = None, scan: bool = True) -> StoredCube | None:
