@@ -27,8 +27,9 @@ dependencies:
   - pyyaml>=6.0.2,<7
   - requests>=2.32.3,<3
   - scipy>=1.16,<2
-  - snakemake-minimal>=9.14,<9.28
+  - snakemake-minimal>=9.14,<10
   - snakemake-executor-plugin-slurm>=2.0.3,<3
+  - snakemake-interface-logger-plugins>=2,<3
   - wfdb>=4.3.1,<5
   - wrapt>=1.17.3,<3
   - xarray>=2025.11

@@ -13,6 +13,7 @@ from typing import Any
 
 from docs.tools.schema import Schema, config_schema, sentence
 from parasweep import cli
+from parasweep._io.settings import MAX_CONFIG_BYTES
 from parasweep.core.model import Model
 from parasweep.core.parameters import MAX_AXIS_LENGTH, Parameter
 from parasweep.core.prc import FAMILIES, NAMED_CURVES
@@ -20,7 +21,6 @@ from parasweep.cubes.spec import MAX_CELLS, MAX_CURVES
 from parasweep.models.circle.model import CIRCLE_MODELS
 from parasweep.models.heart import mechanism, rests
 from parasweep.models.heart.model import HEART_MODELS
-from parasweep.pipeline.config import MAX_CONFIG_BYTES
 
 ROOT = Path(__file__).parents[2]
 _NOTICE = "<!-- Generated from the code by `make reference`. Do not edit. -->"

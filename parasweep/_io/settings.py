@@ -3,15 +3,19 @@
 In this YAML `1e5` is a number, `no` and `1:30` are text, and no key is lost.
 """
 
+import os
 import re
 from collections.abc import Iterator
-from typing import Any, ClassVar, TypeVar, get_args
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
 import yaml
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
-from parasweep.errors import InputError, unknown
+from parasweep._io.text import read_text
+from parasweep.errors import InputError, located, unknown
 
+MAX_CONFIG_BYTES = 10**7
 _TAG = "tag:yaml.org,2002:"
 
 
@@ -19,7 +23,7 @@ class _Loader(yaml.SafeLoader):
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        """Keys stay as they were written, so a sweep may be called 1.10."""
+        """Keep keys as they were written, so a sweep may be called 1.10."""
         seen = set()
         for key, _ in node.value:
             line = key.start_mark.line + 1
@@ -47,7 +51,7 @@ _SPACES = re.compile(r"[ \xa0\u2000-\u200a\u202f]+")
 
 
 def with_plain_spaces(text: str) -> str:
-    """Text copied from a web page has no-break spaces. One between two words may be a path's."""
+    """Replace the no-break spaces of pasted text, except between words, as in a path."""
 
     def plain(run: re.Match[str]) -> str:
         before, after = text[run.start() - 1 : run.start()], text[run.end() : run.end() + 1]
@@ -72,6 +76,22 @@ def parse_yaml(text: str) -> Any:
         if isinstance(error, InputError):
             raise
         raise InputError(f"this is not valid YAML ({error})") from None
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    """Read a file of keys and values, in any usual encoding."""
+    text = read_text(path, MAX_CONFIG_BYTES)
+    with located(from_here(path)):
+        data = parse_yaml(text)
+        if not isinstance(data, dict):
+            found = "the file is empty" if data is None else "this is no config"
+            raise InputError(f"{found}: expected keys and values, such as `sweeps:`")
+    return data
+
+
+def from_here(path: str | os.PathLike[str]) -> str:
+    """Shorten a path for a message, if it lies in the present folder."""
+    return os.fspath(path).removeprefix(f"{Path.cwd()}{os.sep}")
 
 
 M = TypeVar("M", bound=BaseModel)
@@ -100,7 +120,7 @@ def validate(model: type[M], data: Any) -> M:
 
 
 def _model_at(model: type[BaseModel], path: list[str]) -> type[BaseModel]:
-    """The model that a path of keys leads to. Keys that are no fields are the user's names."""
+    """Find the model that a path of keys leads to. Keys that are no fields are the user's names."""
     in_mapping = False
     for key in path:
         if in_mapping or key not in model.model_fields:
@@ -120,5 +140,13 @@ def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
 
 
 def as_list(value: Any) -> Any:
-    """For a key that takes one value, or a list of them."""
+    """Make a list of the value of a key that takes one value or several."""
     return value if isinstance(value, list | tuple) else [] if value is None else [value]
+
+
+def _as_text(value: Any) -> Any:
+    """Turn a record name or a label code such as 119, which YAML reads as a number, into text."""
+    return str(value) if type(value) in (int, float) else value
+
+
+Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]

@@ -15,8 +15,14 @@ from parasweep.cubes.store import Location
 from parasweep.cubes.tasks import byte_size, duration
 from parasweep.cubes.verify import Verification, verify_cube
 from parasweep.errors import InputError, located, unknown
-from parasweep.pipeline.config import CUBE, Project, load_models, load_project, reading_config
-from parasweep.pipeline.plan import sweep_folders
+from parasweep.pipeline.config import (
+    CUBE,
+    Project,
+    load_models,
+    load_project,
+    reading_config,
+    sweep_folders,
+)
 
 
 def add_cube_options(parser: ArgumentParser) -> None:

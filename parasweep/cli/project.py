@@ -2,13 +2,17 @@
 
 import shlex
 import sys
+import time
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, redirect_stderr
+from io import StringIO
 from pathlib import Path
 
 from parasweep._io.files import files_in, replacing
+from parasweep._io.settings import read_config
 from parasweep.errors import InputError
 from parasweep.pipeline import SNAKEFILE, TEMPLATE
-from parasweep.pipeline.config import read_config
 
 # The rules are included and not copied, so that they stay in step with the package.
 _SNAKEFILE = """\
@@ -57,37 +61,62 @@ It needs no project folder, and uses all cores unless `--cores` says otherwise. 
 progress, and of Snakemake's own messages only warnings and errors. `{FULL_OUTPUT}` prints them
 all, and they are always in `.snakemake/log/`.
 """
-_OUTPUT_OPTIONS = ("verbose", "quiet", "printshellcmds", "debug_dag", "dryrun")
+_OUTPUT_OPTIONS = ("verbose", "quiet", "printshellcmds", "debug_dag", "dryrun", "logger")
 _SNAKEFILES = ("Snakefile", "workflow/Snakefile")
 
 
-def run_snakemake(words: list[str]) -> None:
-    import snakemake.cli
+def run_snakemake(words: list[str]) -> int:
+    from snakemake.cli import args_to_api, get_argument_parser, parse_args
+    from snakemake.exceptions import print_exception
 
-    from parasweep.pipeline.snakemake_api import RoutineMessages, read_configs_as_parasweep_does
+    from parasweep.cli.quiet import LogHandler, choose_logger
+    from parasweep.cli.summary import tell_results
+    from parasweep.pipeline.snakemake_api import read_configs_as_parasweep_does
+    from parasweep.pipeline.study import STUDIES
 
+    start = time.monotonic()
     is_full, words = FULL_OUTPUT in words, [word for word in words if word != FULL_OUTPUT]
     if {"-h", "--help"} & set(words):
         print(f"parasweep run takes Snakemake's options.\n{RUN_HELP}")
-    options = snakemake.cli.get_argument_parser().parse_args(words)
+    options = get_argument_parser().parse_args(words)
     for file in options.configfile or ():
         read_config(Path(file))
     read_configs_as_parasweep_does()
-    words = [*_defaults(options), *words]
-    is_full |= any(getattr(options, name) not in (None, False) for name in _OUTPUT_OPTIONS)
-    routine = None if is_full else RoutineMessages()
-    sys.argv = ["snakemake", "--show-failed-logs", *words] if routine else ["snakemake", *words]
+    is_full |= any(getattr(options, name) not in (None, False, []) for name in _OUTPUT_OPTIONS)
+    words = [*_defaults(options), *([] if is_full else choose_logger()), *words]
     sys.path.insert(0, "")  # As `python -m snakemake` does, for a Snakefile's own imports.
     try:
-        snakemake.cli.main()
-    except SystemExit as end:
-        if routine and not end.code:
-            routine.show()
+        with _unless_it_fails(hide=not is_full):  # It names the profile.
+            parser, options = parse_args(words)
+        succeeded = args_to_api(options, parser)
+    except Exception as error:
+        print_exception(error)
+        return 1
+    planners = {study.planner: study for study in STUDIES if study.run.is_real}
+    if not planners:
+        LogHandler.show_held_back()
+    for planner, study in planners.items() if succeeded else ():
+        if planner and not options.immediate_submit:
+            has_run = len(study.run.workflow.dag) > 0
+            tell_results(planner, time.monotonic() - start if has_run else None)
+        study.fail_if_out_of_reach()
+    return int(not succeeded)
+
+
+@contextmanager
+def _unless_it_fails(hide: bool) -> Iterator[None]:
+    """Hide what is printed to the standard error, unless it ends in an error."""
+    said = StringIO()
+    try:
+        with redirect_stderr(said) if hide else nullcontext():
+            yield
+    except BaseException:
+        print(said.getvalue(), end="", file=sys.stderr)
         raise
 
 
 def _defaults(options: Namespace) -> list[str]:
-    """Each is one word, so that none takes a target for its value."""
+    """Choose the options that the user left out. Each is one word, lest it swallow a target."""
     defaults = []
     if not options.snakefile and not any(Path(name).exists() for name in _SNAKEFILES):
         defaults.append(f"--snakefile={SNAKEFILE}")

@@ -80,12 +80,7 @@ class Build:
     def resume(cls, folder: Path, nearby: Sequence[Path], afresh: bool) -> Build:
         """Likewise, for a job, whose installation must be fit to carry it on."""
         build = cls.of(Checkpoint(folder), nearby, afresh)
-        if build.checkpoint.path != folder:
-            raise InputError(
-                f"the work at {folder} was begun with another revision of the model "
-                f"`{build.spec.model.name}`, or before its code was edited. Have the same one "
-                "everywhere, and run again"
-            )
+        check_same_model(build, folder)
         return build
 
     @cached_property
@@ -365,6 +360,16 @@ class Build:
             f"the earlier cube holds results that this one lacks, so it is kept as superseded at "
             f"{replaced} ({byte_size(size_of(replaced))}). `parasweep discard --superseded` "
             "deletes it."
+        )
+
+
+def check_same_model(build: Build, checkpoint: Path) -> None:
+    """Refuse to carry on work that was planned with another model than this process has."""
+    if build.checkpoint.path != checkpoint:
+        raise InputError(
+            f"the work at {checkpoint} was begun with another revision of the model "
+            f"`{build.spec.model.name}`, or with other code or global values in it. Have the same "
+            "one everywhere, and run again"
         )
 
 

@@ -5,11 +5,14 @@ version. Where those agree it is the same cell, whatever the grid around it and 
 """
 
 import math
+import re
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache, reduce
-from itertools import pairwise
+from itertools import chain, pairwise
+from operator import and_, or_
 from pathlib import Path
 from typing import NamedTuple
 
@@ -43,6 +46,37 @@ def sources_at(location: Location, expected: Spec | None = None) -> Iterator[Sou
             with suppress(InputError):
                 if checkpoint.spec:
                     yield checkpoint
+
+
+class Neighbours:
+    """An index of the cubes and checkpoints in some folders, so that no sweep looks at them all."""
+
+    def __init__(self, folders: Iterable[Path]) -> None:
+        self._folders: list[Path] = []
+        self._holders: dict[Hashable, int] = defaultdict(int)
+        """For each value of each axis, a bit for each source that has it."""
+        for folder in folders:
+            for source in (each for at in Location.all_in(folder) for each in sources_at(at)):
+                assert source.spec is not None
+                bit = 1 << len(self._folders)
+                self._folders.append(folder)
+                for value in chain(*_values_of(source.spec, source.version)):
+                    self._holders[value] |= bit
+
+    def of(self, spec: Spec) -> list[Path]:
+        """List the folders with a source that shares a value with this sweep on every axis."""
+        axes = _values_of(spec, spec.version)
+        bits = reduce(and_, (reduce(or_, (self._holders.get(v, 0) for v in axis)) for axis in axes))
+        found = re.finditer("1", f"{bits:b}"[::-1])
+        return sorted({self._folders[bit.start()] for bit in found})
+
+
+def _values_of(spec: Spec, version: Version) -> list[list[Hashable]]:
+    """List the values along each axis, counting the model and its curve as one."""
+    model = (spec.model.name, version, spec.settings.model_dump_json())
+    axes: dict[Hashable, list[Hashable]] = {model: list(spec.curve_identities)}
+    axes |= {name: values.tolist() for name, values in spec.axes.items()}
+    return [[(axis, value) for value in values] for axis, values in axes.items()]
 
 
 def sound_entries(source: Source) -> dict[int, ShardEntry]:

@@ -108,7 +108,7 @@ def _sweep_to_disk(build: Build, threads: int | None) -> None:
     say(build.revision_note("pass refresh=True"))
     if build.is_finished():
         return
-    check_disk([build])
+    check_disk(build, {})
     say(build.prepare())
     if build.result:
         return

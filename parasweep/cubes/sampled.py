@@ -20,7 +20,7 @@ from parasweep.errors import InputError
 
 
 def open_sampled(path: Path, overview: Overview | None) -> tuple[xr.Dataset, StoredCube]:
-    """With the variables of its model. It starts no thread, so the process can still be forked."""
+    """Open a sound cube with the variables of its model, from its overview where that has them."""
     stored = read_cube(path)
     if not stored or not (spec := stored.spec) or any(stored.faults()):
         raise InputError(f"there is no sound cube at {path}. Run again")

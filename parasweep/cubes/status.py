@@ -1,7 +1,6 @@
 """How far a cube has come, and what the rest will cost."""
 
 import shutil
-from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -58,20 +57,22 @@ def seconds_left(build: Build, seconds_per_cell: float | None = None) -> dict[in
     }
 
 
-def check_disk(builds: Iterable[Build]) -> None:
-    """Refuse work whose missing shards do not fit beside what is there."""
-    needs: dict[int, float] = defaultdict(float)
-    for build in builds:
-        cube = build.location.cube
-        folder = next(folder for folder in cube.parents if folder.exists())
-        disk, free = folder.stat().st_dev, shutil.disk_usage(folder).free
-        needs[disk] += estimate(build).bytes * len(seconds_left(build)) / build.layout.shard_count
-        if needs[disk] > free:
-            raise InputError(
-                f"the grid is too large for the disk: {cube} and the cubes before it need about "
-                f"{byte_size(needs[disk])} more, and {byte_size(free)} is free. Make an axis "
-                "coarser, free some space, or put the results on another disk"
-            )
+def check_disk(build: Build, needs: dict[int, float]) -> None:
+    """Refuse work whose missing shards do not fit beside what is there.
+
+    `needs` holds the bytes that earlier cubes of the run will take on each disk, and is updated.
+    """
+    cube = build.location.cube
+    folder = next(folder for folder in cube.parents if folder.exists())
+    disk, free = folder.stat().st_dev, shutil.disk_usage(folder).free
+    missing = estimate(build).bytes * len(seconds_left(build)) / build.layout.shard_count
+    needs[disk] = needs.get(disk, 0) + missing
+    if needs[disk] > free:
+        raise InputError(
+            f"the grid is too large for the disk: {cube} and the cubes before it need about "
+            f"{byte_size(needs[disk])} more, and {byte_size(free)} is free. Make an axis "
+            "coarser, free some space, or put the results on another disk"
+        )
 
 
 @dataclass(frozen=True)

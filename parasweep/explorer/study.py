@@ -23,8 +23,9 @@ from parasweep.cubes.store import Location
 from parasweep.cubes.variables import config_of, parameters_of, within_cell
 from parasweep.errors import InputError, warn
 from parasweep.models.registry import BUILT_IN, model_named
-from parasweep.pipeline.config import CUBE, DEFAULT_CONFIG, Record, Sweep, load_project
+from parasweep.pipeline.config import CUBE, DEFAULT_CONFIG, Sweep, load_project
 from parasweep.plotting.view import FigureSettings
+from parasweep.records.entries import Record
 from parasweep.records.readers.options import PHYSIONET
 
 Definition = Mapping[str, Any]

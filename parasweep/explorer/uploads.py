@@ -11,8 +11,8 @@ from parasweep._io.settings import parse_yaml, validate
 from parasweep.core.measured.keys import resolve_measured
 from parasweep.core.parameters import check_keys
 from parasweep.errors import InputError, collecting_warnings, located, warn
-from parasweep.pipeline.config import Record
 from parasweep.records.analysis import Analysis, analyze
+from parasweep.records.entries import Record
 from parasweep.records.readers.source import read_beats
 
 Files = Mapping[str, bytes]

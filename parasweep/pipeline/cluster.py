@@ -2,12 +2,15 @@
 
 import heapq
 import math
+import os
+import re
 import shutil
 import subprocess
 import time
-from collections.abc import Sequence
 from itertools import count
+from pathlib import Path
 
+from parasweep._io.files import read_json, write_json
 from parasweep.cubes.build import Build
 from parasweep.cubes.reuse import BLOCKS_HELD
 from parasweep.cubes.spec import Spec
@@ -27,7 +30,7 @@ _CHECKED_BYTES_PER_SECOND = 50e6
 
 
 def threads_per_job(build: Build, execution: Execution, cores: int | None) -> int:
-    """`cores` is None where jobs go to a batch system."""
+    """Choose the threads of a job that computes. `cores` is None on a batch system."""
     if execution.on_dask_cluster:
         return 1
     # On few cores, jobs of one thread do their imports side by side.
@@ -36,7 +39,7 @@ def threads_per_job(build: Build, execution: Execution, cores: int | None) -> in
 
 
 def plan_parts(build: Build, execution: Execution, cores: int | None) -> dict[str, Part]:
-    """The jobs that write the shards that are left, and check the others, by name.
+    """Deal out, to jobs by name, the shards that are left to write or to check.
 
     Local jobs each take the next free shard. A batch job must know its time limit, so there each
     shard goes to the job that has least so far. Neighbours so go to different jobs, which spreads
@@ -63,7 +66,7 @@ def plan_parts(build: Build, execution: Execution, cores: int | None) -> dict[st
 
 
 def _seconds_for_shards(build: Build) -> dict[int, float]:
-    """A few shards that need only a checksum are left to `publish_cube`."""
+    """Estimate each shard's time. A few that need only a checksum are left to `publish_cube`."""
     to_check = {
         shard: sum(file.size for file in entry.files.values()) / _CHECKED_BYTES_PER_SECOND
         for shard, (_, entry) in build.done.items()
@@ -87,18 +90,18 @@ def memory_mb(build: Build, threads: int) -> int:
 
 
 def minutes_to_publish(build: Build) -> int:
-    """It may have to compute a shard again, and at worst to checksum them all."""
+    """Allow for computing one shard again, and at worst for a checksum of them all."""
     one_shard = math.prod(build.layout.shard) * build.spec.seconds_per_cell
     return _minutes(_SAFETY * one_shard + estimate(build).bytes / _CHECKED_BYTES_PER_SECOND)
 
 
-def threads_to_draw(figures: int, jobs: int, cores: int | None) -> int:
-    """Of one of `jobs` that draw."""
-    return min(figures, _USUAL_THREADS if cores is None else max(cores // jobs, 1))
+def threads_to_draw(has_overview: bool, cores: int | None) -> int:
+    """Matplotlib uses one thread. More serve only to make a large cube's overview again."""
+    return min(max((cores or _MOST_JOBS) // 4, 1), _USUAL_THREADS) if has_overview else 1
 
 
 def minutes_to_draw(spec: Spec, figures: int) -> int:
-    """At worst, the overview is lost and all cells must be unpacked."""
+    """Allow for the worst case, in which the overview is lost and all cells are unpacked."""
     unpacked = spec.cells * spec.bytes_per_cell
     return _minutes(30 * figures + unpacked / 4 / _CHECKED_BYTES_PER_SECOND)
 
@@ -110,41 +113,53 @@ def _minutes(seconds: float) -> int:
 # The jobs that a killed run has left in Slurm's queue, which a new run must not submit again.
 
 
-_ENDED = {
-    *("BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL"),
-    *("OUT_OF_MEMORY", "PREEMPTED", "REVOKED", "TIMEOUT"),
-}
+_NOTES = ".runs"
 _TRIES = 3
 _MOST_SECONDS_BETWEEN_LOOKS = 30
 
 
-def queued_jobs(runs: Sequence[str]) -> int:
-    """How many jobs of these runs wait or are at work. None do on a machine without Slurm."""
-    if not runs or not shutil.which("squeue"):
-        return 0
-    command = ["squeue", "--format=%i|%T", "--states=all", "--noheader", "--name", ",".join(runs)]
-    for pause in range(_TRIES):
-        time.sleep(pause)
-        answer = subprocess.run(command, capture_output=True, text=True)
-        if answer.returncode == 0:
-            return sum(line.rpartition("|")[2] not in _ENDED for line in answer.stdout.split())
-    raise InputError(f"squeue does not answer ({answer.stderr.strip()})")
+def note_submission(results: Path, workdir: str) -> Path:
+    """Leave word of where this run submits from, by which the next would know its jobs."""
+    (note := results / _NOTES / "submitted.json").parent.mkdir(exist_ok=True)
+    write_json(note, {"workdir": workdir})
+    return note
 
 
-def wait_for(runs: Sequence[str], for_real: bool) -> None:
-    """They work from the plan that they were submitted with, and all that they do is kept."""
-    told = 0
+def wait_for_earlier_jobs(results: Path, for_real: bool) -> None:
+    """Let a killed run's jobs end. They follow their own plan, and all that they do is kept."""
+    folder, told = results / _NOTES, 0
+    notes = map(read_json, folder.glob("*.json"))
+    workdirs = {Path(note.get("workdir", "")).resolve() for note in notes}
     for look in count(1):
-        if not (jobs := queued_jobs(runs)):
-            return
-        if jobs != told:
+        jobs = _queued_jobs(workdirs, folder)
+        if jobs and len(jobs) != told:
+            told = len(jobs)
             tell(
-                f"{'Waiting' if for_real else 'A real run would wait'} for {jobs:,} "
-                f"job{'s' * (jobs > 1)} that an earlier run left in Slurm's queue. To stop "
-                f"{'them' if jobs > 1 else 'it'} instead: "
-                + "; ".join(f"scancel --name={run}" for run in runs)
+                f"{'Waiting' if for_real else 'A real run would wait'} for {told:,} "
+                f"job{'s' * (told > 1)} that an earlier run left in Slurm's queue. To stop "
+                f"{'them' if told > 1 else 'it'} instead: "
+                + "; ".join(f"scancel --name={name}" for name in sorted(set(jobs)))
             )
         if not for_real:
             return
-        told = jobs
+        if not jobs:
+            return shutil.rmtree(folder, ignore_errors=True)
         time.sleep(min(look, _MOST_SECONDS_BETWEEN_LOOKS))
+
+
+def _queued_jobs(workdirs: set[Path], notes: Path) -> list[str]:
+    """Name each job that Snakemake has submitted from these folders, and that has not ended."""
+    if not workdirs or not shutil.which("squeue"):
+        return []
+    command = ["squeue", "--noheader", "--format=%i\t%j\t%Z\t%k"]
+    for pause in range(_TRIES):
+        time.sleep(pause)
+        answer = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        if answer.returncode == 0:
+            rows = re.findall(r"(?m)^(\S+)\t(.*)\t(.*)\trule_", answer.stdout)
+            ours = [row for row in rows if Path(os.path.realpath(row[2])) in workdirs]
+            return [name for number, name, _ in ours if number != os.environ.get("SLURM_JOB_ID")]
+    raise InputError(
+        "an earlier run may have left jobs in Slurm's queue, but squeue does not answer "
+        f"({answer.stderr.strip()}). Try again, or if it left none, delete {notes}"
+    )

@@ -1,170 +1,32 @@
 """A study's config: its sections, and the way from the files to checked sweeps and records."""
 
-import glob
-import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import yaml
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    field_validator,
-    model_validator,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from parasweep._io.settings import as_list, parse_yaml, validate
-from parasweep._io.text import read_text
+from parasweep._io.files import read_json
+from parasweep._io.settings import Text, as_list, from_here, read_config, validate
 from parasweep.core.parameters import check_names, number
 from parasweep.core.prc_input import resolve_curves
 from parasweep.cubes.build import Build
+from parasweep.cubes.reuse import Neighbours
 from parasweep.cubes.spec import Spec, resolve_sweep
 from parasweep.cubes.store import Location
-from parasweep.errors import InputError, located
+from parasweep.errors import InputError, located, warn
 from parasweep.models.registry import load_model_file
 from parasweep.pipeline import TEMPLATE
-from parasweep.pipeline.plan import sweep_folders
+from parasweep.pipeline.made_from import NOTE
 from parasweep.plotting.view import FigureSettings, plan_figures
-from parasweep.records.readers.options import (
-    PHYSIONET,
-    WINDOW,
-    ColumnRole,
-    Interpolated,
-    Meaning,
-    Units,
-    UseOfMarks,
-    start_and_stop,
-    window_length,
-)
-from parasweep.records.readers.paths import is_folder, records_in, unpacked
-
-_SAFE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,99}")
-
-
-def _as_text(value: Any) -> Any:
-    """YAML reads record names and label codes such as 119 as numbers."""
-    return str(value) if type(value) in (int, float) else value
-
-
-Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
-Time = Annotated[float, Field(strict=True)] | str
-
-
-class Record(BaseModel):
-    """One recording, or with a folder or a pattern for `path`, many that are read alike."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    path: Text = Field(
-        description="A file, a folder, a pattern such as holter/*.atr or physionet:DATABASE/RECORD."
-    )
-    annotator: Text | None = Field(
-        None, description="WFDB annotator, where the path names a record: `atr` by default."
-    )
-    fs: float | None = Field(
-        None, gt=1, description="Sampling rate in Hz, where the files give none."
-    )
-    units: Units | None = Field(None, description="Unit of a table's times or RR intervals.")
-    columns: dict[ColumnRole, Annotated[int, Field(strict=True, ge=1)] | str] = Field(
-        {},
-        description="From `time`, `sample` or `rr`, and `label`, to a column's name or "
-        "its number from 1.",
-    )
-    labels: dict[Text, Meaning] = Field(
-        {},
-        description="From the file's own codes to `sinus`, `ventricular`, `other`, "
-        "`noise` or `ignore`.",
-    )
-    start: Time | None = Field(
-        None, description="Start of the part to read: seconds, or H:MM:SS, into the record."
-    )
-    stop: Time | None = Field(None, description="End of that part, which it does not include.")
-    marks: UseOfMarks = Field("use", description="Whether rhythm and noise marks are used.")
-    rr_to_next: bool = Field(False, description="Each RR interval starts at the beat of its row.")
-    window: Time = Field(
-        WINDOW, description="Length of a window of the day, from 10 s: seconds, or H:MM:SS."
-    )
-    interpolated: Interpolated = Field(
-        "count", description="Whether the sinus beat after an interpolated PVC counts in NIB."
-    )
-    figures: bool = Field(True, description="Draw its eight figures, which take most of the time.")
-    fit: bool = Field(False, description="Also fit the models to this record.")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _path_alone(cls, value: Any) -> Any:
-        return {"path": value} if type(value) in (str, int) else value
-
-    @model_validator(mode="after")
-    def _valid_window(self) -> "Record":
-        start_and_stop(self.start, self.stop)
-        window_length(self.window)
-        return self
-
-    def reading_options(self) -> dict[str, Any]:
-        """The keyword arguments of `read_beats`, as JSON values."""
-        return self.model_dump(
-            exclude={"path", "interpolated", "window", "figures", "fit"}, exclude_defaults=True
-        )
-
-
-def _safe_names(records: dict[str, Record]) -> dict[str, Record]:
-    for name in records:
-        if not _SAFE_NAME.fullmatch(name):
-            raise ValueError(
-                f"the record name {name!r} becomes a folder: use up to 100 letters, digits, "
-                "_ and -, starting with a letter or digit"
-            )
-    return records
-
-
-Records = Annotated[dict[Text, Record], AfterValidator(_safe_names)]
-
-
-def resolve_records(records: Records | None) -> dict[str, Record]:
-    """One `Record` for each recording, by the name of its folder of results."""
-    resolved: dict[str, Record] = {}
-    taken: dict[str, str] = {}
-    for key, entry in (records or {}).items():
-        with located(f"records.{key}"):
-            for name, path in _expand(key, entry.path, entry.annotator):
-                # Folders that differ only in case are one folder on macOS and Windows.
-                if name.casefold() in taken:
-                    raise InputError(
-                        f"{path} and {taken[name.casefold()]} would share the name {name!r}. "
-                        "List one of them under another name"
-                    )
-                taken[name.casefold()] = path
-                resolved[name] = entry.model_copy(update={"path": path})
-    return resolved
-
-
-def _expand(key: str, path: str, annotator: str | None) -> list[tuple[str, str]]:
-    """Names and paths. A file of a folder or a pattern is named KEY-STEM, even if alone."""
-    if path.startswith(PHYSIONET):
-        return [(key, path)]
-    local = Path(path).expanduser()
-    if is_folder(path, annotator):
-        matches, depth = records_in(local, annotator)[0], len(local.parts)
-    elif not set(path) & set("*?") or local.exists():
-        return [(key, str(local))]
-    else:
-        matches = [Path(match) for match in sorted(glob.glob(str(local)))]  # noqa: PTH207
-        depth = next(i for i, part in enumerate(local.parts) if set(part) & set("*?"))
-    if not matches:
-        raise InputError(f"no file matches {path!r} (relative paths start at {Path.cwd()})")
-    stems = ("-".join(unpacked(match).with_suffix("").parts[depth:]) for match in matches)
-    names = (f"{key}-" + re.sub(r"[^\w-]", "_", stem) for stem in stems)
-    return list(zip(names, map(str, matches), strict=True))
-
+from parasweep.records.entries import Record, Records, resolve_records
 
 Count = Annotated[int, BeforeValidator(number), Field(ge=1)]
 
@@ -229,10 +91,10 @@ class Config(_Section):
     @field_validator("results")
     @classmethod
     def _no_wildcards(cls, folder: str) -> str:
-        if set(folder) & set("{}\n\0") or folder != folder.strip():
+        if re.search(r"[{}\n\0]|<\w+>", folder) or folder != folder.strip():
             raise ValueError(
-                f"Snakemake cannot use {folder!r} as a folder: leave out braces, line breaks and "
-                "spaces at either end"
+                f"Snakemake cannot use {folder!r} as a folder: leave out braces, <names>, line "
+                "breaks and spaces at either end"
             )
         return folder
 
@@ -240,7 +102,6 @@ class Config(_Section):
 # From config files to a checked project.
 
 
-MAX_CONFIG_BYTES = 10**7
 DEFAULT_CONFIG = Path("config/config.yaml")
 CUBE = "cube.zarr"
 _RESERVED_FOLDERS = ("benchmarks", "fits", "logs", "paper", "records")
@@ -250,6 +111,7 @@ _LISTS_OF_WORK = ("sweeps", "records")
 @dataclass(frozen=True)
 class Sweep:
     name: str
+    folder: Path
     spec: Spec
     location: Location
     figure_settings: FigureSettings
@@ -265,33 +127,57 @@ class Project:
     sweeps: dict[str, Sweep]
     records: dict[str, Record]
 
+    @cached_property
+    def _neighbours(self) -> Neighbours:
+        return Neighbours(sweep_folders(self.results))
+
     def build(self, name: str, afresh: bool = False) -> Build:
-        """Of a sweep's cube, as things stand on disk."""
+        """Look at how far a sweep's cube has come on disk."""
+        sweep, block_cells = self.sweeps[name], self.config.execution.block_cells
+        nearby = self._neighbours.of(sweep.spec)
         return Build(
-            self.sweeps[name].location,
-            self.sweeps[name].spec,
-            nearby=sweep_folders(self.results),
-            block_cells=self.config.execution.block_cells,
-            afresh=afresh,
+            sweep.location, sweep.spec, nearby=nearby, block_cells=block_cells, afresh=afresh
         )
 
 
+def sweep_folders(results: str) -> list[Path]:
+    """List where cells may be reused from. Sweeps that have left the config count too."""
+    return sorted(Path(results).absolute().glob("*/"))
+
+
+class Snakefile(NamedTuple):
+    """What a user's Snakefile adds to the config. Its own rules may have keys of their own."""
+
+    files: Mapping[Path, Mapping[str, Any]] = {}
+    """Those of its `configfile:` lines, with what Snakemake has read in each."""
+    sections: Mapping[str, Any] = {}
+    """What it has set in Python, or has given to a module."""
+    is_module: bool = False
+
+
 def load_project(
-    files: Sequence[str | PathLike[str]] = (), overrides: Mapping[str, Any] | None = None
+    files: Sequence[str | PathLike[str]] = (),
+    overrides: Mapping[str, Any] | None = None,
+    snakefile: Snakefile | None = None,
 ) -> Project:
-    with reading_config(files, overrides) as config:
+    with reading_config(files, overrides, snakefile) as config:
         return _resolve(config)
 
 
 @contextmanager
 def reading_config(
-    files: Sequence[str | PathLike[str]], overrides: Mapping[str, Any] | None = None
+    files: Sequence[str | PathLike[str]],
+    overrides: Mapping[str, Any] | None = None,
+    snakefile: Snakefile | None = None,
 ) -> Iterator[Config]:
-    """The project's default config, with the user's `files` and `overrides` laid over it."""
-    default = DEFAULT_CONFIG if DEFAULT_CONFIG.exists() else TEMPLATE / DEFAULT_CONFIG
-    own: dict[str, Any] = {}
-    for layer in [*(read_config(Path(file)) for file in files), overrides or {}]:
-        own = _merged(own, layer)
+    """Lay a Snakefile's config, then the user's `files` and `overrides`, over the default."""
+    named, sections, is_module = snakefile or Snakefile()
+    # Beside a module, config/config.yaml belongs to another workflow.
+    is_project = DEFAULT_CONFIG.exists() and not is_module
+    default = DEFAULT_CONFIG if is_project else TEMPLATE / DEFAULT_CONFIG
+    ours = [file for file, keys in named.items() if keys.keys() & Config.model_fields]
+    files = [*(file for file in ours if not file.samefile(default)), *files]
+    own = merged(*(read_config(Path(file)) for file in files), overrides or {}) | dict(sections)
     base = read_config(default)
     replaces_work = any(section in own for section in _LISTS_OF_WORK)
     if replaces_work:
@@ -302,31 +188,24 @@ def reading_config(
             name: each for name, each in base["prcs"].items() if name not in own["prcs"]
         }
 
-    sources = [*([] if replaces_work else [default]), *files, *(["--config"] if overrides else [])]
-    with located(" + ".join(map(_short, sources))):
-        yield validate(Config, _merged(base, own))
+    theirs = {str(key) for keys in [*named.values(), sections] for key in keys}
+    for key in sorted(theirs := theirs - Config.model_fields.keys()):
+        if near := get_close_matches(key, Config.model_fields, n=1, cutoff=0.8):
+            warn(f"the config's key {key!r} is left to your own rules. Did you mean {near[0]!r}?")
+    config = {key: value for key, value in merged(base, own).items() if str(key) not in theirs}
+    sources = [*[default] * (not replaces_work), *files, *["--config"] * bool(overrides)]
+    sources += ["the Snakefile's config"] * bool(sections.keys() - theirs)
+    with located(" + ".join(map(from_here, sources))):
+        yield validate(Config, config)
 
 
-def read_config(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_CONFIG_BYTES)
-    with located(_short(path)):
-        data = parse_yaml(text)
-        if not isinstance(data, dict):
-            found = "the file is empty" if data is None else "this is no config"
-            raise InputError(f"{found}: expected keys and values, such as `sweeps:`")
-    return data
-
-
-def _short(path: str | PathLike[str]) -> str:
-    return os.fspath(path).removeprefix(f"{Path.cwd()}{os.sep}")
-
-
-def _merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in over.items():
-        both = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
-        merged[key] = _merged(base[key], value) if both else value
-    return merged
+def merged(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay configs over each other, key by key."""
+    found: dict[str, Any] = {}
+    for key, value in (item for layer in layers for item in layer.items()):
+        both = isinstance(value, Mapping) and isinstance(found.get(key), Mapping)
+        found[key] = merged(found[key], value) if both else value
+    return found
 
 
 def _resolve(config: Config) -> Project:
@@ -338,7 +217,7 @@ def _resolve(config: Config) -> Project:
             resolve_curves(name, config.prcs)
     with located("sweeps"):
         check_names(config.sweeps, "sweep")
-    records = resolve_records(config.records)
+    records = resolve_records(config.records, _earlier_records(Path(results)))
     sweeps, model_files = {}, load_models(config)
     for name in config.sweeps:
         with located(f"sweeps.{name}"):
@@ -346,8 +225,20 @@ def _resolve(config: Config) -> Project:
     return Project(config, results, sweeps, records)
 
 
+def _earlier_records(results: Path) -> dict[str, str]:
+    """Find the path of each record that has results, unless it has since left the study."""
+    notes = [read_json(results / folder / NOTE) for folder in ("records", "fits")]
+    listed = {name for note in notes for name in note.get("settings", {}).get("records", ())}
+    paths = {}
+    for folder in [*results.glob("records/[!.]*/"), *results.glob("fits/[!.]*/")]:
+        entry = read_json(folder / NOTE).get("settings", {}).get("record", {})
+        if path := entry.get("path") or read_json(folder / "summary.json").get("source"):
+            paths[folder.name] = path
+    return {name: path for name, path in paths.items() if name in listed or not listed}
+
+
 def load_models(config: Config) -> dict[str, str]:
-    """Run the config's Python files. Gives the file of each model, by the model's name."""
+    """Run the config's Python files, and return the file of each model by the model's name."""
     with located("models"):
         found = [(model.name, file) for file in config.models for model in load_model_file(file)]
         check_names((name for name, _ in found), "model")
@@ -365,4 +256,4 @@ def _sweep(config: Config, name: str, folder: Path, model_files: Mapping[str, st
         own = validate(FigureSettings, own_figures)
         settings = config.figures.model_copy(update=own.model_dump(exclude_unset=True))
         figures = plan_figures(spec, settings)
-    return Sweep(name, spec, location, settings, figures, model_files.get(spec.model.name))
+    return Sweep(name, folder, spec, location, settings, figures, model_files.get(spec.model.name))

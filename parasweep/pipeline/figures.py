@@ -1,6 +1,5 @@
-"""The job that draws a sweep: the figures of some of its curves, into files, on several cores."""
+"""The job that draws a sweep: the figures of one of its curves, into files."""
 
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -14,8 +13,7 @@ from parasweep.core.prc_input import RESAMPLE
 from parasweep.cubes.overview import Cells, Overview
 from parasweep.cubes.sampled import lazy_variable, open_sampled
 from parasweep.cubes.spec import Spec
-from parasweep.pipeline.made_from import Task
-from parasweep.pipeline.workers import call_in_forks
+from parasweep.cubes.tasks import run_tasks
 from parasweep.plotting import frame
 from parasweep.plotting.curves import draw_definition
 from parasweep.plotting.files import freeze_layout, new_figure, save
@@ -42,31 +40,28 @@ _PANELS_IN_COLUMN = 3
 _RESAMPLES_AT_ONCE = 50
 
 
-def draw_curves(
+def draw_curve(
     path: Path,
     overview: Overview | None,
     settings: FigureSettings,
-    tasks: dict[str, Task],
-    cores: int,
+    job: str,
+    folder: Path,
+    threads: int,
 ) -> None:
-    """Do the task of each of these curves of the cube at `path`."""
+    """Draw all figures of one curve of the cube at `path`, or of the "all" that stands for it."""
     cube, stored = open_sampled(path, overview)
     spec, layout, entries = stored.spec, stored.layout, stored.entries()
     assert spec is not None
     if overview:  # The compute jobs have made it, unless the settings have changed since.
         overview.keep_only({overview.file(layout, *each) for each in entries.items()})
-        call_in_forks(partial(overview.add, path, layout, spec.variables), entries.items(), cores)
-
+        if "prc" in spec.dims:
+            row = spec.values["prc"].tolist().index(job) // layout.shard[0]
+            entries = {n: each for n, each in entries.items() if layout.shard_index(n)[0] == row}
+        add = partial(overview.add, path, layout, spec.variables)
+        run_tasks(lambda shard: add(shard, entries[shard]), list(entries), lambda _: None, threads)
     view = choose_view(spec, settings)
-    figures = [
-        (job, kind, tasks[job].note.parent) for job in tasks for kind in kinds_of(spec, view, job)
-    ]
-    # The slowest first, so that all end together.
-    figures.sort(key=lambda each: each[1] != "zones")
-    with ExitStack() as notes:
-        for task in tasks.values():
-            notes.enter_context(task.making())
-        call_in_forks(partial(draw_figure, cube, spec, view), figures, cores)
+    for kind in kinds_of(spec, view, job):
+        draw_figure(cube, spec, view, job, kind, folder)
 
 
 @journal_style()
@@ -97,7 +92,7 @@ def _map_figure(kind: str, cube: xr.Dataset, view: View) -> Figure:
 
 
 def _lazy_certainty(cube: xr.Dataset) -> xr.Variable:
-    """Of the cells that are drawn alone, and from a few resamples at a time."""
+    """Compute the certainty only of the cells that are drawn, from a few resamples at a time."""
     names = ["nib_top", "rhythm"] if "nib_top" in cube else list(KINDS["entrainment"])
     like = cube[names[1]].isel({RESAMPLE.name: 0})
     others = np.arange(1, cube.sizes[RESAMPLE.name])

@@ -1,12 +1,12 @@
-"""What the rules run: `python -m parasweep.pipeline.jobs PLAN RULE [NAME …] [--threads N]`.
+"""What the rules run: `python -m parasweep.pipeline.jobs FOLDER RULE [NAME …]`.
 
-Each job imports what it needs and no more, since its start-up is paid for many times.
+FOLDER holds what the planner has written for each job. A job imports what it needs and no more,
+since its start-up is paid for many times.
 """
 
 from __future__ import annotations
 
 import argparse
-import gc
 import json
 import os
 import shutil
@@ -16,107 +16,177 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn, cast
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import yaml
 
-from parasweep._io.files import write_text
+from parasweep._io.files import link_or_copy, write_text
+from parasweep._locks import locked
 from parasweep.errors import InputError, complain, exit_status
 from parasweep.pipeline.made_from import Task
-from parasweep.pipeline.plan import PLAN_KEY, Plan, SweepPlan, sweep_folders
+from parasweep.pipeline.plan import BRIEF, REPORT, SweepPlan, read_job
+from parasweep.records.entries import Record
 from parasweep.records.readers.options import PHYSIONET
 
 if TYPE_CHECKING:
     from parasweep.core.beats import BeatSeries
+    from parasweep.cubes.build import Build
     from parasweep.cubes.overview import Overview
     from parasweep.cubes.stored import StoredCube
-    from parasweep.pipeline.config import Record
 
 _OVERVIEW = ".overview"
 
 
-def compute_shards(plan: Plan, name: str, part: str, threads: int) -> None:
+def _remark(line: str) -> None:
+    if BRIEF not in os.environ:
+        print(line)
+
+
+def _sweep(jobs: Path, name: str) -> tuple[SweepPlan, Path]:
+    """Read a sweep's plan, load its model, and return the plan with the sweep's folder."""
+    from parasweep.models.registry import load_model_file
+
+    job = read_job(jobs, f"cube/{name}")
+    assert job.sweep
+    if job.sweep.model_file:
+        load_model_file(job.sweep.model_file)
+    return job.sweep, job.note.parent
+
+
+def _prepare(jobs: Path, name: str, sweep: SweepPlan) -> None:
+    """Lay out the checkpoint, or put a finished cube back, once for all jobs of this run."""
+    from parasweep.cubes.build import Build, check_same_model
+    from parasweep.cubes.spec import parse_sweep
+    from parasweep.cubes.store import Location
+
+    done = jobs / "cube" / f"{name}.prepared"
+    with nullcontext() if done.exists() else locked(done.with_suffix(".lock")):
+        if done.exists():
+            return
+        spec, location = parse_sweep(sweep.config, {}), Location(sweep.cube)
+        build = Build(location, spec, block_cells=sweep.block_cells, afresh=sweep.afresh)
+        if sweep.checkpoint:
+            check_same_model(build, sweep.checkpoint)
+        elif not build.result:
+            raise InputError(f"there is no cube at {sweep.cube}. Run again")
+        if not build.is_finished() and (line := build.prepare()):
+            print(f"{name}: {line}")
+        done.touch()
+
+
+def compute_shards(jobs: Path, name: str, part: str, threads: int) -> None:
     from parasweep.cubes.build import Build
     from parasweep.cubes.tasks import connect
 
-    start, sweep = time.monotonic(), plan.sweeps[name]
+    start, (sweep, folder) = time.monotonic(), _sweep(jobs, name)
     if not sweep.checkpoint:
         return
-    build = Build.resume(sweep.checkpoint, sweep_folders(plan.results), sweep.afresh)
+    _prepare(jobs, name, sweep)
+    build = Build.resume(sweep.checkpoint, sweep.nearby, sweep.afresh)
     shards = [shard for shard in sweep.shards_for(part) if not build.checkpoint.is_checked(shard)]
-    remote, results = shards and (plan.scheduler or plan.scheduler_file), list[int | None]()
-    shared, overview = sweep.shares_shards, _overview(plan, name)
-    with connect(plan.scheduler, plan.scheduler_file) if remote else nullcontext() as client:
-        build.compute(shards, threads, client, results.append, shared=shared, overview=overview)
+    results, shared, overview = list[int | None](), sweep.shares_shards, _overview(sweep, folder)
+    show_progress = _progress(name, build)
+
+    def on_done(cells: int | None) -> None:
+        results.append(cells)
+        if part == next(iter(sweep.parts)):  # One job speaks for all.
+            show_progress()
+
+    with connect(*sweep.scheduler) if shards and any(sweep.scheduler) else nullcontext() as client:
+        build.compute(shards, threads, client, on_done, shared=shared, overview=overview)
     computed = [cells for cells in results if cells]
-    kept = results.count(None) + (0 if shared else len(sweep.part(part).shards) - len(shards))
-    if not plan.brief:
-        print(
-            f"Computed {len(computed)} shards in {time.monotonic() - start:.1f} s, copied "
-            f"{results.count(0)} and kept {kept}. {sum(computed):,} cells were new."
-        )
+    kept = results.count(None) + (0 if shared else len(sweep.parts[part].shards) - len(shards))
+    _remark(
+        f"Computed {len(computed)} shards in {time.monotonic() - start:.1f} s, copied "
+        f"{results.count(0)} and kept {kept}. {sum(computed):,} cells were new."
+    )
 
 
-def _overview(plan: Plan, name: str) -> Overview | None:
+def _progress(name: str, build: Build) -> Callable[[], None]:
+    """Count finished shards on disk, which works the same for other jobs and Dask's workers."""
+    from parasweep.cubes.tasks import Progress
+
+    bar, last_look = Progress(name, build.layout.shard_count), 0.0
+
+    def look() -> None:
+        nonlocal last_look
+        if time.monotonic() - last_look > 1:
+            last_look = time.monotonic()
+            bar.advance(len(list(build.checkpoint.entry_folder.iterdir())) - bar.done)
+
+    return look
+
+
+def _overview(sweep: SweepPlan, folder: Path) -> Overview | None:
     from parasweep.cubes.overview import Overview
 
-    cells = tuple(map(tuple, plan.sweeps[name].overview or ()))
-    return Overview(Path(plan.results, name, _OVERVIEW).absolute(), cells) if cells else None
+    cells = tuple(map(tuple, sweep.overview or ()))
+    return Overview((folder / _OVERVIEW).absolute(), cells) if cells else None
 
 
-def publish_cube(plan: Plan, name: str) -> None:
+def publish_cube(jobs: Path, name: str, threads: int) -> None:
     from parasweep.cubes.build import Build
     from parasweep.cubes.stored import SWEEP_FILE, read_cube
 
-    sweep = plan.sweeps[name]
+    sweep, folder = _sweep(jobs, name)
+    _prepare(jobs, name, sweep)
     if sweep.checkpoint:
         cube = read_cube(sweep.cube, scan=False)
         # An earlier try at this job may have been cancelled at its very end.
         if sweep.checkpoint.exists() or not cube or cube.manifest.key != sweep.checkpoint.name:
-            build = Build.resume(sweep.checkpoint, sweep_folders(plan.results), sweep.afresh)
-            if line := build.publish(threads=1):
+            build = Build.resume(sweep.checkpoint, sweep.nearby, sweep.afresh)
+            if line := build.publish(threads):
                 print(f"{name}: {line}")
-        if not plan.brief:
-            print(f"Published {sweep.cube}.")
+        _remark(f"Published {sweep.cube}.")
     if not (cube := read_cube(sweep.cube)):
         raise InputError(f"there is no cube at {sweep.cube}. Run again")
-    write_text(Path(plan.results, name, SWEEP_FILE), sweep_yaml(name, sweep, cube))
+    _remove_outdated_figures(sweep, folder / "figures")
+    write_text(folder / SWEEP_FILE, sweep_yaml(name, sweep, cube))
 
 
 def sweep_yaml(name: str, sweep: SweepPlan, cube: StoredCube) -> str:
-    """A config that gives this cube again, and needs no other file than a user's own model."""
+    """Write a config that gives this cube again, and needs no file but a user's own model.
+
+    Its first line changes with the model, so that rules which read the file run again then too.
+    """
     config: dict[str, Any] = {"models": [sweep.model_file]} if sweep.model_file else {}
     config["sweeps"] = {name: json.loads(cube.attrs["config"])}
-    return yaml.safe_dump(config, sort_keys=False, default_flow_style=None)
+    text = yaml.safe_dump(config, sort_keys=False, default_flow_style=None)
+    return f"# The model's {cube.version}.\n{text}"
 
 
-def _without_dask_arrays() -> None:
-    """xarray would take a second to import these, only to find that no array is one of Dask's."""
-    for name in ("dask.array", "distributed"):
-        sys.modules.setdefault(name, cast(Any, None))
-
-
-def draw_maps(plan: Plan, rule: str, threads: int) -> None:
-    _without_dask_arrays()
-    from parasweep.pipeline.figures import draw_curves
+def draw_maps(jobs: Path, name: str, *curves: str, threads: int) -> None:
+    from parasweep.pipeline.figures import draw_curve
     from parasweep.plotting.view import FigureSettings
 
-    drawing = plan.drawings[rule]
-    tasks = {curve: plan.tasks[f"draw_maps/{drawing.sweep}/{curve}"] for curve in drawing.curves}
-    settings = FigureSettings.model_validate(tasks[drawing.curves[0]].settings["figures"])
-    sweep = plan.sweeps[drawing.sweep]
-    Path(plan.results, drawing.sweep, "figures").mkdir(exist_ok=True)
-    if not sweep.overview:  # The sweep may once have been larger.
-        shutil.rmtree(Path(plan.results, drawing.sweep, _OVERVIEW), ignore_errors=True)
-    draw_curves(sweep.cube, _overview(plan, drawing.sweep), settings, tasks, threads)
+    sweep, folder = _sweep(jobs, name)
+    overview, figures = _overview(sweep, folder), folder / "figures"
+    if not overview:  # The sweep may once have been larger.
+        shutil.rmtree(folder / _OVERVIEW, ignore_errors=True)
+    for curve in curves:
+        task = read_job(jobs, f"draw_maps/{name}/{curve}")
+        settings = FigureSettings.model_validate(task.settings["figures"])
+        with task.making():
+            draw_curve(sweep.cube, overview, settings, curve, figures, threads)
+    _remove_outdated_figures(sweep, figures)
+
+
+def _remove_outdated_figures(sweep: SweepPlan, folder: Path) -> None:
+    """Remove the figures that the sweep no longer has, which would mislead. Users' files stay."""
+    if folder.is_dir():
+        listing = folder / ".drawn"
+        drawn = set(listing.read_text().split()) if listing.exists() else set()
+        for file in folder.iterdir():
+            if file.name in drawn and file.name not in sweep.figures:
+                file.unlink(missing_ok=True)
+        write_text(listing, "\n".join(sweep.figures))
 
 
 # Records and fits. A refused record is a result, not a failed job.
 
 
 def _read(task: Task, name: str) -> tuple[Record, BeatSeries]:
-    """Raises InputError for what is wrong in the files, and OSError if they are out of reach."""
-    from parasweep.pipeline.config import Record
+    """Read a record. A fault in its files raises InputError, and a lost file OSError."""
     from parasweep.records import read_beats
 
     record = Record.model_validate(task.settings["record"])
@@ -141,14 +211,14 @@ def _failure(task: Task, name: str, error: InputError) -> dict[str, Any]:
 def analyze_record(task: Task, name: str) -> None:
     from parasweep.records.report import analyze_beats, describe, write_failure
 
-    _without_dask_arrays()
     try:
         record, beats = _read(task, name)
         settings = (record.interpolated, record.window, task.note.parent, record.figures)
         print(describe(analyze_beats(beats, *settings)))
-        (task.note.parent / "figures").mkdir(exist_ok=True)  # It is an output of the rule.
+        (task.note.parent / "figures").mkdir(exist_ok=True)
     except InputError as error:
         write_failure(_failure(task, name, error), task.note.parent)
+    _keep_summary(task)
 
 
 def fit_record(task: Task, name: str, threads: int) -> None:
@@ -163,6 +233,7 @@ def fit_record(task: Task, name: str, threads: int) -> None:
         write_refusal(_failure(task, name, error), task.note.parent)
     else:
         print(describe(fit_beats(beats, record.interpolated, threads, task.note.parent)))
+    _keep_summary(task)
 
 
 def _summaries(task: Task) -> dict[str, dict[str, Any]]:
@@ -173,7 +244,7 @@ def _summaries(task: Task) -> dict[str, dict[str, Any]]:
 
 
 def tabulate_cohort(task: Task) -> None:
-    """Also tell what went wrong with each record, which no user would look for in its log."""
+    """Write the table, and tell each record's troubles, which no user would look for in its log."""
     from parasweep.records.report import write_cohort
 
     summaries = list(_summaries(task).values())
@@ -187,7 +258,7 @@ def tabulate_cohort(task: Task) -> None:
 
 
 def list_verdicts(task: Task) -> None:
-    """A line for each record, since no user would look for a refusal in its log."""
+    """Write and print a line for each record, since no user would look for a refusal in its log."""
     text = "".join(
         f"{name}: not fitted ({summary['error']})\n"
         if "error" in summary
@@ -198,36 +269,42 @@ def list_verdicts(task: Task) -> None:
     print(text, end="")
 
 
-def _run(jobs: Sequence[Callable[..., None]]) -> None:
-    parser = argparse.ArgumentParser(description=__doc__, argument_default=argparse.SUPPRESS)
+def kept_summary(task: Task) -> Path:
+    """Find a record's summary, or the copy that outlives Snakemake's deleting of that output."""
+    output = Path(task.outputs[0])
+    return output if output.exists() else output.with_name(f".{output.name}")
+
+
+def _keep_summary(task: Task) -> None:
+    output = Path(task.outputs[0])
+    write_text(output.with_name(f".{output.name}"), output.read_text("utf-8"))
+    show_in_report(task, output.parent / "figures")
+
+
+def show_in_report(task: Task, figures: Path) -> None:
+    """Link the figures into the job's folder for the report. Their own folder is no output."""
+    (report := task.note.with_name(REPORT)).mkdir(exist_ok=True)
+    for file in [*figures.glob("*.png"), *figures.glob("*.rst")]:
+        link_or_copy(file, report / file.name)
+
+
+def _run(rules: Sequence[Callable[..., None]]) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("words", nargs="+")
-    parser.add_argument("--threads", type=int)
-    options = vars(parser.parse_args())
-    plan_file, rule, *names = options.pop("words")
-    plan = Plan.model_validate(json.loads(Path(plan_file).read_bytes())[PLAN_KEY])
-    job = next(each for each in jobs if each.__name__ == rule)
-    if job in (compute_shards, publish_cube, draw_maps):
-        sweep = plan.sweeps[plan.drawings[names[0]].sweep if job is draw_maps else names[0]]
-        if sweep.model_file:
-            from parasweep.models.registry import load_model_file
-
-            load_model_file(sweep.model_file)
-        job(plan, *names, **options)
-        return
-    task = plan.tasks["/".join([rule, *names])]
-    if "problem" in task.settings:
-        raise InputError(task.settings["problem"])
-    task.note.parent.mkdir(parents=True, exist_ok=True)
+    options = parser.parse_args()
+    folder, rule, *names = options.words
+    run = next(each for each in rules if each.__name__ == rule)
+    if run in (compute_shards, publish_cube, draw_maps):
+        return run(Path(folder), *names, threads=options.threads)
+    task = read_job(Path(folder), "/".join([rule, *names]))
     with task.making():
-        job(task, *names, **options)
+        run(task, *names, *[options.threads] * (run is fit_record))
 
 
-def main(*jobs: Callable[..., None]) -> NoReturn:
-    """Run the one of `jobs` that the command line names."""
-    gc.set_threshold(100_000)  # Imports make many objects, and no garbage.
-    status = exit_status(lambda: _run(jobs))
-    sys.stdout.flush()
-    os._exit(status)  # All files are closed, and taking the interpreter apart costs half a second.
+def main(*rules: Callable[..., None]) -> NoReturn:
+    """Run the one of `rules` that the command line names."""
+    sys.exit(exit_status(lambda: _run(rules)))
 
 
 if __name__ == "__main__":

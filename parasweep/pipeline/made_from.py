@@ -17,9 +17,10 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from parasweep._compile.source import bare, statements
+from parasweep._compile.source import bare, imports_in
 from parasweep._io.files import read_json, write_json
 
+NOTE = ".made_from.json"
 _PACKAGE = Path(__file__).parent.parent
 _MOST_BYTES_HASHED = 200_000_000  # No reader takes a larger file.
 
@@ -30,24 +31,26 @@ class Task(BaseModel):
     note: Path
     """The file beside the outputs that tells what they were made from."""
     outputs: list[str]
-    settings: dict[str, Any]
-    code: str
+    settings: dict[str, Any] = {}
+    code: str = ""
     sources: list[Path] = []
     """The files that it reads."""
 
     def made_from(self) -> dict[str, Any]:
-        """As things are now. Raises OSError if a source cannot be read."""
+        """Tell what it would be made from now, or raise OSError if a source cannot be read."""
         sources = [[path.name, _digest(path)] for path in self.sources]
         return {"settings": self.settings, "code": self.code, "sources": sources}
 
-    def is_up_to_date(self) -> bool:
-        if not all(path.exists() for path in [*map(Path, self.outputs), *self.sources]):
+    def is_up_to_date(self, by_sources: bool = True) -> bool:
+        """Compare the note with how things are now, leaving the sources out if asked."""
+        task = self if by_sources else self.model_copy(update={"sources": []})
+        if not all(path.exists() for path in [*map(Path, task.outputs), *task.sources]):
             return False
-        return read_json(self.note) == self.made_from()
+        return read_json(self.note) | ({} if by_sources else {"sources": []}) == task.made_from()
 
     @contextmanager
     def making(self) -> Iterator[None]:
-        """Outputs that are half old and half new pass for neither."""
+        """Write the note after the work, so that outputs that are half new pass for stale."""
         made_from = self.made_from()
         if earlier := read_json(self.note):
             write_json(self.note, earlier | {"unfinished": True})
@@ -63,7 +66,7 @@ def _digest(path: Path) -> str:
 
 
 def code_of(*modules: str) -> str:
-    """A hash of these modules of parasweep and of all that they import from it.
+    """Hash these modules of parasweep and all that they import from it.
 
     Comments, docstrings and layout do not count, since they change no result.
     """
@@ -78,7 +81,7 @@ def code_of(*modules: str) -> str:
 
 @cache
 def _parsed(module: str) -> tuple[str, list[str]] | None:
-    """Its bare code, and the names that it imports. None if the name is no module of ours."""
+    """Return a module's bare code and its imports, or None if it is no module of ours."""
     package, *parts = module.split(".")
     if package != _PACKAGE.name or not parts:  # The top level names everything, and does nothing.
         return None
@@ -93,22 +96,14 @@ def _parsed(module: str) -> tuple[str, list[str]] | None:
 
 
 def _bare_code_and_imports(file: Path) -> tuple[str, list[str]]:
-    """Kept beside the bytecode, since parsing would add half a second to every run."""
+    """Parse a file, and keep the result beside its bytecode to save each run half a second."""
     source = file.read_bytes()
     key = hashlib.sha256(source + sys.version.encode()).hexdigest()
     kept = file.parent / "__pycache__" / f"{file.stem}.bare.json"
     found = read_json(kept) if os.access(kept, os.R_OK) else {}
     if found.get("key") != key:
-        tree, imports = ast.parse(source), []
-        for node in statements(tree):
-            if isinstance(node, ast.ImportFrom):
-                imports += [
-                    f"{node.module}",
-                    *(f"{node.module}.{each.name}" for each in node.names),
-                ]
-            elif isinstance(node, ast.Import):
-                imports += [each.name for each in node.names]
-        found = {"key": key, "code": bare(tree), "imports": imports}
+        tree = ast.parse(source)
+        found = {"key": key, "code": bare(tree), "imports": imports_in(tree, "")}
         with suppress(OSError):
             kept.parent.mkdir(exist_ok=True)
             kept.write_text(json.dumps(found))

@@ -1,29 +1,49 @@
-"""The plan of one run of the workflow: all that its jobs need to know, as plain data.
+"""What the rules and their jobs know of a study, as plain data.
 
-The process that a user starts reads the config and the disk, and writes the plan. Jobs read only
-the plan, and so does the Snakefile on a cluster's nodes. So the config may be edited while they
-wait in a queue.
+The process that a user starts reads the config and the disk, and writes these under `.snakemake/`,
+by the hash of the config. Jobs read nothing else, and neither does the Snakefile on a cluster's
+nodes. So the config may be edited while they wait in a queue.
 """
 
-import shlex
-import sys
-from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
-from parasweep.pipeline import snakemake_api
 from parasweep.pipeline.made_from import Task
 
-PLAN_KEY = "parasweep_plan"
-"""Where the plan stands in the config file that jobs are given."""
-
 START_UP_MB = 1200
-"""Of any job: Python, at worst a compilation, and on Slurm two Snakemake processes around it."""
-
-_MB_TO_DRAW = 400
+"""What any job needs: Python, at worst a compilation, and on Slurm two Snakemakes around it."""
+REPORT = ".report"
+"""The folder of links by which figures enter the report. Snakemake may delete it at any time."""
+BRIEF = "PARASWEEP_BRIEF"
+"""If this environment variable is set, jobs keep their routine remarks to themselves."""
 _SHARDS_IN_A_PASS = 32
+
+
+class Plan(BaseModel):
+    """The names from which the rules are made."""
+
+    results: str
+    state: str
+    """The folder under `.snakemake/` that belongs to this results folder."""
+    key: str
+    """A hash of the whole config, and of the rules that it gives."""
+    sweeps: dict[str, dict[str, list[str]]]
+    """For each sweep, the file names of each curve's figures."""
+    drawings: dict[str, list[list[str]]]
+    """For each sweep, the curves of each job that draws."""
+    records: list[str]
+    fitted: list[str]
+    on_dask_cluster: bool
+
+    @property
+    def stamp(self) -> Path:
+        return Path(self.state, "stamp")
+
+    @property
+    def jobs(self) -> Path:
+        return Path(self.state, "jobs", self.key)
 
 
 class Part(BaseModel):
@@ -34,121 +54,51 @@ class Part(BaseModel):
 
 
 class SweepPlan(BaseModel):
+    """The work that is left on one cube, which all jobs of its sweep share."""
+
     cube: Path
-    figures: dict[str, list[str]]
-    """The file names of each curve's figures."""
-    model_file: str | None = None
+    config: dict[str, Any]
+    block_cells: int | None
+    scheduler: tuple[str | None, str | None]
+    """The address of a Dask scheduler, and the file that it wrote."""
+    model_file: str | None
     """Where the model is defined, if that is a file of the user's."""
+    figures: list[str]
+    overview: list[list[int]] | None
+    """The cells that its figures show, if they are few among many."""
     checkpoint: Path | None = None
-    """None if there is nothing to compute."""
+    """Where the shards go, or None if there is nothing to compute."""
+    nearby: list[Path] = []
+    """The folders that hold some of its cells."""
     afresh: bool = False
     parts: dict[str, Part] = {}
-    threads: int = 1
-    mem_mb: int = START_UP_MB
-    minutes_to_publish: int = 5
     shares_shards: bool = False
-    """Its jobs are local, and each takes the next free one of all their shards."""
-    overview: list[list[int]] | None = None
-    """The cells that its figures show, if they are few among many."""
+    """Whether its jobs are local, so that each takes the next free one of all their shards."""
 
-    def part(self, name: str) -> Part:
-        """A job of an earlier run, which Snakemake may choose to run again, has nothing to do."""
-        return self.parts.get(name, Part())
-
-    def shards_for(self, name: str) -> list[int]:
-        """Shared ones come in passes over the cube, so that the pace so far tells the time left."""
-        if not self.shares_shards or name not in self.parts:
-            return self.part(name).shards
-        shards = [shard for part in self.parts.values() for shard in part.shards]
+    def shards_for(self, part: str) -> list[int]:
+        """List a job's shards. Shared ones come in passes, so that the pace tells the time left."""
+        if not self.shares_shards:
+            return self.parts[part].shards
+        shards = [shard for each in self.parts.values() for shard in each.shards]
         passes = len(shards) // _SHARDS_IN_A_PASS + 1
         return sorted(shards, key=lambda shard: (shard % passes, shard))
 
 
-class Drawing(BaseModel):
-    """One job's share of the figures of a sweep."""
+class Job(Task):
+    """A task, with its place in the workflow and what it asks of a machine."""
 
-    sweep: str
-    name: str
-    curves: list[str]
+    is_stale: bool = False
+    """Whether its outputs are missing, or were made from something else than there is now."""
+    follows_own_rule: bool = False
+    """Whether a rule of the user's makes one of the files that it depends on."""
+    upstream: list[dict[str, str]] = Field([])
+    """The wildcards of the jobs whose outputs it reads."""
     threads: int = 1
-    minutes: int = 5
-
-    @property
-    def rule(self) -> str:
-        return f"draw_maps+{self.sweep}+{self.name}"
-
-
-class RecordPlan(BaseModel):
-    fit: bool
     mem_mb: int = START_UP_MB
+    minutes: int = 10
+    sweep: SweepPlan | None = None
 
 
-class Plan(BaseModel):
-    file: Path
-    results: str
-    scheduler: str | None
-    scheduler_file: str | None
-    sweeps: dict[str, SweepPlan]
-    records: dict[str, RecordPlan]
-    drawings: dict[str, Drawing] = {}
-    """By the name of their rule."""
-    tasks: dict[str, Task] = {}
-    """By rule and name, such as draw_maps/atlas/B."""
-    brief: bool = False
-    """Jobs keep their routine remarks to themselves."""
-    slurm_run: str | None = None
-    """The name that this run's jobs have in Slurm's queue."""
-
-    # The resources of the sweeps' rules. Each retry asks for more.
-
-    def threads(self, wildcards: Any) -> int:
-        return self.sweeps[wildcards.sweep].threads
-
-    def memory(self, wildcards: Any, attempt: int) -> int:
-        return attempt * self.sweeps[wildcards.sweep].mem_mb
-
-    def minutes_to_compute(self, wildcards: Any, attempt: int) -> int:
-        return attempt * self.sweeps[wildcards.sweep].part(wildcards.part).minutes
-
-    def minutes_to_publish(self, wildcards: Any, attempt: int) -> int:
-        return attempt * self.sweeps[wildcards.sweep].minutes_to_publish
-
-    def threads_to_draw(self, rule: str) -> Callable[[Any], int]:
-        return lambda wildcards: self.drawings[rule].threads
-
-    def memory_to_draw(self, rule: str) -> Callable[[Any, int, int], int]:
-        return lambda wildcards, threads, attempt: (
-            attempt * (START_UP_MB + _MB_TO_DRAW * (threads - 1))
-        )
-
-
-def sweep_folders(results: str) -> list[Path]:
-    """Where cells may be reused from. Those of sweeps that have left the config count too."""
-    return sorted(Path(results).absolute().glob("*/"))
-
-
-class Run:
-    """What the Snakefile knows of the run. On a node, that is the plan and no more."""
-
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-
-    def command(self, module: str) -> str:
-        """That has a module run one of its jobs from this plan."""
-        return shlex.join([sys.executable, "-m", module, str(self.plan.file.absolute())])
-
-    def inputs_of(self, rule: str, *names: str) -> Callable[[Any], list[str]]:
-        """The input function of a rule, whose job is named by `names` and by its wildcards."""
-        return lambda wildcards: self._inputs(rule, *names, *wildcards)
-
-    def _inputs(self, rule: str, *names: str) -> list[str]:
-        return []  # A job is submitted only once its inputs are there.
-
-
-def run_of(workflow: Any, paper_sections: Iterable[str]) -> Run:
-    snakemake_api.keep_outputs_of_parasweep()
-    if PLAN_KEY in workflow.config:
-        return Run(Plan.model_validate(workflow.config[PLAN_KEY]))
-    from parasweep.pipeline.driver import Driver  # It imports all of the numerics.
-
-    return Driver(workflow, paper_sections)
+def read_job(folder: Path, name: str) -> Job:
+    """Read the job of a name such as draw_maps/atlas/B."""
+    return Job.model_validate_json((folder / f"{name}.json").read_bytes())

@@ -5,19 +5,22 @@ server that cannot be reached is not: earlier results stay as they are, and the 
 again.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from parasweep._io.files import read_json
-from parasweep.errors import InputError
-from parasweep.pipeline.config import Project, Record
-from parasweep.pipeline.made_from import Task
-from parasweep.pipeline.plan import START_UP_MB
+from parasweep.errors import InputError, tell
+from parasweep.pipeline.config import Project
+from parasweep.pipeline.jobs import kept_summary
+from parasweep.pipeline.made_from import NOTE, Task
+from parasweep.pipeline.plan import REPORT, START_UP_MB, Job
+from parasweep.pipeline.snakemake_api import Invocation
 from parasweep.records.readers import physionet
 from parasweep.records.readers.options import PHYSIONET
 from parasweep.records.readers.paths import source_files
 
-_NOTE = ".made_from.json"
+_MOST_LINES = 8
 _PACKED = (".gz", ".xlsx", ".mat", ".parquet", ".pq")
 
 
@@ -29,13 +32,10 @@ class RecordJob:
     folder: str
     summary: str
     modules: tuple[str, ...]
-    """Those whose code, with all that they import, makes the results."""
+    """The modules whose code, with all that they import, makes the results."""
     table_rule: str
     tables: tuple[str, ...]
     table_modules: tuple[str, ...]
-
-    def applies_to(self, record: Record) -> bool:
-        return self is ANALYSIS or record.fit
 
 
 ANALYSIS = RecordJob(
@@ -63,56 +63,74 @@ FIT = RecordJob(
 
 
 class RecordSources:
-    """Downloads in the process that the user started, since nodes often have no network."""
+    """Plans the jobs of records. It downloads them too, since nodes often have no network."""
 
-    def __init__(self, project: Project, download: bool) -> None:
-        self._project, self._download = project, download
+    def __init__(self, project: Project, run: Invocation, code_of: Callable[..., str]) -> None:
+        self._project, self._run, self._code_of = project, run, code_of
         self._downloads = Path(project.results, ANALYSIS.folder, ".physionet")
         self._files: dict[str, list[Path]] = {}
         self._no_connection = False
         self.problems: dict[str, str] = {}
         """A line for each record that cannot be reached."""
 
-    def task(self, kind: RecordJob, name: str, code: str) -> Task:
-        """Its settings have the key `problem` if it cannot be done now."""
-        record = self._project.records[name]
+    def job(self, kind: RecordJob, name: str) -> Job | None:
+        """Plan one record's job, whose settings have the key `problem` if it is out of reach."""
+        if not (record := self._project.records.get(name)):
+            return None
         folder = f"{self._project.results}/{kind.folder}/{name}"
         unused = {"fit"} if kind is ANALYSIS else {"fit", "figures", "window"}
         entry = record.model_dump(mode="json", exclude=unused, exclude_defaults=True)
-        task = Task(
-            note=Path(folder, _NOTE),
-            outputs=[f"{folder}/{kind.summary}", f"{folder}/figures"],
+        job = Job(
+            note=Path(folder, NOTE),
+            outputs=[f"{folder}/{kind.summary}", f"{folder}/{REPORT}"],
             settings={"record": entry},
-            code=code,
+            code=self._code_of(*kind.modules),
+            threads=1 if kind is ANALYSIS else 2,
+            minutes=20,
         )
-        summary = read_json(Path(task.outputs[0]))
+        summary = read_json(kept_summary(job))
         has_results = bool(summary) and "error" not in summary
         try:
-            task.sources = self._files_of(name)
-            for file in task.sources:
+            job.sources = self._files_of(name)
+            made = [file for file in job.sources if self._run.is_made(str(file))]
+            for file in set(job.sources) - set(made):
                 file.open("rb").close()
             if has_results and not record.path.startswith(PHYSIONET):
-                _check_none_is_gone(task)
+                _check_none_is_gone(job)
         except (InputError, OSError) as error:
-            task.sources, task.settings["problem"] = [], f"{record.path}: {error}"
-            self.problems[name] = f"record {name}: {record.path}: {error}. " + (
-                "Its earlier results are kept" if has_results else "The next run tries again"
-            )
-        return task
+            job.sources, job.settings["problem"] = [], f"{record.path}: {error}"
+            then = "Its earlier results are kept" if has_results else "The next run tries again"
+            self._complain(name, f"record {name}: {record.path}: {error}. {then}")
+            return job
+        job.follows_own_rule = bool(made)
+        job.mem_mb = _memory_mb(job.sources) + 500 * (kind is FIT)
+        # Whether a rule's missing output, such as a temporary one, is due is Snakemake's to say.
+        job.is_stale = not job.is_up_to_date(by_sources=all(map(Path.exists, made)))
+        return job
+
+    def _complain(self, name: str, line: str) -> None:
+        if name not in self.problems and len(self.problems) < _MOST_LINES:
+            tell(f"parasweep: warning: {line}")
+        self.problems[name] = line
 
     def _files_of(self, name: str) -> list[Path]:
+        """List the files that are there, and those that a rule of the user's will make."""
         if name not in self._files:
             record = self._project.records[name]
-            if not record.path.startswith(PHYSIONET):
-                self._files[name] = source_files(record.path, record.annotator)
-            else:
+            if record.path.startswith(PHYSIONET):
                 path = self._fetch(physionet.RecordName.parse(record.path, record.annotator))
                 self._files[name] = source_files(str(path)) if path else []
+            else:
+                self._files[name] = source_files(
+                    record.path,
+                    record.annotator,
+                    lambda f: f.is_file() or self._run.is_made(str(f)),
+                )
         return self._files[name]
 
     def _fetch(self, wanted: physionet.RecordName) -> Path | None:
-        """A study stays with the version that it has, and so needs the network only once."""
-        if (path := physionet.downloaded(wanted, self._downloads)) or not self._download:
+        """Download a record once. A study then stays with that version, and needs no network."""
+        if (path := physionet.downloaded(wanted, self._downloads)) or not self._run.is_real:
             return path
         if self._no_connection:  # Each record would wait for the same time-outs.
             raise InputError("not downloaded, since PhysioNet does not answer")
@@ -122,29 +140,50 @@ class RecordSources:
             self._no_connection = True
             raise
 
-    def memory_mb(self, name: str) -> int:
-        """A beat takes 2 bytes or more in its file, and the number of beats is limited."""
-        size = 0 if name in self.problems else sum(f.stat().st_size for f in self._files[name])
-        is_packed = bool(size) and self._files[name][0].suffix.lower() in _PACKED
-        return START_UP_MB + min(size // (2_000 if is_packed else 10_000), 3000)
-
-    def table_task(self, kind: RecordJob, tasks: dict[str, Task], code: str) -> Task:
-        """A record that cannot be reached has its last summary, if that is of the same entry."""
-        folder, missing = Path(self._project.results, kind.folder), {}
-        for name, task in tasks.items():
-            if "problem" in task.settings and not _still_holds(task):
-                missing[name] = [task.settings["record"]["path"], task.settings["problem"]]
-        return Task(
-            note=folder / _NOTE,
-            outputs=[f"{self._project.results}/{kind.folder}/{table}" for table in kind.tables],
-            settings={"records": list(tasks), "missing": missing},
-            code=code,
-            sources=[Path(task.outputs[0]) for name, task in tasks.items() if name not in missing],
+    def table(self, kind: RecordJob, job_of: Callable[[str], Job | None]) -> Job:
+        """Plan the table, in which a record that is out of reach keeps its last summary."""
+        folder = f"{self._project.results}/{kind.folder}"
+        names = [
+            name for name, each in self._project.records.items() if kind is ANALYSIS or each.fit
+        ]
+        jobs = {name: job for name in names if (job := job_of(f"{kind.rule}/{name}"))}
+        away = {name: job for name, job in jobs.items() if "problem" in job.settings}
+        missing = {
+            name: [job.settings["record"]["path"], job.settings["problem"]]
+            for name, job in away.items()
+            if not _still_holds(job)
+        }
+        summaries = {
+            name: Path(job.outputs[0]) for name, job in jobs.items() if name not in missing
+        }
+        summaries |= {name: kept_summary(job) for name, job in away.items() if name not in missing}
+        table = Job(
+            note=Path(folder, NOTE),
+            outputs=[f"{folder}/{table}" for table in kind.tables],
+            settings={"records": names, "missing": missing},
+            code=self._code_of(*kind.table_modules),
+            sources=list(summaries.values()),
+            upstream=[{"record": n} for n, file in summaries.items() if file.name == kind.summary],
+            follows_own_rule=any(job.follows_own_rule for job in jobs.values()),
         )
+        # A run with nothing to do could not end by saying that a record is out of reach.
+        is_due = bool(away) or any(job.is_stale for job in jobs.values())
+        table.is_stale = is_due or not table.is_up_to_date()
+        for name in read_json(table.note).get("settings", {}).get("records", ()):
+            if name not in jobs and kind is ANALYSIS:
+                tell(f"Record {name} is no longer in the study. Its folder stays as it is.")
+        return table
+
+
+def _memory_mb(files: list[Path]) -> int:
+    """Estimate the memory for a record, of whose limited beats each takes 2 bytes or more."""
+    size = sum(file.stat().st_size for file in files if file.exists())
+    is_packed = bool(size) and files[0].suffix.lower() in _PACKED
+    return START_UP_MB + min(size // (2_000 if is_packed else 10_000), 3000)
 
 
 def _check_none_is_gone(task: Task) -> None:
-    """Without a note, as in a study of the first release, only the beats' own file is known."""
+    """Refuse a record that has lost a file. Without a note, only that of the beats is known."""
     note, names = read_json(task.note), [file.name for file in task.sources]
     if not names:
         raise InputError("no such file")
@@ -155,7 +194,7 @@ def _check_none_is_gone(task: Task) -> None:
 
 
 def _still_holds(task: Task) -> bool:
-    note, summary = read_json(task.note), read_json(Path(task.outputs[0]))
+    note, summary = read_json(task.note), read_json(kept_summary(task))
     entry = task.settings["record"]
     if note:
         return bool(summary) and note["settings"]["record"] == entry

@@ -1,257 +1,146 @@
-"""Every use of Snakemake's private interface. The tests of the workflow fail if it moves."""
+"""What parasweep asks Snakemake about a run, and how the two come to read the same config."""
 
-import logging
+import hashlib
 import sys
-import threading
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, chdir, redirect_stderr
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, partial
-from io import StringIO
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import wrapt
+import yaml
 
+from parasweep._io.caches import use_writable_caches
+from parasweep._io.files import write_text
+from parasweep._io.settings import MAX_CONFIG_BYTES, read_config, with_plain_spaces
+from parasweep._io.text import read_text
 from parasweep.errors import InputError, complain
 
-RULES_THAT_KEEP_OUTPUTS = {
-    *("publish_cube", "analyze_record", "tabulate_cohort"),
-    *("fit_record", "list_verdicts", "reproduce_section"),
-}
+
+@dataclass(eq=False)
+class Invocation:
+    """How Snakemake was started. Most of it is known only once the rules have been read."""
+
+    workflow: Any
+
+    @property
+    def is_real(self) -> bool:
+        """Whether jobs will run, as they do not for `-n`, `--touch`, a graph or a report."""
+        workflow = self.workflow
+        return workflow.executor_plugin is not None and not (workflow.dryrun or workflow.touch)
+
+    @property
+    def is_report(self) -> bool:
+        return not self.is_real and any(word.startswith("--report") for word in sys.argv)
+
+    @property
+    def cores(self) -> int | None:
+        """The cores that local jobs can really use, or None where jobs go to a batch system."""
+        from dask.system import CPU_COUNT
+
+        given = self.workflow.resource_settings
+        # A dry run forgets its executor, but not the `--jobs` that every batch system needs.
+        submits = not self.workflow.local_exec if self.is_real else given.nodes is not None
+        return None if submits else min(given.cores or 1, int(CPU_COUNT))
+
+    @property
+    def crowding(self) -> int:
+        """The threads to claim for each real one, lest `--cores 32` start 32 jobs on a laptop."""
+        if not self.workflow.is_main_process or not (cores := self.cores):
+            return 1
+        return int(self.workflow.resource_settings.cores or 1) // cores
+
+    def is_forced(self, file: str) -> bool:
+        """Tell whether `--forceall`, `--forcerun` or `--force` asks for this file or its rule."""
+        workflow, given = self.workflow, self.workflow.dag_settings
+        return bool(given.forceall) or any(
+            workflow.get_rule(name).is_producer(file)
+            if workflow.is_rule(name)
+            else Path(name).absolute() == Path(file).absolute()
+            for name in map(str, [*given.forcerun, *(given.targets if given.forcetargets else ())])
+        )
+
+    def is_made(self, file: str) -> bool:
+        """Tell whether a rule makes this file."""
+        return any(rule.is_producer(file) for rule in self._rules)
+
+    @cached_property
+    def _rules(self) -> list[Any]:
+        return [rule for rule in self.workflow.rules if "draw_maps+" not in rule.name]
+
+    def refuse_default_storage(self) -> None:
+        if provider := self.workflow.storage_settings.default_storage_provider:
+            raise InputError(
+                f"the default storage provider {provider} cannot be used: jobs write their cube "
+                "in place, on a file system that they share, and Snakemake would upload none of "
+                "it. Run without --default-storage-provider, and copy the results afterwards"
+            )
+
+    def project(self, config: Mapping[str, Any], is_module: bool) -> Any:
+        """Read the Snakefile's `config`, from its files wherever Python has not changed it.
+
+        Snakemake's YAML would lose a key that stands twice, and read the name 010 as 8.
+        """
+        from parasweep.pipeline.config import Snakefile, load_project, merged
+
+        if is_module:
+            return load_project(snakefile=Snakefile(sections=config, is_module=True))
+        typed, files = self.workflow.config_settings.config, list(self.workflow.configfiles)
+        named = [Path(file) for file in files[len(self.workflow.overwrite_configfiles) :]]
+        given = [Path(file) for file in files[: len(files) - len(named)]]
+        plain = {file: _as_snakemake_reads(file) for file in [*named, *given]}
+        unedited = merged(*plain.values(), typed)
+        edited = {key: value for key, value in config.items() if value != unedited.get(key)}
+        return load_project(given, typed, Snakefile({file: plain[file] for file in named}, edited))
+
+    def freeze_config_files(self, folder: Path) -> None:
+        """Hand jobs UTF-8 copies of each `--configfile`, which Snakemake reads again on a node."""
+        settings = self.workflow.config_settings
+        settings.configfiles = [_plain_copy(file, folder) for file in settings.configfiles]
 
 
-@cache
-def keep_outputs_of_parasweep() -> None:
-    """Stop Snakemake from deleting these rules' outputs before a job runs and when it fails.
+def _plain_text(file: Path) -> str:
+    return with_plain_spaces(read_text(file, MAX_CONFIG_BYTES))
 
-    That would lose good results to a disk that is away for a moment, and users' own files in a
-    folder of figures. Its flag `update` is no help: a folder that has it is deleted all the same
-    when a job fails on a cluster.
-    """
 
-    async def unless_kept(method: Any, job: Any, args: Any, kwargs: Any) -> None:
-        if job.name not in RULES_THAT_KEEP_OUTPUTS:
-            await method(*args, **kwargs)
+def _as_snakemake_reads(file: Path) -> dict[str, Any]:
+    with suppress(InputError, yaml.YAMLError):
+        return dict(yaml.safe_load(_plain_text(file)))
+    return {}
 
-    for method in ("remove_existing_output", "cleanup"):
-        wrapt.wrap_function_wrapper("snakemake.jobs", f"Job.{method}", unless_kept)
+
+def _plain_copy(file: Path, folder: Path) -> Path:
+    text = _plain_text(file)
+    write_text(copy := folder / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.yaml", text)
+    return copy.absolute()
 
 
 @cache
 def read_configs_as_parasweep_does() -> None:
-    """Snakemake reads only UTF-8, and answers a mistake in the YAML with a traceback.
+    """Patch Snakemake's reader, which takes only UTF-8 and answers bad YAML with a traceback.
 
-    It reads `--configfile` before the Snakefile, so the profile calls this. Projects hold a copy of
-    that profile: keep the name.
+    This is the only patch. Snakemake reads `--configfile` before the Snakefile, so the profile
+    calls this, and projects hold a copy of that profile: keep the name.
     """
 
     def load(method: Any, module: Any, args: Any, kwargs: Any) -> Any:
-        from parasweep._io.settings import with_plain_spaces
-        from parasweep._io.text import read_text
-        from parasweep.pipeline.config import MAX_CONFIG_BYTES, read_config
-
         file = Path(args[0])
         if not file.is_file() or file.stat().st_size > MAX_CONFIG_BYTES:
             return method(*args, **kwargs)  # It may be a file of the user's own rules.
         try:
-            text = with_plain_spaces(read_text(file, MAX_CONFIG_BYTES))
+            with tempfile.TemporaryDirectory() as folder:
+                return method(_plain_copy(file, Path(folder)))
+        except Exception:
             try:
-                config = _load_configfile(StringIO(text))
-            except Exception:
                 read_config(file)
-                raise
-            return config if isinstance(config, dict) else read_config(file)
-        except InputError as error:
-            raise SystemExit(complain(error)) from None
-
-    from snakemake.common.configfile import _load_configfile
-
-    for module in ("snakemake.common.configfile", "snakemake.settings.types"):
-        wrapt.wrap_function_wrapper(module, "load_configfile", load)
-
-
-@dataclass(frozen=True)
-class Mode:
-    """How Snakemake was asked to run the jobs."""
-
-    is_real: bool
-    """Neither a dry run nor `--touch`."""
-    submits: bool
-    """Jobs go to a batch system, or would."""
-    cores: int | None
-    outlives_run: bool
-    """Jobs are left in the queue on purpose, by `--immediate-submit`."""
-
-
-def around_execution(
-    workflow: Any, context: Callable[[Mode], AbstractContextManager[None]]
-) -> None:
-    """Enter `context` before the jobs are chosen, and leave it after the last has ended.
-
-    The hooks `onstart` and `onsuccess` come after the choice, and a user's own would replace ours.
-    """
-    execute = workflow.execute
-
-    def execute_within(executor_plugin: Any, **settings: Any) -> Any:
-        with context(_mode(workflow, executor_plugin)):
-            outcome = execute(executor_plugin=executor_plugin, **settings)
-        _cancel_scheduler_timers()
-        return outcome
-
-    workflow.execute = execute_within
-
-
-def _cancel_scheduler_timers() -> None:
-    """They wake a scheduler that has ended, and would keep the process for another second."""
-    for thread in threading.enumerate():
-        if isinstance(thread, threading.Timer) and "JobScheduler." in repr(thread.function):
-            thread.cancel()
-
-
-def before_first_job(workflow: Any, action: Callable[[], None]) -> None:
-    """It is not called if there is nothing to do."""
-
-    def schedule(method: Any, scheduler: Any, args: Any, kwargs: Any) -> Any:
-        if scheduler.workflow is workflow:
-            action()
-        return method(*args, **kwargs)
-
-    module = "snakemake.scheduling.job_scheduler"
-    wrapt.wrap_function_wrapper(module, "JobScheduler.schedule", schedule)
-
-
-def _mode(workflow: Any, executor: Any) -> Mode:
-    kind = executor.common_settings
-    is_real, submits = not (kind.dryrun_exec or kind.touch_exec), not kind.local_exec
-    if not is_real:
-        submits, cores = _as_typed(workflow)
-        workflow.global_resources["_cores"] = cores
-    immediate = workflow.remote_execution_settings.immediate_submit
-    return Mode(is_real, submits, workflow._cores, immediate)
-
-
-def _as_typed(workflow: Any) -> tuple[bool, int | None]:
-    """A dry run forgets its executor and assumes one core, so it would show other resources."""
-    if "snakemake" not in sys.argv[0]:
-        return False, workflow._cores
-    from snakemake.cli import ExecutorPluginRegistry, parse_args
-
-    with chdir(workflow.rundir), redirect_stderr(StringIO()):  # It names the profile again.
-        _, options = parse_args(sys.argv[1:])
-    executor = ExecutorPluginRegistry().get_plugin(options.executor or "local").common_settings
-    if executor.non_local_exec:
-        return True, options.cores
-    return False, options.cores or options.jobs or 1
-
-
-def config_given(workflow: Any) -> tuple[list[Path], dict[str, Any]]:
-    """The user's `--configfile` and `--config`."""
-    return list(workflow.overwrite_configfiles or ()), workflow.config_settings.config
-
-
-def config_as_read(workflow: Any) -> dict[str, Any]:
-    """Those two as Snakemake merged them, which the user's own rules may read."""
-    return dict(workflow.config_settings.overwrite_config)
-
-
-def give_jobs_the_config(workflow: Any, file: Path) -> None:
-    """In place of the user's files, which Snakemake would read again on each node."""
-    workflow.config_settings.configfiles = [file.absolute()]
-
-
-def force(workflow: Any, outputs: Iterable[str]) -> None:
-    """Have the job of these outputs run. Call it from that job's input function, or earlier."""
-    workflow.dag.forcefiles.update(outputs)
-
-
-def is_forced(workflow: Any, rule: str, outputs: Iterable[str] = ()) -> bool:
-    """By `--forceall`, `--forcerun` or `--force`."""
-    dag = workflow.dag
-    return any(each.name == rule for each in dag.forcerules) or not dag.forcefiles.isdisjoint(
-        outputs
-    )
-
-
-def ancient(path: str) -> str:
-    """An input whose time triggers nothing."""
-    from snakemake.io import ancient
-
-    return ancient(path)
-
-
-def last_inputs(workflow: Any, rule: str, output: str) -> list[str]:
-    """Of the job that last made `output`, as far as `.snakemake/` tells."""
-    from snakemake.io import IOFile
-
-    return list(workflow.persistence.input(IOFile(output, rule=workflow.get_rule(rule))) or ())
-
-
-def spare(workflow: Any, outputs: Iterable[str], inputs: Iterable[str]) -> list[str]:
-    """The inputs to give the job of these outputs, so that they cannot make it run.
-
-    Their times do not count, nor that they are others than last time. One that is missing would
-    count all the same, and is left out.
-    """
-    _spared_outputs(workflow.persistence).update(outputs)
-    return [ancient(path) for path in inputs if Path(path).exists()]
-
-
-@cache
-def _spared_outputs(persistence: Any) -> set[str]:
-    outputs, input_changed = set[str](), persistence._input_changed
-    persistence._input_changed = lambda job, file=None: (
-        outputs.isdisjoint(job.output) and input_changed(job, file)
-    )
-    return outputs
-
-
-def sweeps_in_jobs_of(workflow: Any, rules: Iterable[str]) -> set[str]:
-    return {job.wildcards.sweep for job in workflow.dag.needrun_jobs() if job.name in rules}
-
-
-def limit_cores(workflow: Any, cores: int) -> None:
-    workflow.register_resource("_cores", cores)
-
-
-def slurm_run(workflow: Any) -> str | None:
-    """The name that the Slurm executor gives to all jobs of this run."""
-    return getattr(workflow.scheduler._executor, "run_uuid", None)
-
-
-class RoutineMessages:
-    """Holds back all that Snakemake prints but warnings and errors. Its log file has everything.
-
-    Until the workflow is read, it is not known whether they are what the user asked for.
-    """
-
-    active: ClassVar["RoutineMessages | None"] = None
-
-    def __init__(self) -> None:
-        self._held: list[Callable[[], None]] | None = []
-        self._dropping = False
-        RoutineMessages.active = self
-        wrapt.wrap_function_wrapper("snakemake.logging", "ColorizingTextHandler.emit", self._emit)
-        wrapt.wrap_function_wrapper("snakemake.cli", "parse_args", self._parse)
-
-    def _emit(self, emit: Any, handler: Any, args: Any, kwargs: Any) -> None:
-        if args[0].levelno >= logging.WARNING or self._held is None:
-            emit(*args)
-        elif not self._dropping:
-            self._held.append(partial(emit, *args))
-
-    def _parse(self, parse: Any, module: Any, args: Any, kwargs: Any) -> Any:
-        try:
-            with redirect_stderr(said := StringIO()):  # It names the profile.
-                return parse(*args, **kwargs)
-        except BaseException:
-            print(said.getvalue(), end="", file=sys.stderr)
+            except InputError as error:
+                raise SystemExit(complain(error)) from None
             raise
 
-    def drop(self) -> None:
-        self._held, self._dropping = [], True
-
-    def show(self) -> None:
-        held, self._held = self._held or [], None
-        for emit in held:
-            emit()
+    use_writable_caches()  # No other code of ours runs before Snakemake needs its cache.
+    for module in ("snakemake.common.configfile", "snakemake.settings.types"):
+        with suppress(ImportError, AttributeError):  # Without it, UTF-8 still works.
+            wrapt.wrap_function_wrapper(module, "load_configfile", load)

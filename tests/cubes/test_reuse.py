@@ -231,3 +231,12 @@ def test_reused_cells_keep_their_provenance(path, monkeypatch):
         assert set(entry.origins) == {*[elsewhere] * has_old, *[this_origin()] * has_new}
     assert json.loads(cube.earlier_versions) == [{"parasweep": elsewhere.parasweep, "numba": "0.1"}]
     assert cube.equals(parasweep.sweep(**KEYS | LONGER))
+
+
+def test_a_sweep_looks_only_at_the_neighbours_that_share_cells_with_it(tmp_path):
+    others = {"some": {"theta_ts": [0.2, 0.9]}, "none": {"theta_ts": 0.9}, "curve": {"prc": "A"}}
+    for name, changes in others.items():
+        store(tmp_path / name / "cube.zarr", **changes)
+    neighbours = reuse.Neighbours(tmp_path.iterdir())
+    assert neighbours.of(resolve_sweep(KEYS)) == [tmp_path / "some"]
+    assert neighbours.of(resolve_sweep(KEYS | {"nib_max": 5})) == []

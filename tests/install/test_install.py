@@ -46,5 +46,6 @@ def test_an_installed_parasweep_runs_the_main_job(source, tmp_path, pytestconfig
 
     (other,) = (command for name, command in COMMANDS.items() if name != source)
     (project / "results/atlas/sweep.yaml").unlink()
-    assert "Done in" in run(*other, "--cores", "2", cwd=project)
+    last_words = "Done in" if other == COMMANDS["wheel"] else "(100%) done"
+    assert last_words in run(*other, "--cores", "2", cwd=project)
     assert (project / "results/atlas/sweep.yaml").exists()

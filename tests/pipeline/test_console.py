@@ -5,8 +5,6 @@ import sys
 
 import pytest
 
-from parasweep.pipeline import console
-from parasweep.pipeline.made_from import Task
 from tests.pipeline.support import Project, jobs_in
 from tests.records.series import as_csv, rhythm
 
@@ -65,15 +63,10 @@ def test_a_failed_job_is_loud(project):
     assert "Done in" not in output
 
 
-def test_a_figure_counts_as_done_once_it_is_new(tmp_path):
-    files = [tmp_path / name for name in ("a.png", "a.pdf", "b.png", "b.pdf")]
-    files[1].write_text("of an earlier run")
-    task = Task(note=tmp_path / "note", outputs=list(map(str, files)), settings={}, code="")
-    (stage,) = console.stages_of({}, {"draw_maps/mine/B": task})
-    assert (stage.name, stage.total, stage.count_done()) == ("figures", 2, 0)
-    files[1].unlink()
-    files[3].write_text("new")
-    assert stage.count_done() == 1
+def test_a_command_that_runs_no_job_gives_its_answer(project):
+    assert "publish_cube" in run(project, "--list-rules")[1]
+    assert "digraph" in run(project, "--dag")[1]
+    assert not (project.folder / "results").exists()
 
 
 def test_records_can_go_without_figures(tmp_path):

@@ -1,14 +1,9 @@
 """The figures of a cube that has far more cells than they have pixels."""
 
-import os
 import shutil
-import signal
-import subprocess
-import sys
 
 import matplotlib.image
 import numpy as np
-import psutil
 import pytest
 
 import parasweep
@@ -77,18 +72,3 @@ def test_certainty_by_parts_is_that_of_the_whole(tmp_path, monkeypatch):
     plane = plane_of(cube.assign(certainty=figures._lazy_certainty(cube)).isel(resample=0))
     assert 0 < whole.mean() < 1
     np.testing.assert_allclose(plane.sample(lambda read: read("certainty")), whole.T)
-
-
-WORKERS = """
-import time
-from parasweep.pipeline.workers import call_in_forks
-call_in_forks(lambda: print(flush=True) or time.sleep(60), [(), ()], 2)
-"""
-
-
-def test_workers_end_with_a_killed_job():
-    with subprocess.Popen([sys.executable, "-c", WORKERS], stdout=subprocess.PIPE) as job:
-        job.stdout.readline(), job.stdout.readline()
-        assert len(psutil.Process(job.pid).children()) == 2
-        os.kill(job.pid, signal.SIGKILL)
-        assert job.communicate(timeout=30)[0] == b"", "the pipe closes once all have ended"

@@ -5,7 +5,7 @@ from pydantic import BaseModel
 
 from parasweep import InputError
 from parasweep._io.settings import validate
-from parasweep.pipeline.config import Records, resolve_records
+from parasweep.records.entries import Records, resolve_records
 
 
 class Section(BaseModel):
@@ -50,3 +50,21 @@ def test_a_pattern_names_each_match(tmp_path, monkeypatch):
 def test_mistakes_are_found_before_any_work(records, cause):
     with pytest.raises(InputError, match=cause):
         resolve(records)
+
+
+@pytest.mark.parametrize("path", ["disk", "disk/*.csv"])
+@pytest.mark.parametrize(
+    ("there", "names"),
+    [(None, ["ward-a", "ward-b"]), ([], ["ward-a", "ward-b"]), (["a.csv"], ["ward-a"])],
+)
+def test_records_leave_only_a_folder_that_still_shows_others(
+    tmp_path, monkeypatch, path, there, names
+):
+    monkeypatch.chdir(tmp_path)
+    if there is not None:
+        Path("disk").mkdir()
+        for name in there:
+            Path("disk", name).touch()
+    earlier = {"ward-a": "disk/a.csv", "ward-b": "disk/b.csv", "ward-c": "other/c.csv"}
+    entries = validate(Section, {"records": {"ward": path}}).records
+    assert list(resolve_records(entries, earlier)) == names

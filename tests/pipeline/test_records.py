@@ -146,12 +146,12 @@ def test_a_file_that_goes_while_its_job_waits_loses_nothing(copy):
     )
     good = copy / "my results/records/good"
     (good / "figures/mine.png").touch()
-    before = snapshot(good)
+    before, summary = snapshot(good), (good / "summary.json").read_text()
     options = ["--snakefile", "Snakefile", "--cores", "1", "--latency-wait", "1", "--forceall"]
     snakemake(copy, "done", "my results/records/good/summary.json", *options, status=1)
-    assert {name: seen for name, seen in snapshot(good).items() if name[0] != "."} == {
-        name: seen for name, seen in before.items() if name[0] != "."
-    }
+    assert (good / "summary.json").read_text() == summary  # Snakemake has copied it back.
+    others = [name for name in before if name[0] != "." and name != "summary.json"]
+    assert [snapshot(good).get(name) for name in others] == [before[name] for name in others]
 
 
 @pytest.mark.slow
@@ -175,3 +175,39 @@ def test_a_failed_download_is_no_result_and_a_good_one_is_kept(tmp_path):
         server.asked.clear()
         assert "Nothing to be done" in snakemake(study, environment=server.environment)
         assert server.asked == []
+
+
+def test_a_folder_of_figures_is_a_target_and_the_report_shows_it(copy):
+    (mine := copy / "my results/records/good/figures/mine.txt").write_text("mine")
+    output = snakemake(copy, "my results/records/good/figures", "--force")
+    assert jobs_in(output)["figure_folder"] == 1 and mine.read_text() == "mine"
+    snakemake(copy, "--report", "report.html")
+    assert "takayanagi.png" in (copy / "report.html").read_text()
+
+
+def test_a_deleted_summary_stays_in_the_cohort_while_its_file_is_away(copy):
+    table = (copy / "my results/records/cohort.csv").read_text()
+    (copy / "my results/records/good/summary.json").unlink()
+    (copy / GOOD).rename(copy / "away")
+    snakemake(copy, status=2)
+    assert (copy / "my results/records/cohort.csv").read_text() == table
+
+
+@pytest.mark.parametrize(
+    "path", ["disk", *(pytest.param(p, marks=pytest.mark.slow) for p in ("disk/*.csv", "*/*.txt"))]
+)
+def test_a_folder_that_is_away_loses_nothing(tmp_path, path):
+    (tmp_path / "config.yaml").write_text(f"records: {{ward: {{path: '{path}', figures: false}}}}")
+    suffix = Path(path).suffix or ".csv"
+    for name in ("disk/a", "disk/b", "here/c"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / f"{name}{suffix}").write_text(as_csv(rhythm("NNV" * 5)))
+    snakemake(tmp_path)
+    table = (cohort := tmp_path / "results/records/cohort.csv").read_text()
+
+    (tmp_path / "disk").rename(tmp_path / ".away")
+    printed = snakemake(tmp_path, status=2)
+    assert f"disk/a{suffix}: no such file. Its earlier results are kept" in printed
+    assert cohort.read_text() == table
+    (tmp_path / ".away").rename(tmp_path / "disk")
+    assert "analyze_record" not in jobs_in(snakemake(tmp_path, "--dry-run"))

@@ -89,9 +89,11 @@ def test_a_figure_setting_redraws_and_recomputes_no_cube(finished, tmp_path, sna
     assert set(jobs_in(project.run("--dry-run"))) == {"draw_maps+plane+B", "all"}
 
 
-def test_a_lost_sweep_yaml_is_all_that_is_made_again(project):
+def test_a_lost_sweep_yaml_is_made_again_with_what_follows_it_and_the_cube_stays(project):
+    before = snapshot(project.cube("plane"))
     (project.folder / "results/plane/sweep.yaml").unlink()
-    assert set(jobs_in(project.run())) == {"publish_cube", "all"}
+    assert set(jobs_in(project.run())) == {"publish_cube", "draw_maps+plane+B", "all"}
+    assert snapshot(project.cube("plane")) == before
     assert "Nothing to be done" in project.run()
 
 
@@ -205,7 +207,7 @@ def test_the_report_is_one_file_with_figures_config_and_run_times(project):
 
 
 def test_snakemake_finds_no_lint_but_what_is_meant(project):
-    """All rules share one environment, and neither a path nor a rule's name may trigger a rerun."""
+    """All rules share one environment."""
     lints = re.findall(r"^ +\* (.*):$", project.fail("--lint"), re.MULTILINE)
-    meant = "Specify a conda environment|Shell command directly uses variable ([A-Z_]+|rule) "
+    meant = "Specify a conda environment"
     assert lints and [lint for lint in lints if not re.match(meant, lint)] == []

@@ -1,17 +1,18 @@
-# The fit of the four mechanisms to each record that asks for one.
+# The fit of the mechanisms to each record that asks for one.
 
-FITTED = [name for name, record in PLAN.records.items() if record.fit]
-FIT_TARGETS = [f"{RESULTS}/fits/verdicts.txt"] if FITTED else []
+FIT = STUDY.jobs("fit_record", "{record}")
+VERDICTS = STUDY.jobs("list_verdicts")
 
 
 rule fit_record:
     """Fit one record, and write its summary, score cubes and figure."""
     input:
-        RUN.inputs_of("fit_record"),
+        beats=FIT.sources,
+        stamp=FIT.stamp,
     output:
-        summary=f"{RESULTS}/fits/{{record}}/fit.json",
+        summary=update(f"{RESULTS}/fits/{{record}}/fit.json"),
         figures=report(
-            directory(f"{RESULTS}/fits/{{record}}/figures"),
+            directory(f"{RESULTS}/fits/{{record}}/{REPORT}"),
             patterns=["{figure}.png"],
             caption="../report/fit_figure.rst",
             category="Fits",
@@ -22,21 +23,26 @@ rule fit_record:
     benchmark:
         f"{RESULTS}/benchmarks/fit_record/{{record}}.tsv"
     wildcard_constraints:
-        record="|".join(map(re.escape, PLAN.records)) or "$.",
-    threads: 2
+        record="[^/]+",
+    threads: FIT.threads
     resources:
-        mem_mb=lambda wildcards: 500 + PLAN.records[wildcards.record].mem_mb,
-        runtime=20,
+        mem_mb=FIT.mem_mb,
+        runtime=FIT.minutes,
+    params:
+        record=FIT.setting("record"),
+        code=FIT.code,
+        run=FIT.command(),
     shell:
-        "{JOB} fit_record {wildcards.record} --threads {threads} > {log:q} 2>&1"
+        "{params.run} fit_record {wildcards.record} > {log:q} 2>&1"
 
 
 rule list_verdicts:
     """Tell each record's verdict, or why it was refused."""
     input:
-        RUN.inputs_of("list_verdicts"),
+        summaries=VERDICTS.reads(rules.fit_record.output.summary),
+        stamp=VERDICTS.stamp,
     output:
-        report(
+        verdicts=report(
             f"{RESULTS}/fits/verdicts.txt",
             caption="../report/fit_verdicts.rst",
             category="Fits",
@@ -48,7 +54,10 @@ rule list_verdicts:
         f"{RESULTS}/benchmarks/list_verdicts.tsv"
     localrule: True
     resources:
-        mem_mb=START_UP_MB,
-        runtime=5,
+        mem_mb=VERDICTS.mem_mb,
+        runtime=VERDICTS.minutes,
+    params:
+        code=VERDICTS.code,
+        run=VERDICTS.command(),
     shell:
-        "{JOB} list_verdicts 2>&1 | tee -- {log:q}"
+        "{params.run} list_verdicts 2>&1 | tee -- {log:q}"

@@ -1,30 +1,21 @@
 # `snakemake paper`: the published figures and values, computed again. It needs no cube.
 
-PAPER_JOB = RUN.command("parasweep.paper")
-PAPER_TABLE = f"{RESULTS}/paper/values.html"
-
-
-localrules:
-    paper,
-    tabulate_claims,
-
-
-rule paper:
-    """The published figures, and a table of the printed values beside ours."""
-    input:
-        PAPER_TABLE,
+SECTION = STUDY.jobs("reproduce_section", "{section}")
+CLAIMS = STUDY.jobs("tabulate_claims", *SECTIONS)
 
 
 rule reproduce_section:
+    """Draw the figures of one section, and compute its values."""
     input:
-        RUN.inputs_of("reproduce_section"),
+        stamp=SECTION.stamp,
     output:
+        contents=f"{RESULTS}/paper/{{section}}/contents.json",
         figures=report(
-            directory(f"{RESULTS}/paper/{{section}}"),
+            directory(f"{RESULTS}/paper/{{section}}/{REPORT}"),
             patterns=["{figure}.png"],
             caption="../report/paper_figure.rst",
             category="The papers",
-            subcategory=lambda wildcards: PAPER_SECTIONS[wildcards.section],
+            subcategory=lambda wildcards: SECTIONS[wildcards.section],
             labels={"figure": "{figure}"},
         ),
     log:
@@ -32,20 +23,26 @@ rule reproduce_section:
     benchmark:
         f"{RESULTS}/benchmarks/reproduce_section/{{section}}.tsv"
     wildcard_constraints:
-        section="|".join(PAPER_SECTIONS),
+        section="|".join(SECTIONS),
+    threads: SECTION.threads
     resources:
-        mem_mb=500 + START_UP_MB,
-        runtime=20,
+        mem_mb=SECTION.mem_mb,
+        runtime=SECTION.minutes,
+    params:
+        code=SECTION.code,
+        run=SECTION.command(module="paper"),
     shell:
-        "{PAPER_JOB} reproduce_section {wildcards.section} > {log:q} 2>&1"
+        "{params.run} reproduce_section {wildcards.section} > {log:q} 2>&1"
 
 
 rule tabulate_claims:
+    """Set each printed value beside ours."""
     input:
-        RUN.inputs_of("tabulate_claims"),
+        sections=CLAIMS.reads(rules.reproduce_section.output.contents),
+        stamp=CLAIMS.stamp,
     output:
         page=report(
-            PAPER_TABLE,
+            f"{RESULTS}/paper/values.html",
             caption="../report/paper_values.rst",
             category="The papers",
             subcategory="Printed values and ours",
@@ -58,8 +55,29 @@ rule tabulate_claims:
         f"{RESULTS}/logs/tabulate_claims.log",
     benchmark:
         f"{RESULTS}/benchmarks/tabulate_claims.tsv"
+    localrule: True
     resources:
-        mem_mb=START_UP_MB,
-        runtime=5,
+        mem_mb=CLAIMS.mem_mb,
+        runtime=CLAIMS.minutes,
+    params:
+        sections=list(SECTIONS),
+        code=CLAIMS.code,
+        run=CLAIMS.command(module="paper"),
     shell:
-        "{PAPER_JOB} tabulate_claims 2>&1 | tee -- {log:q}"
+        "{params.run} tabulate_claims {params.sections} 2>&1 | tee -- {log:q}"
+
+
+rule paper:
+    """The published figures, and a table of the printed values beside ours."""
+    input:
+        rules.tabulate_claims.output.page,
+
+
+# A section is asked for by its folder. That may hold the user's files too, so it is no output.
+for section in SECTIONS:
+
+    rule:
+        name:
+            f"{RESULTS}/paper/{section}"
+        input:
+            f"{RESULTS}/paper/{section}/contents.json",

@@ -1,16 +1,18 @@
 # The statistics of each configured record, and of their cohort.
 
-RECORD_TARGETS = [f"{RESULTS}/records/cohort.csv"] if PLAN.records else []
+ANALYSIS = STUDY.jobs("analyze_record", "{record}")
+COHORT = STUDY.jobs("tabulate_cohort")
 
 
 rule analyze_record:
     """Read one record, and write its summary, Dataset and figures."""
     input:
-        RUN.inputs_of("analyze_record"),
+        beats=ANALYSIS.sources,
+        stamp=ANALYSIS.stamp,
     output:
-        summary=f"{RESULTS}/records/{{record}}/summary.json",
+        summary=update(f"{RESULTS}/records/{{record}}/summary.json"),
         figures=report(
-            directory(f"{RESULTS}/records/{{record}}/figures"),
+            directory(f"{RESULTS}/records/{{record}}/{REPORT}"),
             patterns=["{figure}.png"],
             caption="../report/record_figure.rst",
             category="Records",
@@ -22,18 +24,24 @@ rule analyze_record:
     benchmark:
         f"{RESULTS}/benchmarks/analyze_record/{{record}}.tsv"
     wildcard_constraints:
-        record="|".join(map(re.escape, PLAN.records)) or "$.",
+        record="[^/]+",
+    threads: ANALYSIS.threads
     resources:
-        mem_mb=lambda wildcards: PLAN.records[wildcards.record].mem_mb,
-        runtime=15,
+        mem_mb=ANALYSIS.mem_mb,
+        runtime=ANALYSIS.minutes,
+    params:
+        record=ANALYSIS.setting("record"),
+        code=ANALYSIS.code,
+        run=ANALYSIS.command(),
     shell:
-        "{JOB} analyze_record {wildcards.record} > {log:q} 2>&1"
+        "{params.run} analyze_record {wildcards.record} > {log:q} 2>&1"
 
 
 rule tabulate_cohort:
     """Gather the summaries in one table and the two-ratios plot."""
     input:
-        RUN.inputs_of("tabulate_cohort"),
+        summaries=COHORT.reads(rules.analyze_record.output.summary),
+        stamp=COHORT.stamp,
     output:
         table=report(
             f"{RESULTS}/records/cohort.csv",
@@ -53,7 +61,21 @@ rule tabulate_cohort:
     benchmark:
         f"{RESULTS}/benchmarks/tabulate_cohort.tsv"
     resources:
-        mem_mb=START_UP_MB,
-        runtime=10,
+        mem_mb=COHORT.mem_mb,
+        runtime=COHORT.minutes,
+    params:
+        code=COHORT.code,
+        run=COHORT.command(),
     shell:
-        "{JOB} tabulate_cohort 2>&1 | tee -- {log:q}"
+        "{params.run} tabulate_cohort 2>&1 | tee -- {log:q}"
+
+
+rule figure_folder:
+    """Let a user ask for a record's folder of figures. A rule with no command empties nothing."""
+    input:
+        f"{RESULTS}/{{kind}}/{{record}}/{REPORT}",
+    output:
+        directory(f"{RESULTS}/{{kind}}/{{record}}/figures"),
+    wildcard_constraints:
+        kind="records|fits",
+        record="[^/]+",

@@ -1,44 +1,47 @@
-# From a sweep to its cube. Snakemake deletes a job's outputs before it runs and when it fails, so
-# no cube and no shard is an output. A compute job leaves an empty token, and `sweep.yaml` stands
-# for the cube.
+# From a sweep to its cube. A compute job leaves an empty token, and `sweep.yaml` stands for the cube.
 
-CUBE_TARGETS = [f"{RESULTS}/{name}/sweep.yaml" for name in PLAN.sweeps]
-
-
-wildcard_constraints:
-    sweep="|".join(map(re.escape, PLAN.sweeps)) or "$.",
+CUBE = STUDY.jobs("cube", "{sweep}")
+CUBES = [f"{RESULTS}/{sweep}/sweep.yaml" for sweep in PLAN.sweeps]
 
 
 rule cubes:
     """The cubes alone."""
     input:
-        CUBE_TARGETS,
+        CUBES,
 
 
 rule compute_shards:
     """Write one job's share of the shards, from cells that exist and cells that it computes."""
+    input:
+        model=CUBE.sources,
+        stamp=CUBE.stamp,
     output:
-        temp(touch(f"{RESULTS}/{{sweep}}/.cube.zarr.work/tokens/{{part}}")),
+        token=touch(f"{PLAN.state}/shards/{{sweep}}/{{part}}"),
     log:
         f"{RESULTS}/logs/compute_shards/{{sweep}}/{{part}}.log",
     benchmark:
         f"{RESULTS}/benchmarks/compute_shards/{{sweep}}/{{part}}.tsv"
-    localrule: bool(PLAN.scheduler or PLAN.scheduler_file)
-    threads: PLAN.threads
+    wildcard_constraints:
+        sweep="[^/]+",
+        part="[^/]+",
+    localrule: PLAN.on_dask_cluster
+    threads: CUBE.threads
     resources:
-        mem_mb=PLAN.memory,
-        runtime=PLAN.minutes_to_compute,
+        mem_mb=CUBE.mem_mb,
+        runtime=CUBE.minutes,
+    params:
+        run=CUBE.command(),
     shell:
-        "{JOB} compute_shards {wildcards.sweep} {wildcards.part} --threads {threads}"
-        " 2>&1 | tee -- {log:q}"
+        "{params.run} compute_shards {wildcards.sweep} {wildcards.part} 2>&1 | tee -- {log:q}"
 
 
 rule publish_cube:
     """See that every shard is checked, move the whole cube into place, and write its config beside it."""
     input:
-        RUN.inputs_of("publish_cube"),
+        shards=CUBE.reads(rules.compute_shards.output.token),
+        stamp=CUBE.stamp,
     output:
-        report(
+        config=report(
             f"{RESULTS}/{{sweep}}/sweep.yaml",
             caption="../report/sweep.rst",
             category="Sweep {sweep}",
@@ -49,8 +52,13 @@ rule publish_cube:
         f"{RESULTS}/logs/publish_cube/{{sweep}}.log",
     benchmark:
         f"{RESULTS}/benchmarks/publish_cube/{{sweep}}.tsv"
+    wildcard_constraints:
+        sweep="[^/]+",
     resources:
-        mem_mb=PLAN.memory,
-        runtime=PLAN.minutes_to_publish,
+        mem_mb=CUBE.mem_mb,
+        runtime=CUBE.minutes,
+    params:
+        sweep=CUBE.setting("sweep"),
+        run=CUBE.command(),
     shell:
-        "{JOB} publish_cube {wildcards.sweep} 2>&1 | tee -- {log:q}"
+        "{params.run} publish_cube {wildcards.sweep} 2>&1 | tee -- {log:q}"

@@ -1,6 +1,7 @@
 """Which files hold a record's beats, and which files of a folder are records."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 
 from parasweep.errors import InputError
@@ -14,7 +15,7 @@ _NO_RECORDS = {"readme", "license", "licence", "records", "annotators", "sha256s
 
 
 def unpacked(path: Path) -> Path:
-    """The name that a file has without its .gz."""
+    """Return the name that a file has without its .gz."""
     return path.with_suffix("") if path.suffix.lower() == ".gz" else path
 
 
@@ -24,32 +25,34 @@ def header_path(annotations: Path) -> Path:
     return upper if upper.exists() and not lower.exists() else lower
 
 
-def beat_file(source: str, annotator: str | None) -> Path:
-    """The file itself, or the annotation file of the WFDB record that `source` names."""
+def beat_file(
+    source: str, annotator: str | None, is_file: Callable[[Path], bool] = Path.is_file
+) -> Path:
+    """Find the file itself, or the annotation file of the WFDB record that `source` names."""
     path = Path(source).expanduser()
     if path.suffix.lower() == ".hea" or (
-        annotator and path.is_file() and unpacked(path).suffix != f".{annotator}"
+        annotator and is_file(path) and unpacked(path).suffix != f".{annotator}"
     ):
         return path.with_name(f"{path.stem}.{annotator or 'atr'}")
     named = Path(f"{path}.{annotator or 'atr'}")
-    return named if not path.is_file() and (annotator or named.exists()) else path
+    return named if not is_file(path) and (annotator or is_file(named)) else path
 
 
-def source_files(source: str, annotator: str | None = None) -> list[Path]:
-    """The file of a local record's beats, and its header if it has one. None if it is missing."""
-    beats = beat_file(source, annotator)
-    return (
-        [file for file in (beats, header_path(beats)) if file.is_file()] if beats.is_file() else []
-    )
+def source_files(
+    source: str, annotator: str | None = None, is_file: Callable[[Path], bool] = Path.is_file
+) -> list[Path]:
+    """List the file of a local record's beats and its header, or nothing if it is missing."""
+    beats = beat_file(source, annotator, is_file)
+    return list(filter(is_file, (beats, header_path(beats)))) if is_file(beats) else []
 
 
 def is_folder(source: str, annotator: str | None) -> bool:
-    """A WFDB record comes before a folder of the same name."""
+    """Tell whether `source` is a folder. A WFDB record of the same name comes first."""
     return Path(source).expanduser().is_dir() and not beat_file(source, annotator).is_file()
 
 
 def records_in(folder: Path, annotator: str | None) -> tuple[list[Path], list[Path]]:
-    """The files of beats, and those that are passed over though they belong to no record.
+    """List the files of beats, and those that are passed over though they belong to no record.
 
     A WFDB record counts once, by its annotator, or by .atr if it has several.
     """

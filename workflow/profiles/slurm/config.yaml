@@ -3,6 +3,7 @@
 
 executor: slurm
 jobs: 250 # The most jobs in the queue at once.
+cores: 256 # The most threads of one job. Without it, a dry run would show one.
 retries: 2 # A retry keeps the finished shards, and asks for more memory and time.
 keep-going: true
 latency-wait: 60

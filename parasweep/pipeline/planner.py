@@ -1,0 +1,295 @@
+"""Plans each job that Snakemake asks about, from the config and the results folder alone.
+
+It tells what a job's outputs should be made from, whether they were, and what the job will need.
+Snakemake decides what runs. Nothing in the results folder changes unless the run is a real one.
+"""
+
+import atexit
+import hashlib
+import json
+import os
+import secrets
+import shlex
+import shutil
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from parasweep._locks import is_locked, locked
+from parasweep.cubes.build import Build
+from parasweep.cubes.overview import FEWEST_CELLS, is_worth_an_overview
+from parasweep.cubes.spec import Spec
+from parasweep.cubes.status import check_disk, estimate
+from parasweep.cubes.stored import SWEEP_FILE
+from parasweep.errors import InputError, tell
+from parasweep.pipeline import cluster
+from parasweep.pipeline.config import Project, Sweep
+from parasweep.pipeline.jobs import sweep_yaml
+from parasweep.pipeline.made_from import NOTE, code_of
+from parasweep.pipeline.plan import REPORT, START_UP_MB, Job, Part, Plan, SweepPlan
+from parasweep.pipeline.record_sources import ANALYSIS, FIT, RecordSources
+from parasweep.pipeline.snakemake_api import Invocation
+from parasweep.plotting.view import FigureSettings, choose_view
+
+_KERNELS = ("parasweep.models.circle.model", "parasweep.models.heart.model")
+_MOST_CURVES = 8  # In one job that draws.
+_HELD = ExitStack()
+"""The locks of this process, which the modules of one workflow share."""
+_claimed: dict[Path, Any] = {}
+"""The workflow that has each results folder. Python may run several, one after another."""
+atexit.register(_HELD.close)
+
+
+class Planner:
+    def __init__(self, run: Invocation, project: Project) -> None:
+        self.run, self.project = run, project
+        drawings = {name: _drawings(sweep, run.cores) for name, sweep in project.sweeps.items()}
+        self.plan = Plan(
+            results=project.results,
+            state=f".snakemake/parasweep/{_hash(project.results)[:8]}",
+            key=_hash([project.config.as_yaml(), list(project.records), drawings]),
+            sweeps={name: sweep.figures for name, sweep in project.sweeps.items()},
+            drawings=drawings,
+            records=list(project.records),
+            fitted=[name for name, record in project.records.items() if record.fit],
+            on_dask_cluster=project.config.execution.on_dask_cluster,
+        )
+        self._code = cache(code_of)
+        self.jobs: dict[str, Job] = {}
+        self._builds: dict[str, Build] = {}
+        self._disk_needs: dict[int, float] = {}
+        self.records = RecordSources(project, run, self._code)
+
+    def job(self, name: str) -> Job | None:
+        """Plan the job of a name such as draw_maps/atlas/B, unless the config has no such job."""
+        if name in self.jobs:
+            return self.jobs[name]
+        kind, *words = name.split("/")
+        planners: dict[str, Callable[..., Job | None]] = {
+            "cube": self._cube,
+            "draw_maps": self._maps,
+            ANALYSIS.rule: lambda record: self.records.job(ANALYSIS, record),
+            FIT.rule: lambda record: self.records.job(FIT, record),
+            ANALYSIS.table_rule: lambda: self.records.table(ANALYSIS, self.job),
+            FIT.table_rule: lambda: self.records.table(FIT, self.job),
+            "reproduce_section": self._section,
+            "tabulate_claims": self._claims,
+        }
+        self._claim_results()
+        if not (job := planners[kind](*words)):
+            return None
+        if not self.jobs:
+            self.plan.stamp.write_text(secrets.token_hex(8))  # Snakemake compares contents too.
+        self.jobs[name] = job
+        for output in job.outputs if job.is_stale else ():
+            self._keep_older_than_stamp(Path(output))
+        if self.run.is_real:
+            file = self.plan.jobs / f"{name}.json"
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(job.model_dump_json(), "utf-8")
+        return job
+
+    def _keep_older_than_stamp(self, output: Path) -> None:
+        """Allow for an output from a machine with another clock, which may lie in the future."""
+        with suppress(FileNotFoundError):
+            made, now = output.stat().st_mtime, self.plan.stamp.stat().st_mtime
+            file, time = (output, now - 2) if self.run.is_real else (self.plan.stamp, made + 2)
+            if made >= now:
+                os.utime(file, (time, time))
+
+    def _claim_results(self) -> None:
+        """Keep other runs out. Snakemake's own lock outlives a killed run, and needs `--unlock`."""
+        results = Path(self.project.results).resolve()
+        if _claimed.get(results) is self.run.workflow:
+            return
+        if results in _claimed:
+            _HELD.close()
+        _claimed[results] = self.run.workflow
+        if not self.run.is_real:
+            if not is_locked(results / ".lock"):
+                cluster.wait_for_earlier_jobs(results, for_real=False)
+            return
+        try:
+            _HELD.enter_context(locked(results / ".lock", patience=1))
+        except TimeoutError as holder:
+            raise InputError(
+                f"another run is at work in {self.project.results} ({holder}). Wait for it or stop "
+                "it, or give this run another `results` folder"
+            ) from None
+        except OSError:
+            if not results.is_dir():  # In one that is read-only, no job can do harm.
+                raise
+            return
+        cluster.wait_for_earlier_jobs(results, for_real=True)
+        shutil.rmtree(self.plan.jobs.parent, ignore_errors=True)
+        if self.run.cores is None:
+            note = cluster.note_submission(results, self.run.workflow.workdir_init)
+            if not self.run.workflow.remote_execution_settings.immediate_submit:
+                _HELD.callback(shutil.rmtree, note.parent, ignore_errors=True)
+
+    def _cube(self, name: str) -> Job | None:
+        """Plan the jobs that compute a cube, and the one that publishes it."""
+        if not (sweep := self.project.sweeps.get(name)):
+            return None
+        output = Path(self.plan.results, name, SWEEP_FILE)
+        tokens = Path(self.plan.state, "shards", name)
+        afresh = self.run.is_forced(str(tokens / "any"))
+        self._builds[name] = build = self.project.build(name, afresh)
+        if self.run.is_real and not build.location.is_running():
+            build.repair()
+        if note := build.revision_note(f"run with `--forceall {shlex.quote(str(output))}`"):
+            tell(f"{name}: {note}")
+        execution = self.project.config.execution
+        plan = SweepPlan(
+            cube=build.location.cube,
+            config=sweep.spec.config,
+            block_cells=execution.block_cells,
+            scheduler=(execution.scheduler, execution.scheduler_file),
+            model_file=sweep.model_file,
+            figures=[file for files in sweep.figures.values() for file in files],
+            overview=_overview(build, sweep.figure_settings),
+        )
+        job = Job(
+            note=output,
+            outputs=[str(output)],
+            settings={"sweep": plan.config | {"prc": _hash(sweep.spec.curves)}},
+            sources=[Path(sweep.model_file).expanduser()] if sweep.model_file else [],
+            is_stale=not _stands_for(output, name, plan, build),
+            sweep=plan,
+        )
+        if not build.is_finished():
+            self._plan_work(name, build, job, plan)
+        if not job.is_stale:  # Other inputs than last time would make Snakemake publish again.
+            plan.parts = {token.name: Part() for token in sorted(tokens.glob("*"))}
+        elif self.run.is_real:
+            shutil.rmtree(tokens, ignore_errors=True)
+        job.upstream = [{"sweep": name, "part": part} for part in plan.parts]
+        return job
+
+    def _plan_work(self, name: str, build: Build, job: Job, plan: SweepPlan) -> None:
+        execution, cores = self.project.config.execution, self.run.cores
+        if build.result:
+            tell(f"{name}: its finished cube is there, and is put back in place.")
+        else:
+            plan.checkpoint, plan.nearby = build.checkpoint.path, list(build.nearby)
+            plan.afresh, plan.parts = build.afresh, cluster.plan_parts(build, execution, cores)
+            plan.shares_shards = cores is not None and not execution.on_dask_cluster
+            job.threads = cluster.threads_per_job(build, execution, cores)
+            job.mem_mb = cluster.memory_mb(build, job.threads)
+            job.minutes = cluster.minutes_to_publish(build)
+            _announce(name, build, len(plan.parts))
+        try:
+            build.location.check_replaceable()
+            check_disk(build, self._disk_needs)
+        except InputError as error:
+            if self.run.is_real:
+                raise
+            tell(f"{name}: a real run would be refused: {error}")
+        if self.run.is_real:
+            _HELD.enter_context(build.location.claimed())
+            for kind in ("logs", "benchmarks") if plan.parts else ():  # They would pile up.
+                for file in Path(self.plan.results, kind, "compute_shards", name).glob("*-of-*"):
+                    file.unlink()
+
+    def _maps(self, name: str, curve: str, *others: str) -> Job:
+        if others:
+            jobs = [
+                job for each in (curve, *others) if (job := self.job(f"draw_maps/{name}/{each}"))
+            ]
+            whole = {"is_stale": True, "minutes": sum(job.minutes for job in jobs)}
+            return jobs[0].model_copy(update=whole)
+        cube, sweep = self.job(f"cube/{name}"), self.project.sweeps[name]
+        assert cube and cube.sweep
+        build, folder = self._builds[name], f"{self.plan.results}/{name}/figures"
+        job = Job(
+            note=Path(folder, f".made_from.{curve}.json"),
+            outputs=[f"{folder}/{file}" for file in sweep.figures[curve]],
+            settings={
+                "figures": sweep.figure_settings.model_dump(mode="json", exclude_unset=True),
+                "cells": _cells_shown(sweep.spec, curve),
+                "revision": build.result.revision if build.result else sweep.spec.model.revision,
+            },
+            code=self._code("parasweep.pipeline.figures"),
+            upstream=[{"sweep": name}],
+            threads=cluster.threads_to_draw(bool(cube.sweep.overview), self.run.cores),
+            minutes=cluster.minutes_to_draw(sweep.spec, len(sweep.figures[curve]) // 2),
+        )
+        job.is_stale = build.afresh or not job.is_up_to_date()
+        return job
+
+    def _section(self, section: str) -> Job:
+        folder = f"{self.plan.results}/paper/{section}"
+        job = Job(
+            note=Path(folder, NOTE),
+            outputs=[f"{folder}/contents.json", f"{folder}/{REPORT}"],
+            code=self._code(f"parasweep.paper.{section}", "parasweep.paper.report", *_KERNELS),
+            mem_mb=START_UP_MB + 500,
+            minutes=20,
+        )
+        job.is_stale = not job.is_up_to_date()
+        return job
+
+    def _claims(self, *sections: str) -> Job:
+        folder = f"{self.plan.results}/paper"
+        job = Job(
+            note=Path(folder, NOTE),
+            outputs=[f"{folder}/values.{suffix}" for suffix in ("html", "csv", "md")],
+            code=self._code("parasweep.paper.report"),
+            sources=[Path(folder, section, "contents.json") for section in sections],
+            upstream=[{"section": section} for section in sections],
+        )
+        parts = filter(None, (self.job(f"reproduce_section/{each}") for each in sections))
+        job.is_stale = any(each.is_stale for each in parts) or not job.is_up_to_date()
+        return job
+
+
+def _hash(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _drawings(sweep: Sweep, cores: int | None) -> list[list[str]]:
+    """Give each curve a job, but let new ones share a job's start-up where cores are few."""
+    folder = sweep.folder / "figures"
+    drawn = [curve for curve, files in sweep.figures.items() if (folder / files[0]).exists()]
+    new = [curve for curve in sweep.figures if curve not in drawn]
+    size = min(max(len(new) // cores, 1), _MOST_CURVES) if cores else 1
+    return [[curve] for curve in drawn] + [new[i : i + size] for i in range(0, len(new), size)]
+
+
+def _stands_for(file: Path, name: str, plan: SweepPlan, build: Build) -> bool:
+    """Tell whether the cube is finished, and `file` is its config. An old one has no heading."""
+    if build.is_finished() and build.result:
+        text = sweep_yaml(name, plan, build.result)
+        with suppress(OSError, ValueError):
+            return file.read_text("utf-8") in (text, text.partition("\n")[2])
+    return False
+
+
+def _announce(name: str, build: Build, jobs: int) -> None:
+    new = sum(build.missing.values())
+    line = f"{name}: {estimate(build)}, from {jobs:,} job{'s' * (jobs != 1)}"
+    tell(f"{line}; {build.spec.cells - new:,} cells will be reused and {new:,} computed")
+    if build.supersedes():
+        tell(
+            f"{name}: the cube that is there holds results that the new one will lack. It will be "
+            "kept as superseded."
+        )
+
+
+def _cells_shown(spec: Spec, curve: str) -> str:
+    """Hash the part of the cube that one curve's figures show. Other curves do not count."""
+    axes = [[name, values.tolist()] for name, values in spec.values.items() if name != "prc"]
+    curves = {curve: spec.curves[curve]} if "prc" in spec.dims else spec.curves
+    model = [spec.model.name, spec.version.fingerprint, spec.settings.model_dump_json()]
+    return _hash([axes, curves, model])
+
+
+def _overview(build: Build, settings: FigureSettings) -> list[list[int]] | None:
+    if build.spec.cells <= FEWEST_CELLS:
+        return None
+    from parasweep.plotting.plane import cells_shown  # It imports xarray.
+
+    cells = cells_shown(build.spec, choose_view(build.spec, settings))
+    return [each.tolist() for each in cells] if is_worth_an_overview(build.layout, cells) else None

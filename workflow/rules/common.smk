@@ -1,0 +1,24 @@
+# What the report shows.
+
+
+def map_file(sweep, curve, name):
+    """Name an output of `draw_maps`, and give it a place in the report unless it is a PDF."""
+    path = f"{RESULTS}/{sweep}/figures/{name}"
+    kind = re.split("[_.]", name)[0]
+    if name.endswith(".pdf"):
+        return path
+    figure = name.removesuffix(".png").removesuffix(f"_{curve}")
+    return report(
+        path,
+        caption=f"../report/map_{kind}.rst",
+        category=f"Sweep {sweep}",
+        subcategory="Maps",
+        labels={"figure": figure if kind == "variable" else kind, "curve": curve},
+    )
+
+
+def paper_if_reported(wildcards):
+    """A plain `--report` shows only the default target, so the papers join it once they are made."""
+    folders = [f"{RESULTS}/paper/{section}/{REPORT}" for section in SECTIONS]
+    is_made = all(map(os.path.exists, [rules.tabulate_claims.output.page, *folders]))
+    return rules.paper.input if is_made and STUDY.run.is_report else []
