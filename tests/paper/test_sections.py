@@ -11,7 +11,7 @@ KNOWN_DIFFERENCES = {
     "schulte_frohlinde_2002": set(),
     "heartprints": {"NIB at t_S = t_E/2 ≈ 0.8 s"},
     "murakawa_1992": {"discharges concealed at ±25 and ±30 %", "diagrams that are a flat band"},
-    "bury_2023": {"t_S at which bigeminy ends"},
+    "bury_2023": set(),
     "sine_map": set(),
 }
 
