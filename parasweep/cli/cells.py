@@ -109,7 +109,7 @@ def run_orbit(args: argparse.Namespace) -> None:
         scans = {name: found.along(name, values) for name, values in _axes(args.along).items()}
     as_json = json.dumps(found.to_dict(), allow_nan=False) if args.json or args.output else ""
     if args.output is not None:
-        from parasweep.orbits.figures import save_figures  # Matplotlib is slow to import.
+        from parasweep.orbits.report import save_figures  # Matplotlib is slow to import.
 
         write_csv(found.beats, args.output / "beats.csv")
         write_text(args.output / "orbit.json", as_json + "\n")

@@ -1,7 +1,6 @@
 """The figures of one orbit, and of a line of them. Each `draw_` function fills one Axes."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -12,12 +11,8 @@ from parasweep.core.beats import Kind
 from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc import Curve
 from parasweep.models.circle.equation import Cell
-from parasweep.models.circle.model import CIRCLE_MODELS
-from parasweep.orbits import Orbit, Scan
-from parasweep.orbits.result import exponent, main_parameters, ratio
 from parasweep.orbits.trajectory import Trajectory, map_graph
 from parasweep.plotting.curves import draw_curve
-from parasweep.plotting.files import save
 from parasweep.plotting.staircase import cell_dot_size, cell_dots, draw_steps
 from parasweep.plotting.style import BLUE, TWO_COLUMNS, VERMILION, axes_or_new, journal_style
 
@@ -26,7 +21,7 @@ _SAME_DOT = 1e-4
 
 
 def draw_prc(ax: Axes | None, curve: Curve, cell: Cell, trajectory: Trajectory) -> Axes:
-    """The curve, and where on it the conducted sinus beats arrive."""
+    """Draw the curve, and where on it the conducted sinus beats arrive."""
     ax = draw_curve(axes_or_new(ax), curve, cell.coupling)
     for start in (cell.lag, cell.lag - 1):
         ax.axvspan(start, start + cell.b, color=VERMILION, alpha=0.1, linewidth=0)
@@ -40,7 +35,7 @@ def draw_prc(ax: Axes | None, curve: Curve, cell: Cell, trajectory: Trajectory) 
 def draw_cobweb(
     ax: Axes | None, curve: Curve, cell: Cell, trajectory: Trajectory, steps: int
 ) -> Axes:
-    """Eq. 1 with a dot for each step of `trajectory`, and lines along the first `steps`."""
+    """Draw Eq. 1 with a dot for each step of `trajectory`, and lines along the first `steps`."""
     ax = axes_or_new(ax)
     ax.axvspan(0, cell.b, color=VERMILION, alpha=0.1, linewidth=0)
     ax.plot([0, 1], [0, 1], color="0.6", linewidth=0.5)
@@ -59,13 +54,13 @@ def draw_cobweb(
 
 
 def _until_closed(phases: Array, steps: int) -> int:
-    """Going round a cycle twice would fill in the dashes."""
+    """Count the steps to draw, since going round a cycle twice would fill in the dashes."""
     returns = np.flatnonzero(np.abs(phases[1 : steps + 1] - phases[0]) < _SAME_DOT)
     return int(returns[0]) + 1 if len(returns) else steps
 
 
 def _label_contexts(ax: Axes, cell: Cell) -> None:
-    """The paper's names for a sinus beat after an ectopic beat, a concealed one, or neither."""
+    """Name a sinus beat as the paper does: after an ectopic beat, a concealed one, or neither."""
     edges = np.array([0, cell.b, cell.tau, 1])
     wide = np.diff(edges) >= _NARROWEST_LABELLED
     top = ax.secondary_xaxis("top")
@@ -91,7 +86,7 @@ _MOST_LABELS = 60
 
 
 def draw_ecg(ax: Axes | None, time: Array, kind: Array, theta_ts: float | None) -> Axes:
-    """Times are in t_S, and end on a sinus beat. `theta_ts` asks for what no ECG shows too."""
+    """Draw beats whose times are in t_S. With `theta_ts`, add what no ECG shows."""
     ax = axes_or_new(ax, aspect=0.2)
     sinus, ectopic = time[kind == Kind.SINUS], time[kind == Kind.VENTRICULAR]
     ax.vlines(sinus, 0, _SINUS_HEIGHT, color="black", linewidth=0.8)
@@ -110,7 +105,7 @@ def draw_ecg(ax: Axes | None, time: Array, kind: Array, theta_ts: float | None) 
 
 
 def draw_stimuli(ax: Axes | None, time: Array, kind: Array) -> Axes:
-    """The forced oscillator's discharges, above the stimuli."""
+    """Draw the forced oscillator's discharges, above the stimuli."""
     ax = axes_or_new(ax, aspect=0.2)
     ax.vlines(time[kind == Kind.SINUS], -_SINUS_HEIGHT, 0, color="black", linewidth=0.8)
     ax.vlines(time[kind == Kind.VENTRICULAR], 0, 1, color=VERMILION, linewidth=1.2)
@@ -141,7 +136,7 @@ def _draw_hidden(ax: Axes, time: Array, kind: Array, theta_ts: float) -> None:
 
 
 def draw_transitions(ax: Axes | None, transitions: xr.DataArray, shown: Sequence[int]) -> Axes:
-    """The rows and columns of the NIB values in `shown`. One that never occurs stays blank."""
+    """Draw the matrix for the NIB values in `shown`. One that never occurs stays blank."""
     ax = axes_or_new(ax)
     ax.set(xlabel="Next NIB", ylabel="NIB")
     ticks = range(len(shown))
@@ -191,56 +186,20 @@ def _finish(ax: Axes, axis: Parameter) -> Axes:
 # Whole figures.
 
 
-@journal_style()
-def overview(orbit: Orbit, figure: Figure) -> Figure:
+def overview_panels(figure: Figure, has_transitions: bool, title: str) -> dict[str, Axes]:
+    """Lay out the panels p (PRC), c (cobweb), t (transitions) and e (ECG)."""
     figure.set_size_inches(TWO_COLUMNS, 4.3)
     figure.set_layout_engine("constrained")
-    layout = "pc;ee" if orbit._is_forced else "pct;eee"
-    panels = figure.subplot_mosaic(layout, height_ratios=(2.3, 1))
-    orbit.plot_prc(panels["p"])
-    orbit.plot_cobweb(panels["c"]).set_aspect("auto")
-    orbit.plot_ecg(panels["e"], hidden=True)
-    if not orbit._is_forced:
-        orbit.plot_transitions(panels["t"]).set_title("Transition probability", size=8)
-        figure.legend(loc="outside lower center", ncols=4)
-    dynamics = f"{orbit.regime}, {ratio(orbit)}, λ = {exponent(orbit).replace('-', '−')}"
-    figure.suptitle(f"{_setting(orbit)}: {dynamics}", size=9)
-    return figure
+    figure.suptitle(title, size=9)
+    return figure.subplot_mosaic("pct;eee" if has_transitions else "pc;ee", height_ratios=(2.3, 1))
 
 
 @journal_style()
-def scan_panels(scan: Scan, figure: Figure) -> Figure:
-    """The bifurcation diagram above the staircase."""
+def scan_panels(cube: xr.Dataset, axis: Parameter, figure: Figure) -> Figure:
+    """Draw the bifurcation diagram above the staircase."""
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    scan.plot_bifurcation(upper).set_xlabel("")
-    scan.plot_staircase(lower)
+    draw_bifurcation(upper, cube, axis).set_xlabel("")
+    draw_scan_staircase(lower, cube, axis)
     for handle in figure.legend(loc="outside lower center", ncols=4).get_lines():
         handle.set_markersize(4)
     return figure
-
-
-@journal_style()
-def scan_figure(orbit: Orbit, scan: Scan) -> Figure:
-    """With a line through the orbit's own cell."""
-    figure = scan_panels(scan, Figure(figsize=(TWO_COLUMNS, 5)))
-    axis = scan.cube["phase"].dims[0]
-    here = (orbit.config["prc"] | orbit.config)[axis]
-    if scan.cube[axis].min() <= here <= scan.cube[axis].max():
-        for ax in figure.axes:
-            ax.axvline(here, color="0.4", linewidth=0.5, linestyle=":")
-    figure.suptitle(f"Through {_setting(orbit)}", size=9)
-    return figure
-
-
-def _setting(orbit: Orbit) -> str:
-    config = orbit.config
-    coupling = "" if config["coupling"] == 1 else f" × {config['coupling']:g}"
-    symbols = {each.name: each.symbol for each in CIRCLE_MODELS[config["model"]].parameters}
-    values = (f"{symbols[name]} = {config[name]:g}" for name in main_parameters(orbit))
-    return ", ".join([f"PRC {config['prc']['name']}{coupling}", *values])
-
-
-def save_figures(orbit: Orbit, scans: Mapping[str, Scan], folder: Path) -> None:
-    save(overview(orbit, Figure()), folder / "orbit")
-    for name, scan in scans.items():
-        save(scan_figure(orbit, scan), folder / f"along_{name}")

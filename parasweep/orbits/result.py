@@ -161,7 +161,7 @@ class Orbit:
 
     @cached_property
     def beats(self) -> BeatSeries:
-        """With the concealed and blocked ones. The first sinus beat falls at `ts`."""
+        """The beats, concealed and blocked ones included. The first sinus beat falls at `ts`."""
         time, kind = events(self._trajectory, self._cell)
         return BeatSeries(
             time * self.ts, kind, self.config["model"], {"orbit": self.config | {"ts": self.ts}}
@@ -190,7 +190,7 @@ class Orbit:
         return scan_through(self.config, name, values, keep)
 
     def to_dict(self) -> dict[str, Any]:
-        """All but `blocked`, as JSON values. An exponent of −∞ is the text "-inf"."""
+        """Return all but `blocked` as JSON values. An exponent of −∞ is the text "-inf"."""
         return as_json(self)
 
     def __repr__(self) -> str:
@@ -204,7 +204,6 @@ class Orbit:
     def plot(self, ax: Axes) -> Axes: ...
     def plot(self, ax: Axes | None = None) -> Figure | Axes:
         """A new figure of the PRC, cobweb, transitions and ECG strip. On `ax`, the cobweb alone."""
-        from parasweep.orbits.figures import overview
         from parasweep.plotting.style import open_figure
 
         return overview(self, open_figure()) if ax is None else self.plot_cobweb(ax)
@@ -254,6 +253,23 @@ class Orbit:
         return draw_transitions(ax, self.transitions, commonest(self.nib_prob, 8))
 
 
+def overview(orbit: Orbit, figure: Figure) -> Figure:
+    """Fill a figure with all plots of an orbit."""
+    from parasweep.orbits.figures import overview_panels
+    from parasweep.plotting.style import journal_style
+
+    dynamics = f"{orbit.regime}, {ratio(orbit)}, λ = {exponent(orbit).replace('-', '−')}"
+    with journal_style():
+        panels = overview_panels(figure, not orbit._is_forced, f"{setting(orbit)}: {dynamics}")
+        orbit.plot_prc(panels["p"])
+        orbit.plot_cobweb(panels["c"]).set_aspect("auto")
+        orbit.plot_ecg(panels["e"], hidden=True)
+        if "t" in panels:
+            orbit.plot_transitions(panels["t"]).set_title("Transition probability", size=8)
+            figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
 # An orbit in words, and as JSON.
 
 
@@ -272,12 +288,12 @@ _SHOWN = 8
 
 
 def ratio(orbit: Orbit) -> str:
-    """N:M, unreduced."""
+    """Write the cycle as N:M, without reducing it."""
     return f"{orbit.cycle_sinus}:{orbit.cycle_ectopic}" if orbit.cycle_sinus else "no cycle"
 
 
 def exponent(orbit: Orbit) -> str:
-    """λ, to the first digit of its standard error where it has one."""
+    """Write λ to the first digit of its standard error where it has one."""
     if not orbit.lyapunov_stderr > 0:
         return f"{orbit.lyapunov:.3g}"
     decimals = int(np.clip(-math.floor(math.log10(orbit.lyapunov_stderr)), 1, 9))
@@ -285,9 +301,18 @@ def exponent(orbit: Orbit) -> str:
 
 
 def main_parameters(orbit: Orbit) -> list[str]:
-    """Those that name the cell, in words and in a figure's title."""
+    """List the parameters that name the cell, in words and in a figure's title."""
     names = ["tau"] if orbit._is_forced else ["te_ts", "theta_ts"]
     return names + ["conduction_ts"] * bool(orbit.config.get("conduction_ts"))
+
+
+def setting(orbit: Orbit) -> str:
+    """Name the cell for the title of a figure."""
+    config = orbit.config
+    coupling = "" if config["coupling"] == 1 else f" × {config['coupling']:g}"
+    symbols = {each.name: each.symbol for each in CIRCLE_MODELS[config["model"]].parameters}
+    values = (f"{symbols[name]} = {config[name]:g}" for name in main_parameters(orbit))
+    return ", ".join([f"PRC {config['prc']['name']}{coupling}", *values])
 
 
 def describe(orbit: Orbit) -> str:
@@ -371,7 +396,7 @@ def as_json(orbit: Orbit) -> dict[str, Any]:
 
 
 def _finite(value: Any) -> Any:
-    """JSON has neither NaN nor −inf, which is the exponent of a cycle with a flat step."""
+    """Replace NaN and −inf, which JSON lacks. A cycle with a flat step has λ = −inf."""
     if not isinstance(value, float) or math.isfinite(value):
         return value
     return None if math.isnan(value) else str(value)
@@ -409,7 +434,11 @@ class Scan:
         from parasweep.orbits.figures import scan_panels
         from parasweep.plotting.style import open_figure
 
-        return scan_panels(self, open_figure(0.7)) if ax is None else self.plot_bifurcation(ax)
+        return (
+            self.plot_bifurcation(ax)
+            if ax
+            else scan_panels(self.cube, self._axis, open_figure(0.7))
+        )
 
     def plot_bifurcation(self, ax: Axes | None = None) -> Axes:
         """The phases that each cell visits, with those of blocked beats in another colour."""

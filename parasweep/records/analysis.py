@@ -12,24 +12,18 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from parasweep.core.beats import BeatSeries
-from parasweep.core.nib import Transitions
 from parasweep.core.parameters import number
 from parasweep.errors import InputError, located, warn
 from parasweep.records.dataset import to_dataset
-from parasweep.records.day import Windows, by_window
-from parasweep.records.intervals import Ectopy, measure_ectopy
+from parasweep.records.day import by_window
+from parasweep.records.intervals import measure_ectopy
+from parasweep.records.measurements import Measurements
 from parasweep.records.readers.options import WINDOW, window_length
 from parasweep.records.readers.source import as_series
 from parasweep.records.statistics import (
     MIN_OF_EACH_RHYTHM,
     SMOOTH_WINDOW,
     TIME_BIN,
-    Diagram,
-    Heartprint,
-    Line,
-    Periodicity,
-    Takayanagi,
-    Undefined,
     classify_diagram,
     find_periodicity,
     heartprint,
@@ -48,20 +42,8 @@ _FEW_INTERVALS = 30
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Analysis(Measurements):
     """The statistics of one record. `summary`, `to_dataset` and `plot` show them."""
-
-    ectopy: Ectopy
-    interpolated: str
-    transitions: Transitions
-    xx_xr: Line | Undefined
-    heartprint: Heartprint
-    smooth_heartprint: Heartprint
-    """In bins of 10 ms, by the mean of `SMOOTH_WINDOW` cycles."""
-    diagram: Diagram
-    periodicity: Periodicity
-    takayanagi: Takayanagi
-    windows: Windows
 
     def summary(self) -> dict[str, Any]:
         """The numbers, as JSON values. Times are in seconds.
@@ -131,7 +113,7 @@ class Analysis:
 
     @cached_property
     def _summary(self) -> dict[str, Any]:
-        """The Dataset, the file and the report of a record each ask for it."""
+        """Summarise once, since the Dataset, the file and the report each ask for it."""
         return summarise(self)
 
     def to_dataset(self) -> xr.Dataset:
@@ -158,7 +140,7 @@ class Analysis:
               rhythm. `burden`, `heart_rate` and `ts` need 10 beats. The median `nib`, and the
               mean `coupling` and `coupling_sd`, need 3 PVCs. `xx_xr_slope` needs 40 intervals.
         """
-        return to_dataset(self)
+        return to_dataset(self, self.summary())
 
     def __repr__(self) -> str:
         counts, name = tallies(self.ectopy), self.ectopy.beats.name[:60] or "a series"
@@ -231,7 +213,7 @@ def analyze(
 
 
 def count_nibs(record: Any, interpolated: str, heart_rate: Any) -> dict[int, int]:
-    """For a cube to be matched with: the valid intervals, at the sinus rates of a band if given."""
+    """Count the NIB of the valid intervals, in a band of heart rates if given, to match a cube."""
     if isinstance(record, Analysis):
         intervals = record.ectopy.intervals
     elif isinstance(record, BeatSeries | str | PathLike):

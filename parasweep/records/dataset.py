@@ -9,21 +9,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from parasweep.records.measurements import Measurements
 from parasweep.records.statistics import BIN, BINS, MAX_NIB, SMOOTH_WINDOW, centres
 from parasweep.records.summary import MEASURES
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from parasweep.records.analysis import Analysis
 
 FORMAT_VERSION = 1
 
 
-def to_dataset(analysis: Analysis) -> xr.Dataset:
+def to_dataset(analysis: Measurements, summary: dict[str, Any]) -> xr.Dataset:
     import xarray as xr  # It would double the time of `parasweep analyze`.
 
-    summary = analysis.summary()
     scalars = {
         key: _variable("", np.nan if summary[key] is None else summary[key], *description)
         for key, description in MEASURES.items()
@@ -48,7 +47,7 @@ def _variable(dims: str, values: ArrayLike, long_name: str, units: str = "1") ->
     return (dims.split(), values, {"long_name": long_name, "units": units})
 
 
-def _coordinates(analysis: Analysis) -> dict[str, _Variable]:
+def _coordinates(analysis: Measurements) -> dict[str, _Variable]:
     heartprint, nibs, steps = analysis.heartprint, np.arange(MAX_NIB + 1), np.arange(BINS)
     axes: dict[str, tuple[ArrayLike, str, str]] = {
         "nib": (nibs, "number of intervening sinus beats", "1"),
@@ -68,7 +67,7 @@ def _coordinates(analysis: Analysis) -> dict[str, _Variable]:
     return {name: _variable(name, *axis) for name, axis in axes.items()}
 
 
-def _sequences(analysis: Analysis) -> dict[str, _Variable]:
+def _sequences(analysis: Measurements) -> dict[str, _Variable]:
     pvcs, every = analysis.ectopy.pvcs, analysis.ectopy.intervals
     valid, day, excluded = (
         every.where(every.valid),
@@ -126,7 +125,7 @@ def _sequences(analysis: Analysis) -> dict[str, _Variable]:
     }
 
 
-def _histograms(analysis: Analysis) -> dict[str, _Variable]:
+def _histograms(analysis: Measurements) -> dict[str, _Variable]:
     heartprint, transitions = analysis.heartprint, analysis.transitions
     variables = {
         "ts_count": _variable("ts", heartprint.sinus_cycles, "sinus cycles, with blocked ones"),

@@ -17,8 +17,8 @@ from parasweep.plotting.style import (
     journal_style,
     titled_figure,
 )
-from parasweep.records.analysis import Analysis
 from parasweep.records.day import Windows
+from parasweep.records.measurements import Measurements
 
 _TICK_MINUTES = (1 / 60, 1 / 12, 1 / 4, 1 / 2, 1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720)
 _MOST_TICKS = 10
@@ -26,7 +26,7 @@ _DAY = 86_400
 
 
 @journal_style()
-def day_figure(analysis: Analysis, title: str = "") -> Figure:
+def day_figure(analysis: Measurements, title: str = "") -> Figure:
     figure = titled_figure(title, TWO_COLUMNS, 6.0)
     rate, burden, nib, coupling = panels = figure.subplots(
         4, sharex=True, height_ratios=(3, 3, 4, 4)

@@ -27,10 +27,10 @@ from parasweep.plotting.style import (
     occupied_range,
     titled_figure,
 )
-from parasweep.records.analysis import Analysis
 from parasweep.records.day import MIN_WINDOW_LINE_POINTS, Windows, windowed_slopes
 from parasweep.records.day_figure import day_figure, nib_scale, window_name
 from parasweep.records.intervals import Ectopy, Intervals
+from parasweep.records.measurements import Measurements
 from parasweep.records.statistics import (
     BIN,
     BINS,
@@ -195,7 +195,7 @@ _TRACE_POINTS = 4000
 
 
 @journal_style()
-def nib_figure(analysis: Analysis, title: str = "") -> Figure:
+def nib_figure(analysis: Measurements, title: str = "") -> Figure:
     figure = titled_figure(title, TWO_COLUMNS, 5.8)
     panels = figure.subplot_mosaic("ss;nn;hm", height_ratios=(0.6, 1, 2.1))
     _draw_sequence(panels["s"], panels["n"], analysis.ectopy)
@@ -254,7 +254,7 @@ def _draw_matrix(axes: Axes, transitions: Transitions) -> None:
 
 
 @journal_style()
-def xx_xr_figure(analysis: Analysis, title: str = "") -> Figure:
+def xx_xr_figure(analysis: Measurements, title: str = "") -> Figure:
     figure = titled_figure(title, TWO_COLUMNS, 3.3)
     within, pooled = figure.subplots(1, 2)
     within.set(xlabel="X-R less its window's mean (s)", ylabel="X-X less its window's mean (s)")
@@ -309,7 +309,7 @@ _TYPES = {1: "separate clusters", 2: "a flat band", 3: "not specific"}
 
 
 @journal_style()
-def murakawa_figure(analysis: Analysis, title: str = "") -> Figure:
+def murakawa_figure(analysis: Measurements, title: str = "") -> Figure:
     figure = titled_figure(title, TWO_COLUMNS, 3.4)
     panels = figure.subplot_mosaic("dh;da")
     _draw_diagram(panels["d"], analysis)
@@ -317,7 +317,7 @@ def murakawa_figure(analysis: Analysis, title: str = "") -> Figure:
     return figure
 
 
-def _draw_diagram(axes: Axes, analysis: Analysis) -> None:
+def _draw_diagram(axes: Axes, analysis: Measurements) -> None:
     rr, coupling = diagram_dots(analysis.ectopy.pvcs)
     axes.set(xlabel="Preceding RR interval (s)", ylabel="Coupling interval (s)")
     if not len(rr):
@@ -370,7 +370,7 @@ _GROUPS = (
 
 
 @journal_style()
-def takayanagi_figure(analysis: Analysis, title: str = "") -> Figure:
+def takayanagi_figure(analysis: Measurements, title: str = "") -> Figure:
     figure = titled_figure(title, TWO_COLUMNS, 3.5)
     plain, scaled = figure.subplots(1, 2)
     plain.set(
@@ -443,7 +443,7 @@ def two_ratios_figure(summaries: Sequence[Mapping[str, Any]]) -> Figure:
     return figure
 
 
-FIGURES: dict[str, Callable[[Analysis, str], Figure]] = {
+FIGURES: dict[str, Callable[[Measurements, str], Figure]] = {
     "day": day_figure,
     "heartprint": lambda analysis, title: heartprint_figure(analysis.heartprint, title),
     "ectopic_fraction": lambda analysis, title: ectopic_fraction_figure(analysis.heartprint, title),

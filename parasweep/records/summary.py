@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from parasweep.records.day import (
     windowed_slopes,
 )
 from parasweep.records.intervals import Ectopy
+from parasweep.records.measurements import Measurements
 from parasweep.records.readers.clocks import HOUR
 from parasweep.records.statistics import (
     MIN_DOTS,
@@ -32,9 +33,6 @@ from parasweep.records.statistics import (
     single_sinus_beat,
     too_few,
 )
-
-if TYPE_CHECKING:
-    from parasweep.records.analysis import Analysis
 
 DECIMALS = 6
 
@@ -91,7 +89,7 @@ class _Statistics:
     values: Mapping[str, Any]
 
 
-def summarise(analysis: Analysis) -> dict[str, Any]:
+def summarise(analysis: Measurements) -> dict[str, Any]:
     ectopy, attrs = analysis.ectopy, analysis.ectopy.beats.attrs
     values = tallies(ectopy)
     of_intervals = [*_nib(ectopy), *_paper_statistics(analysis)]
@@ -213,7 +211,7 @@ def _nib(ectopy: Ectopy) -> list[_Statistics]:
     return [_Statistics(counts.sum(), 1, values)]
 
 
-def _paper_statistics(analysis: Analysis) -> list[_Statistics]:
+def _paper_statistics(analysis: Measurements) -> list[_Statistics]:
     ectopy, ratios = analysis.ectopy, analysis.takayanagi
     slopes = windowed_slopes(analysis.windows)
     no_slope = Undefined(

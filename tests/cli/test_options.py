@@ -18,7 +18,7 @@ def in_a_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("option", ["-o", "--out", "--output"])
 def test_each_spelling_of_output(option, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(figures, "FIGURES", {})
-    monkeypatch.setattr("parasweep.orbits.figures.save", lambda figure, stem: None)
+    monkeypatch.setattr("parasweep.orbits.report.save", lambda figure, stem: None)
     assert main([*SIMULATE, "--prc", "B", option, "day.csv"]) == 0
     assert main(["analyze", "day.csv", option, "analysis"]) == 0
     assert main([*ORBIT, "--prc", "B", option, "orbit"]) == 0

@@ -4,7 +4,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from parasweep import InputError, orbit
-from parasweep.orbits.figures import overview
+from parasweep.orbits.result import overview
 from tests.orbits import plain
 
 FIG_3 = {"prc": "B", "te_ts": 1 / 0.544, "theta_ts": 0.4}
