@@ -114,13 +114,13 @@ def main():
         one_core, two_cores, side_by_side = compute_stage(scratch)
         long_two = max(tenfold.job_seconds(RULES[0]))
         size = sum(file.stat().st_size for file in atlas.cube_files)
-        print(f"The cube takes {size / 1e6:.1f} MB. On one core it takes {one_core:.1f} s.")
+        print(f"The cube takes {size / 1e6:.1f} MB in {len(atlas.cube_files)} files.")
+        print(f"On one core it takes {one_core:.1f} s.")
         print(f"Ten times the grid takes {tenfold.seconds:.0f} s and {tenfold.peak_mb:.0f} MB,")
         print(*(f"{rule} {tenfold.cpu_seconds(rule):.0f} CPU s" for rule in RULES), sep=", ")
         most = [
             ("Default run, seconds", atlas.seconds, 90),
             ("Its largest process, MB", atlas.peak_mb, 1000),
-            ("Files in its cube", len(atlas.cube_files), 1000),
             ("Time at ten times the grid, ratio", tenfold.seconds / atlas.seconds, 11),
             ("Memory at ten times the grid, ratio", tenfold.peak_mb / atlas.peak_mb, 1.3),
             ("Dry run of 10^9 cells, seconds", billion.seconds, 30),

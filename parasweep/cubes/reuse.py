@@ -55,19 +55,28 @@ class Neighbours:
         self._folders: list[Path] = []
         self._holders: dict[Hashable, int] = defaultdict(int)
         """For each value of each axis, a bit for each source that has it."""
+        self._whole = 0
         for folder in folders:
             for source in (each for at in Location.all_in(folder) for each in sources_at(at)):
                 assert source.spec is not None
                 bit = 1 << len(self._folders)
                 self._folders.append(folder)
+                self._whole |= bit * (len(sound_entries(source)) == source.layout.shard_count)
                 for value in chain(*_values_of(source.spec, source.version)):
                     self._holders[value] |= bit
 
     def of(self, spec: Spec) -> list[Path]:
-        """List the folders with a source that shares a value with this sweep on every axis."""
-        axes = _values_of(spec, spec.version)
-        bits = reduce(and_, (reduce(or_, (self._holders.get(v, 0) for v in axis)) for axis in axes))
-        found = re.finditer("1", f"{bits:b}"[::-1])
+        """List the folders of the sources that share a value with this sweep on every axis.
+
+        Of whole cubes that share just the same values, one is enough.
+        """
+        axes = [{self._holders.get(v, 0) for v in axis} for axis in _values_of(spec, spec.version)]
+        sharing = reduce(and_, (reduce(or_, axis) for axis in axes))
+        alike = {sharing & self._whole}
+        for holders in set(chain(*axes)):
+            alike = {part for bits in alike for part in (bits & holders, bits & ~holders) if part}
+        chosen = reduce(or_, (bits & -bits for bits in alike), sharing & ~self._whole)
+        found = re.finditer("1", f"{chosen:b}"[::-1])
         return sorted({self._folders[bit.start()] for bit in found})
 
 

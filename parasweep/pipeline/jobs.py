@@ -24,7 +24,7 @@ from parasweep._io.files import link_or_copy, write_text
 from parasweep._locks import locked
 from parasweep.errors import InputError, complain, exit_status
 from parasweep.pipeline.made_from import Task
-from parasweep.pipeline.plan import BRIEF, REPORT, SweepPlan, read_job
+from parasweep.pipeline.plan import BRIEF, REPORT_LINKS, SweepPlan, read_job
 from parasweep.records.entries import Record
 from parasweep.records.readers.options import PHYSIONET
 
@@ -283,7 +283,7 @@ def _keep_summary(task: Task) -> None:
 
 def show_in_report(task: Task, figures: Path) -> None:
     """Link the figures into the job's folder for the report. Their own folder is no output."""
-    (report := task.note.with_name(REPORT)).mkdir(exist_ok=True)
+    (report := task.note.with_name(REPORT_LINKS)).mkdir(exist_ok=True)
     for file in [*figures.glob("*.png"), *figures.glob("*.rst")]:
         link_or_copy(file, report / file.name)
 

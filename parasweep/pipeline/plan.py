@@ -14,7 +14,7 @@ from parasweep.pipeline.made_from import Task
 
 START_UP_MB = 1200
 """What any job needs: Python, at worst a compilation, and on Slurm two Snakemakes around it."""
-REPORT = ".report"
+REPORT_LINKS = ".report"
 """The folder of links by which figures enter the report. Snakemake may delete it at any time."""
 BRIEF = "PARASWEEP_BRIEF"
 """If this environment variable is set, jobs keep their routine remarks to themselves."""

@@ -28,7 +28,7 @@ from parasweep.pipeline import cluster
 from parasweep.pipeline.config import Project, Sweep
 from parasweep.pipeline.jobs import sweep_yaml
 from parasweep.pipeline.made_from import NOTE, code_of
-from parasweep.pipeline.plan import REPORT, START_UP_MB, Job, Part, Plan, SweepPlan
+from parasweep.pipeline.plan import REPORT_LINKS, START_UP_MB, Job, Part, Plan, SweepPlan
 from parasweep.pipeline.record_sources import ANALYSIS, FIT, RecordSources
 from parasweep.pipeline.snakemake_api import Invocation
 from parasweep.plotting.view import FigureSettings, choose_view
@@ -223,7 +223,7 @@ class Planner:
         folder = f"{self.plan.results}/paper/{section}"
         job = Job(
             note=Path(folder, NOTE),
-            outputs=[f"{folder}/contents.json", f"{folder}/{REPORT}"],
+            outputs=[f"{folder}/contents.json", f"{folder}/{REPORT_LINKS}"],
             code=self._code(f"parasweep.paper.{section}", "parasweep.paper.report", *_KERNELS),
             mem_mb=START_UP_MB + 500,
             minutes=20,

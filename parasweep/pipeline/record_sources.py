@@ -14,7 +14,7 @@ from parasweep.errors import InputError, tell
 from parasweep.pipeline.config import Project
 from parasweep.pipeline.jobs import kept_summary
 from parasweep.pipeline.made_from import NOTE, Task
-from parasweep.pipeline.plan import REPORT, START_UP_MB, Job
+from parasweep.pipeline.plan import REPORT_LINKS, START_UP_MB, Job
 from parasweep.pipeline.snakemake_api import Invocation
 from parasweep.records.readers import physionet
 from parasweep.records.readers.options import PHYSIONET
@@ -82,7 +82,7 @@ class RecordSources:
         entry = record.model_dump(mode="json", exclude=unused, exclude_defaults=True)
         job = Job(
             note=Path(folder, NOTE),
-            outputs=[f"{folder}/{kind.summary}", f"{folder}/{REPORT}"],
+            outputs=[f"{folder}/{kind.summary}", f"{folder}/{REPORT_LINKS}"],
             settings={"record": entry},
             code=self._code_of(*kind.modules),
             threads=1 if kind is ANALYSIS else 2,
@@ -121,11 +121,12 @@ class RecordSources:
                 path = self._fetch(physionet.RecordName.parse(record.path, record.annotator))
                 self._files[name] = source_files(str(path)) if path else []
             else:
-                self._files[name] = source_files(
-                    record.path,
-                    record.annotator,
-                    lambda f: f.is_file() or self._run.is_made(str(f)),
-                )
+                files, is_made = source_files(record.path, record.annotator), self._run.is_made
+                if not files or is_made(str(files[0])):
+                    files = source_files(
+                        record.path, record.annotator, lambda f: f.is_file() or is_made(str(f))
+                    )
+                self._files[name] = files
         return self._files[name]
 
     def _fetch(self, wanted: physionet.RecordName) -> Path | None:

@@ -235,8 +235,11 @@ def test_reused_cells_keep_their_provenance(path, monkeypatch):
 
 def test_a_sweep_looks_only_at_the_neighbours_that_share_cells_with_it(tmp_path):
     others = {"some": {"theta_ts": [0.2, 0.9]}, "none": {"theta_ts": 0.9}, "curve": {"prc": "A"}}
+    others |= {"twin": {"theta_ts": [0.2, 0.8]}, "more": {"theta_ts": 0.4}}
     for name, changes in others.items():
         store(tmp_path / name / "cube.zarr", **changes)
-    neighbours = reuse.Neighbours(tmp_path.iterdir())
-    assert neighbours.of(resolve_sweep(KEYS)) == [tmp_path / "some"]
+    neighbours = reuse.Neighbours(sorted(tmp_path.iterdir()))
+    assert neighbours.of(resolve_sweep(KEYS)) == [tmp_path / "more", tmp_path / "some"]
+    next((tmp_path / "some").glob("cube.zarr/rotation/c.*")).unlink()
+    assert tmp_path / "twin" in reuse.Neighbours(sorted(tmp_path.iterdir())).of(resolve_sweep(KEYS))
     assert neighbours.of(resolve_sweep(KEYS | {"nib_max": 5})) == []

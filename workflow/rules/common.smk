@@ -19,6 +19,6 @@ def map_file(sweep, curve, name):
 
 def paper_if_reported(wildcards):
     """A plain `--report` shows only the default target, so the papers join it once they are made."""
-    folders = [f"{RESULTS}/paper/{section}/{REPORT}" for section in SECTIONS]
+    folders = [f"{RESULTS}/paper/{section}/{REPORT_LINKS}" for section in PAPER_SECTIONS]
     is_made = all(map(os.path.exists, [rules.tabulate_claims.output.page, *folders]))
-    return rules.paper.input if is_made and STUDY.run.is_report else []
+    return rules.paper.input if is_made and PARASWEEP.run.is_report else []

@@ -1,18 +1,19 @@
 # The fit of the mechanisms to each record that asks for one.
 
-FIT = STUDY.jobs("fit_record", "{record}")
-VERDICTS = STUDY.jobs("list_verdicts")
+FIT_JOB = PARASWEEP.jobs("fit_record", "{record}")
+VERDICTS_JOB = PARASWEEP.jobs("list_verdicts")
+FIT_TARGETS = [f"{RESULTS}/fits/verdicts.txt"] if PLAN.fitted else []
 
 
 rule fit_record:
     """Fit one record, and write its summary, score cubes and figure."""
     input:
-        beats=FIT.sources,
-        stamp=FIT.stamp,
+        beats=FIT_JOB.sources,
+        stamp=FIT_JOB.stamp,
     output:
         summary=update(f"{RESULTS}/fits/{{record}}/fit.json"),
         figures=report(
-            directory(f"{RESULTS}/fits/{{record}}/{REPORT}"),
+            directory(f"{RESULTS}/fits/{{record}}/{REPORT_LINKS}"),
             patterns=["{figure}.png"],
             caption="../report/fit_figure.rst",
             category="Fits",
@@ -24,14 +25,14 @@ rule fit_record:
         f"{RESULTS}/benchmarks/fit_record/{{record}}.tsv"
     wildcard_constraints:
         record="[^/]+",
-    threads: FIT.threads
+    threads: FIT_JOB.threads
     resources:
-        mem_mb=FIT.mem_mb,
-        runtime=FIT.minutes,
+        mem_mb=FIT_JOB.mem_mb,
+        runtime=FIT_JOB.minutes,
     params:
-        record=FIT.setting("record"),
-        code=FIT.code,
-        run=FIT.command(),
+        record=FIT_JOB.setting("record"),
+        code=FIT_JOB.code,
+        run=FIT_JOB.command(),
     shell:
         "{params.run} fit_record {wildcards.record} > {log:q} 2>&1"
 
@@ -39,8 +40,8 @@ rule fit_record:
 rule list_verdicts:
     """Tell each record's verdict, or why it was refused."""
     input:
-        summaries=VERDICTS.reads(rules.fit_record.output.summary),
-        stamp=VERDICTS.stamp,
+        summaries=VERDICTS_JOB.reads(rules.fit_record.output.summary),
+        stamp=VERDICTS_JOB.stamp,
     output:
         verdicts=report(
             f"{RESULTS}/fits/verdicts.txt",
@@ -54,10 +55,10 @@ rule list_verdicts:
         f"{RESULTS}/benchmarks/list_verdicts.tsv"
     localrule: True
     resources:
-        mem_mb=VERDICTS.mem_mb,
-        runtime=VERDICTS.minutes,
+        mem_mb=VERDICTS_JOB.mem_mb,
+        runtime=VERDICTS_JOB.minutes,
     params:
-        code=VERDICTS.code,
-        run=VERDICTS.command(),
+        code=VERDICTS_JOB.code,
+        run=VERDICTS_JOB.command(),
     shell:
         "{params.run} list_verdicts 2>&1 | tee -- {log:q}"

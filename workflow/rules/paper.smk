@@ -1,21 +1,21 @@
 # `snakemake paper`: the published figures and values, computed again. It needs no cube.
 
-SECTION = STUDY.jobs("reproduce_section", "{section}")
-CLAIMS = STUDY.jobs("tabulate_claims", *SECTIONS)
+SECTION_JOB = PARASWEEP.jobs("reproduce_section", "{section}")
+CLAIMS_JOB = PARASWEEP.jobs("tabulate_claims", *PAPER_SECTIONS)
 
 
 rule reproduce_section:
     """Draw the figures of one section, and compute its values."""
     input:
-        stamp=SECTION.stamp,
+        stamp=SECTION_JOB.stamp,
     output:
         contents=f"{RESULTS}/paper/{{section}}/contents.json",
         figures=report(
-            directory(f"{RESULTS}/paper/{{section}}/{REPORT}"),
+            directory(f"{RESULTS}/paper/{{section}}/{REPORT_LINKS}"),
             patterns=["{figure}.png"],
             caption="../report/paper_figure.rst",
             category="The papers",
-            subcategory=lambda wildcards: SECTIONS[wildcards.section],
+            subcategory=lambda wildcards: PAPER_SECTIONS[wildcards.section],
             labels={"figure": "{figure}"},
         ),
     log:
@@ -23,14 +23,14 @@ rule reproduce_section:
     benchmark:
         f"{RESULTS}/benchmarks/reproduce_section/{{section}}.tsv"
     wildcard_constraints:
-        section="|".join(SECTIONS),
-    threads: SECTION.threads
+        section="|".join(PAPER_SECTIONS),
+    threads: SECTION_JOB.threads
     resources:
-        mem_mb=SECTION.mem_mb,
-        runtime=SECTION.minutes,
+        mem_mb=SECTION_JOB.mem_mb,
+        runtime=SECTION_JOB.minutes,
     params:
-        code=SECTION.code,
-        run=SECTION.command(module="paper"),
+        code=SECTION_JOB.code,
+        run=SECTION_JOB.command(module="paper"),
     shell:
         "{params.run} reproduce_section {wildcards.section} > {log:q} 2>&1"
 
@@ -38,8 +38,8 @@ rule reproduce_section:
 rule tabulate_claims:
     """Set each printed value beside ours."""
     input:
-        sections=CLAIMS.reads(rules.reproduce_section.output.contents),
-        stamp=CLAIMS.stamp,
+        sections=CLAIMS_JOB.reads(rules.reproduce_section.output.contents),
+        stamp=CLAIMS_JOB.stamp,
     output:
         page=report(
             f"{RESULTS}/paper/values.html",
@@ -57,12 +57,12 @@ rule tabulate_claims:
         f"{RESULTS}/benchmarks/tabulate_claims.tsv"
     localrule: True
     resources:
-        mem_mb=CLAIMS.mem_mb,
-        runtime=CLAIMS.minutes,
+        mem_mb=CLAIMS_JOB.mem_mb,
+        runtime=CLAIMS_JOB.minutes,
     params:
-        sections=list(SECTIONS),
-        code=CLAIMS.code,
-        run=CLAIMS.command(module="paper"),
+        sections=list(PAPER_SECTIONS),
+        code=CLAIMS_JOB.code,
+        run=CLAIMS_JOB.command(module="paper"),
     shell:
         "{params.run} tabulate_claims {params.sections} 2>&1 | tee -- {log:q}"
 
@@ -74,7 +74,7 @@ rule paper:
 
 
 # A section is asked for by its folder. That may hold the user's files too, so it is no output.
-for section in SECTIONS:
+for section in PAPER_SECTIONS:
 
     rule:
         name:

@@ -1,18 +1,19 @@
 # The statistics of each configured record, and of their cohort.
 
-ANALYSIS = STUDY.jobs("analyze_record", "{record}")
-COHORT = STUDY.jobs("tabulate_cohort")
+ANALYSIS_JOB = PARASWEEP.jobs("analyze_record", "{record}")
+COHORT_JOB = PARASWEEP.jobs("tabulate_cohort")
+RECORD_TARGETS = [f"{RESULTS}/records/cohort.csv"] if PLAN.records else []
 
 
 rule analyze_record:
     """Read one record, and write its summary, Dataset and figures."""
     input:
-        beats=ANALYSIS.sources,
-        stamp=ANALYSIS.stamp,
+        beats=ANALYSIS_JOB.sources,
+        stamp=ANALYSIS_JOB.stamp,
     output:
         summary=update(f"{RESULTS}/records/{{record}}/summary.json"),
         figures=report(
-            directory(f"{RESULTS}/records/{{record}}/{REPORT}"),
+            directory(f"{RESULTS}/records/{{record}}/{REPORT_LINKS}"),
             patterns=["{figure}.png"],
             caption="../report/record_figure.rst",
             category="Records",
@@ -25,14 +26,14 @@ rule analyze_record:
         f"{RESULTS}/benchmarks/analyze_record/{{record}}.tsv"
     wildcard_constraints:
         record="[^/]+",
-    threads: ANALYSIS.threads
+    threads: ANALYSIS_JOB.threads
     resources:
-        mem_mb=ANALYSIS.mem_mb,
-        runtime=ANALYSIS.minutes,
+        mem_mb=ANALYSIS_JOB.mem_mb,
+        runtime=ANALYSIS_JOB.minutes,
     params:
-        record=ANALYSIS.setting("record"),
-        code=ANALYSIS.code,
-        run=ANALYSIS.command(),
+        record=ANALYSIS_JOB.setting("record"),
+        code=ANALYSIS_JOB.code,
+        run=ANALYSIS_JOB.command(),
     shell:
         "{params.run} analyze_record {wildcards.record} > {log:q} 2>&1"
 
@@ -40,8 +41,8 @@ rule analyze_record:
 rule tabulate_cohort:
     """Gather the summaries in one table and the two-ratios plot."""
     input:
-        summaries=COHORT.reads(rules.analyze_record.output.summary),
-        stamp=COHORT.stamp,
+        summaries=COHORT_JOB.reads(rules.analyze_record.output.summary),
+        stamp=COHORT_JOB.stamp,
     output:
         table=report(
             f"{RESULTS}/records/cohort.csv",
@@ -61,11 +62,11 @@ rule tabulate_cohort:
     benchmark:
         f"{RESULTS}/benchmarks/tabulate_cohort.tsv"
     resources:
-        mem_mb=COHORT.mem_mb,
-        runtime=COHORT.minutes,
+        mem_mb=COHORT_JOB.mem_mb,
+        runtime=COHORT_JOB.minutes,
     params:
-        code=COHORT.code,
-        run=COHORT.command(),
+        code=COHORT_JOB.code,
+        run=COHORT_JOB.command(),
     shell:
         "{params.run} tabulate_cohort 2>&1 | tee -- {log:q}"
 
@@ -73,7 +74,7 @@ rule tabulate_cohort:
 rule figure_folder:
     """Let a user ask for a record's folder of figures. A rule with no command empties nothing."""
     input:
-        f"{RESULTS}/{{kind}}/{{record}}/{REPORT}",
+        f"{RESULTS}/{{kind}}/{{record}}/{REPORT_LINKS}",
     output:
         directory(f"{RESULTS}/{{kind}}/{{record}}/figures"),
     wildcard_constraints:

@@ -1,20 +1,20 @@
 # From a sweep to its cube. A compute job leaves an empty token, and `sweep.yaml` stands for the cube.
 
-CUBE = STUDY.jobs("cube", "{sweep}")
-CUBES = [f"{RESULTS}/{sweep}/sweep.yaml" for sweep in PLAN.sweeps]
+CUBE_JOB = PARASWEEP.jobs("cube", "{sweep}")
+CUBE_TARGETS = [f"{RESULTS}/{sweep}/sweep.yaml" for sweep in PLAN.sweeps]
 
 
 rule cubes:
     """The cubes alone."""
     input:
-        CUBES,
+        CUBE_TARGETS,
 
 
 rule compute_shards:
     """Write one job's share of the shards, from cells that exist and cells that it computes."""
     input:
-        model=CUBE.sources,
-        stamp=CUBE.stamp,
+        model=CUBE_JOB.sources,
+        stamp=CUBE_JOB.stamp,
     output:
         token=touch(f"{PLAN.state}/shards/{{sweep}}/{{part}}"),
     log:
@@ -25,12 +25,12 @@ rule compute_shards:
         sweep="[^/]+",
         part="[^/]+",
     localrule: PLAN.on_dask_cluster
-    threads: CUBE.threads
+    threads: CUBE_JOB.threads
     resources:
-        mem_mb=CUBE.mem_mb,
-        runtime=CUBE.minutes,
+        mem_mb=CUBE_JOB.mem_mb,
+        runtime=CUBE_JOB.minutes,
     params:
-        run=CUBE.command(),
+        run=CUBE_JOB.command(),
     shell:
         "{params.run} compute_shards {wildcards.sweep} {wildcards.part} 2>&1 | tee -- {log:q}"
 
@@ -38,8 +38,8 @@ rule compute_shards:
 rule publish_cube:
     """See that every shard is checked, move the whole cube into place, and write its config beside it."""
     input:
-        shards=CUBE.reads(rules.compute_shards.output.token),
-        stamp=CUBE.stamp,
+        shards=CUBE_JOB.reads(rules.compute_shards.output.token),
+        stamp=CUBE_JOB.stamp,
     output:
         config=report(
             f"{RESULTS}/{{sweep}}/sweep.yaml",
@@ -55,10 +55,10 @@ rule publish_cube:
     wildcard_constraints:
         sweep="[^/]+",
     resources:
-        mem_mb=CUBE.mem_mb,
-        runtime=CUBE.minutes,
+        mem_mb=CUBE_JOB.mem_mb,
+        runtime=CUBE_JOB.minutes,
     params:
-        sweep=CUBE.setting("sweep"),
-        run=CUBE.command(),
+        sweep=CUBE_JOB.setting("sweep"),
+        run=CUBE_JOB.command(),
     shell:
         "{params.run} publish_cube {wildcards.sweep} 2>&1 | tee -- {log:q}"
