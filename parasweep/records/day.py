@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from parasweep.core.beats import BeatSeries, Floats, Kind, observed, stretches
 from parasweep.records.intervals import Ectopy
@@ -16,9 +15,9 @@ from parasweep.records.statistics import Line, Undefined, fit_line, single_sinus
 Counts = NDArray[np.int64]
 
 MIN_BEATS = 10
-"""For a burden or a rate."""
+"""A window needs this many beats for a burden or a rate."""
 MIN_WINDOW_PVCS = 3
-"""For a window's NIB or coupling interval."""
+"""A window needs this many PVCs for its NIB or coupling interval."""
 MIN_WINDOW_LINE_POINTS = 40
 MOST_WINDOWS = 100_000
 """Beyond it, the windows that hold no beat are left out."""
@@ -41,14 +40,14 @@ class Windows:
     observed: Floats
     """Seconds that are neither a gap nor unreadable, in any rhythm."""
     analysed: Floats
-    """Of those, the seconds in sinus rhythm with PVCs."""
+    """The observed seconds that are in sinus rhythm with PVCs."""
     burden: Floats
     heart_rate: Floats
     """Beats of every kind, a minute."""
     sinus_interval: Floats
     intervals: Counts
     nib: Floats
-    """The median."""
+    """The median NIB."""
     coupled_pvcs: Counts
     coupling: Floats
     coupling_sd: Floats
@@ -126,7 +125,7 @@ def windowed_slopes(windows: Windows) -> Floats:
 
 
 def run_lengths(beats: BeatSeries) -> Counts:
-    """The number of PVCs in each series of them that no other beat, gap or noise interrupts."""
+    """Count the PVCs in each series of them that no other beat, gap or noise interrupts."""
     is_pvc = beats.kind == Kind.VENTRICULAR
     continues = np.r_[False, is_pvc[:-1] & observed(beats)][: len(beats)]
     is_repeat = np.r_[False, is_pvc[:-1] & (np.diff(beats.time) == 0)][: len(beats)]
@@ -146,21 +145,21 @@ class RateDependence:
 
 
 def hourly_rates(ectopy: Ectopy) -> tuple[Floats, Floats]:
-    """The heart rate and the PVCs an hour, in each hour of which at least half is observed."""
+    """Compute the heart rate and the PVCs an hour, for each hour that is at least half observed."""
     hours = by_window(ectopy, HOUR, origin=ectopy.beats.time[0] if len(ectopy.beats) else 0)
     enough = hours.observed >= HOUR / 2
     return hours.heart_rate[enough], HOUR * hours.pvcs[enough] / hours.observed[enough]
 
 
 def rate_dependence(heart_rate: Floats, pvcs: Floats) -> RateDependence | Undefined:
-    """By the sign of Pearson's correlation over the hours, where it is significant."""
+    """Classify a record by the sign of Pearson's correlation over its hours, if significant."""
     if few := too_few(len(pvcs), MIN_HOURS, "hours"):
         return few
     if not pvcs.any():
         return Undefined("no PVC")
     if np.ptp(heart_rate) < 1:
         return Undefined("the hourly heart rate varies by less than 1 a minute")
-    r = float(np.corrcoef(heart_rate, pvcs)[0, 1]) if np.ptp(pvcs) else 0.0
-    # As scipy.stats.pearsonr has it, which takes half a second to import.
-    p = float(special.betainc(len(pvcs) / 2 - 1, 0.5, 1 - r**2))
+    from scipy.stats import pearsonr  # It is slow to import, and short records do without.
+
+    r, p = map(float, pearsonr(heart_rate, pvcs)) if np.ptp(pvcs) else (0.0, 1.0)
     return RateDependence("independent" if p >= SIGNIFICANCE else "fast" if r > 0 else "slow", r, p)
