@@ -39,7 +39,7 @@ def write_text(path: Path, text: str, drafts: Path | None = None) -> None:
 
 @contextmanager
 def user_file(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """`replacing`, for a path that a user has named, with messages for what can be wrong in it."""
+    """Replace a file that a user has named, and explain what can be wrong with its path."""
     target = Path(path).expanduser()
     if target.is_dir():
         raise InputError(f"{target} is a folder. Name a file in it")
@@ -62,7 +62,7 @@ def as_json(data: object) -> str:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """Empty if the file is missing or damaged."""
+    """Read a JSON object, or return an empty one if the file is missing or damaged."""
     try:
         data = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError, ValueError):
@@ -109,7 +109,7 @@ def link_or_copy(source: Path, target: Path) -> None:
 
 
 def remove_tree(path: Path) -> None:
-    """Renamed first, so that a half-removed folder never passes for a whole one.
+    """Rename a folder and then remove it, so that a half-removed one never passes for a whole one.
 
     NFS cannot remove a file that is open. What is left then ends in ".removed".
     """

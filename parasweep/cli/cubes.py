@@ -55,7 +55,7 @@ def _overrides(options: Namespace) -> dict[str, Any]:
 
 
 def chosen_cubes(options: Namespace) -> list[Build | Location]:
-    """A path says only where to look. A sweep also says what should be there."""
+    """Find the cubes that were named. Unlike a path, a sweep also says what should be there."""
     if options.cubes and all(map(_location_named, options.cubes)):
         # A cube at a path needs no config, unless that is where its model is named.
         with (

@@ -5,7 +5,7 @@ import sys
 import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, redirect_stderr
+from contextlib import chdir, contextmanager, nullcontext, redirect_stderr
 from io import StringIO
 from pathlib import Path
 
@@ -98,7 +98,8 @@ def run_snakemake(words: list[str]) -> int:
     for planner, study in planners.items() if succeeded else ():
         if planner and not options.immediate_submit:
             has_run = len(study.run.workflow.dag) > 0
-            tell_results(planner, time.monotonic() - start if has_run else None)
+            with chdir(planner.workdir):  # Snakemake has left its --directory again.
+                tell_results(planner, time.monotonic() - start if has_run else None)
         study.fail_if_out_of_reach()
     return int(not succeeded)
 

@@ -34,7 +34,7 @@ def tell_results(planner: Planner, seconds: float | None) -> None:
     lines += [f"  {path:<{max(map(len, listed))}}  {shown[path][0]}" for path in listed]
     if len(shown) > _MOST_LINES:
         lines.append(f"  and {len(shown) - _MOST_LINES} more in {planner.plan.results}")
-    if first := next((file for _, file in shown.values() if Path(file).is_file()), None):
+    if first := next((file for _, file in shown.values() if file), None):
         lines.append(f"Open first: {first}")
     elif cube := next((path for path in shown if path.endswith(".zarr")), None):
         lines.append(f"Open first, in Python: parasweep.open_cube({cube!r})")
@@ -64,13 +64,13 @@ def _describe(planner: Planner, path: str, names: list[str]) -> tuple[str, str]:
     # Curve B is that of the paper's own map, and `pure` shows no modulation.
     first = min(outputs, key=lambda each: (each != "B", each == "pure"))
     if kind == "cube":
-        return f"a cube of {_count(planner.project.sweeps[first].spec.cells, 'cell')}", path
+        return f"a cube of {_count(planner.project.sweeps[first].spec.cells, 'cell')}", ""
     if kind == "draw_maps":
         count = sum(file.endswith(".png") for files in outputs.values() for file in files)
         what = f"{_count(count, 'figure')}, as PNG and PDF" if count else "a note on its one cell"
         return what, outputs[first][0]
     _, words, noun, table = _COLLECTIONS[kind]
-    file = f"{path}/{table}" if Path(path, table).exists() else outputs[first][0]
+    file = f"{path}/{table if Path(path, table).exists() else first}"
     return f"{words} {_count(len(names), noun)}", file
 
 

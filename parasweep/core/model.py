@@ -115,7 +115,7 @@ class Model(ABC, Generic[S]):
 
     name: str
     parameters: tuple[Parameter, ...]
-    """In the order of the cube's dimensions, so the usual plane comes last."""
+    """List them in the order of the cube's dimensions, so that the usual plane comes last."""
     settings: type[Settings] = Settings
     revision: int = 1
     """Raise it whenever a cell's values change, if only in their last bits. A cube holds cells of
@@ -195,7 +195,7 @@ class Model(ABC, Generic[S]):
 
 
 _AFTER_OWN_WORK: dict[str, str] = {}
-"""For each state in which a sweep has left a user's model, the fingerprint that it began with."""
+"""Maps each state in which a sweep has left a user's model to its fingerprint before."""
 
 
 @contextmanager

@@ -71,14 +71,14 @@ class Build:
 
     @classmethod
     def of(cls, checkpoint: Checkpoint, nearby: Sequence[Path] = (), afresh: bool = False) -> Build:
-        """The build that a checkpoint was begun for."""
+        """Make the build that a checkpoint was begun for."""
         build = cls(Location.of(checkpoint), checkpoint.spec, nearby=nearby, afresh=afresh)
         build.layout = checkpoint.layout
         return build
 
     @classmethod
     def resume(cls, folder: Path, nearby: Sequence[Path], afresh: bool) -> Build:
-        """Likewise, for a job, whose installation must be fit to carry it on."""
+        """Carry on the checkpoint in `folder`, if this installation has the same model."""
         build = cls.of(Checkpoint(folder), nearby, afresh)
         check_same_model(build, folder)
         return build
@@ -139,7 +139,7 @@ class Build:
         return wanted and not any(cube.faults())
 
     def _has_moved_on(self) -> bool:
-        """Whether this sweep has been begun, or is all there, at the current revision."""
+        """Tell whether this sweep has been begun, or is all there, at the current revision."""
         now, sources = self.spec.model.revision, self._own_sources
         begun = any(self.has_grid(each) and each.version.revision == now for each in sources)
         return begun or not any(self.missing.values())
@@ -156,7 +156,7 @@ class Build:
         return sources
 
     def sources(self, own: Sequence[reuse.Source] | None = None) -> Iterator[reuse.Source]:
-        """Where cells may be taken from. Without `own`, this cube's place is looked at anew."""
+        """List where cells may be taken from. Without `own`, this cube's place is read anew."""
         if self.afresh:
             return
         own = list(reuse.sources_at(self.location, self.spec)) if own is None else own
@@ -195,7 +195,7 @@ class Build:
         return {shard: self.layout.cells_in(shard) - reusable[shard] for shard in shards}
 
     def supersedes(self) -> bool:
-        """Whether the published cube will have to be kept, once this one takes its place."""
+        """Tell whether the published cube will have to be kept, once this one takes its place."""
         cube = self.published
         if not cube or not cube.spec or not self.is_current(cube):
             return is_ours(self.location.cube)
@@ -203,7 +203,7 @@ class Build:
         return not (self.has_grid(cube) or (self.spec.has_cells_of(cube.spec) and not added))
 
     def revision_note(self, how_to_refresh: str) -> str | None:
-        """A line on what has changed, if the cube that is there is of another revision."""
+        """Say what has changed, if the cube that is there is of another revision."""
         cube, model = self.result or self.published, self.spec.model
         if not cube or not cube.spec or cube.spec.model.name != model.name or self.is_current(cube):
             return None
@@ -374,7 +374,7 @@ def check_same_model(build: Build, checkpoint: Path) -> None:
 
 
 def _is_needless(old: StoredCube, new: StoredCube) -> bool:
-    """Whether `new` has all the cells of `old`, and all that a user added to it."""
+    """Tell whether `new` has all the cells of `old`, and all that a user added to it."""
     attrs = new.added_attrs()
     return (
         reuse.is_held_by(old, new)
@@ -402,7 +402,7 @@ def _finish(store: Path, names: list[str], manifest: Manifest, attrs: dict[str, 
 def _resumed(
     folder: Path, nearby: tuple[Path, ...], afresh: bool, run: str
 ) -> tuple[Build, reuse.ShardMaker]:
-    """Once for each `run` in a worker, which outlives runs and must look for sources again."""
+    """Resume a build once for each `run`, since a worker outlives runs and their sources."""
     build = Build.resume(folder, nearby, afresh)
     return build, reuse.ShardMaker(build.spec, build.layout, build.sources)
 
@@ -415,7 +415,7 @@ def _write_shard(
     overview: Overview | None,
     shard: int,
 ) -> int | None:
-    """The Dask task. Only paths and numbers travel to the worker, and only a number back."""
+    """Write one shard as a Dask task, to which only paths and numbers travel."""
     build, maker = _resumed(folder, nearby, afresh, run)
     checkpoint, computed = build.checkpoint, None
     with explaining_disk_errors(build.location.cube.parent), checkpoint.writing(shard) as drafts:

@@ -30,7 +30,7 @@ from parasweep.errors import InputError
 _ABSENT = -(2**50)  # Keeps any sum of it and of a place along each other axis below 0.
 _BYTES_WORTH_A_SLICE = 4096
 BLOCKS_HELD = 4
-"""Unpacked in each thread, since neighbouring blocks of a new grid draw on the same old ones."""
+"""Each thread keeps this many unpacked, since neighbouring new blocks draw on the same old ones."""
 
 Source = StoredCube | Checkpoint
 
@@ -54,7 +54,7 @@ class Neighbours:
     def __init__(self, folders: Iterable[Path]) -> None:
         self._folders: list[Path] = []
         self._holders: dict[Hashable, int] = defaultdict(int)
-        """For each value of each axis, a bit for each source that has it."""
+        """Maps each value of each axis to a bit for each source that has it."""
         self._whole = 0
         for folder in folders:
             for source in (each for at in Location.all_in(folder) for each in sources_at(at)):
@@ -89,12 +89,12 @@ def _values_of(spec: Spec, version: Version) -> list[list[Hashable]]:
 
 
 def sound_entries(source: Source) -> dict[int, ShardEntry]:
-    """Of the shards whose files are all there, with their full size."""
+    """Return the entries of the shards whose files are all there, with their full size."""
     return {shard: each for shard, each in source.entries().items() if each.is_sound(source.store)}
 
 
 def is_held_by(old: Source, new: Source) -> bool:
-    """Whether `new` has every cell that `old` has."""
+    """Tell whether `new` has every cell that `old` has."""
     if old.spec is None or new.spec is None:
         return False
     overlaps = [Overlap(old.spec, new)] if is_same_model(old.spec, old.version, new) else []
@@ -150,7 +150,7 @@ class Overlap:
 
     @property
     def cells(self) -> int:
-        """That the two grids share."""
+        """The number of cells that the two grids share."""
         return math.prod(int(np.sum(terms[0] >= 0)) for terms in self._axes)
 
     def terms_in(self, box: Box) -> list[Array]:
@@ -170,7 +170,7 @@ class Overlap:
         return [ShardReader.of(store, self.layout, v, checksums) for v in self.spec.variables]
 
     def read(self, shard: int, block: int) -> dict[str, Array]:
-        """Each variable, with a row for each cell of the block."""
+        """Read each variable, with a row for each cell of the block."""
         return {
             reader.name: reader.read(shard, block).reshape(-1, *reader.cell_shape)
             for reader in self._readers
@@ -180,7 +180,7 @@ class Overlap:
         return {reader.name: reader.read_packed(shard, block) for reader in self._readers}
 
     def files(self, shard: int) -> tuple[Path, str]:
-        """Names a shard's files by where they are and by what they should hold."""
+        """Name a shard's files by where they are and by what they should hold."""
         return self.source.store, str(self.entries[shard].files)
 
 
@@ -202,12 +202,12 @@ def _positions(wanted: Sequence[object], among: Sequence[object]) -> Array:
 
 
 def _sums(terms: Iterable[Array]) -> Array:
-    """For each cell of the grid that these axes span."""
+    """Add up the axes' terms for each cell of the grid that they span."""
     return reduce(np.add.outer, terms).ravel()
 
 
 def find_overlaps(spec: Spec, sources: Iterable[Source]) -> list[Overlap]:
-    """The largest first, since it is likeliest to have whole blocks."""
+    """Find the sources that share cells, first the largest, which may have whole blocks."""
     same = (each for each in sources if is_same_model(spec, spec.version, each))
     overlaps = (Overlap(spec, source) for source in same)
     return sorted((each for each in overlaps if each.cells), key=lambda each: -each.cells)
@@ -216,7 +216,7 @@ def find_overlaps(spec: Spec, sources: Iterable[Source]) -> list[Overlap]:
 def count_reusable(
     layout: Layout, overlaps: list[Overlap], shards: Iterable[int]
 ) -> dict[int, int]:
-    """For each of `shards`, the number of its cells that some source holds.
+    """Count, for each of `shards`, the cells that some source holds.
 
     The values of an axis that lie in the same shard of every source are counted together, so
     the cost follows the number of shards and not of cells.
@@ -266,7 +266,7 @@ class ShardMaker:
         return ShardEntry(files, tuple(sorted(blocks.origins)), blocks.seconds, blocks.reused)
 
     def pieces_of(self, box: Box) -> Iterator[Piece]:
-        """The blocks of the sources that hold the cells of a box. No cell is in two."""
+        """Find the blocks of the sources that hold the cells of a box. No cell is in two."""
         missing = np.ones(math.prod(box_shape(box)), bool)
         for overlap in self._overlaps:
             terms = overlap.terms_in(box)
@@ -317,7 +317,7 @@ class _BlockMaker:
         return {v.name: pack(values[v.name], v, self._block) for v in self._spec.variables}
 
     def _is_whole_block(self, piece: Piece, box: Box) -> bool:
-        """Whether the source's block is this very block, padding and all."""
+        """Tell whether the source's block is this very block, padding and all."""
         theirs, shape = piece.overlap.layout, box_shape(box)
         their_cells = math.prod(box_shape(theirs.block_box(piece.shard, piece.block)))
         if not len(piece.rows) == math.prod(shape) == their_cells:

@@ -44,12 +44,12 @@ class ShardError(InputError):
 
 
 def shard_file(variable: str, index: Index, ndim: int) -> str:
-    """Its path within the cube. `ndim` counts the dimensions within a cell too."""
+    """Return a shard's path within the cube. `ndim` counts the dimensions within a cell too."""
     return f"{variable}/" + ".".join(["c", *map(str, index), *"0" * (ndim - len(index))])
 
 
 def identity_of(stat: os.stat_result) -> FileIdentity:
-    """Changes when a file is replaced or written to. The device differs from node to node."""
+    """Return what changes when a file is replaced or written to, and is the same on all nodes."""
     return stat.st_ino, stat.st_size, stat.st_mtime_ns
 
 
@@ -104,7 +104,7 @@ class _Writer:
         self._write(packed)
 
     def finish(self, indexed: bool) -> Checksum:
-        """A cube with no axis has plain chunks, as Zarr cannot shard a scalar."""
+        """Write the index, unless the cube has no axis, since Zarr cannot shard a scalar."""
         if indexed:
             index = bytes(self._index)
             self._write(index + struct.pack("<I", google_crc32c.value(index)))
@@ -148,7 +148,7 @@ class ShardReader:
                 self.trusted[name] = identity_of((self.store / name).stat())
 
     def read(self, shard: int, block: int) -> Array:
-        """A block, with its padding. It is read-only."""
+        """Read a block with its padding, as a read-only array."""
         packed = self.read_packed(shard, block)
         with self._explaining(shard):
             values = np.frombuffer(Zstd().decode(packed), self.dtype.newbyteorder("<"))

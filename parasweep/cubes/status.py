@@ -25,7 +25,7 @@ State = Literal["finished", "running", "unfinished", "damaged", "not started"]
 
 @dataclass(frozen=True)
 class Estimate:
-    """Of a whole cube, but for `cpu_seconds`, which is what is left to spend."""
+    """The size of a whole cube, and the CPU time that is still to be spent on it."""
 
     cells: int
     cpu_seconds: float
@@ -48,7 +48,7 @@ def estimate(build: Build) -> Estimate:
 
 
 def seconds_left(build: Build, seconds_per_cell: float | None = None) -> dict[int, float]:
-    """The CPU time of each shard that is still to be written."""
+    """Estimate the CPU time of each shard that is still to be written."""
     to_compute = seconds_per_cell or build.spec.seconds_per_cell
     to_reuse = build.spec.bytes_per_cell * _SECONDS_TO_REUSE_A_BYTE
     return {
@@ -90,22 +90,22 @@ class Status:
     cells: int
     cells_done: int
     cells_reusable: int
-    """Of the others, those that need only be copied."""
+    """The cells that are not done, but need only be copied."""
     shards: int
     missing_shards: list[int]
     cpu_seconds_left: float
     seconds_left: float | None
-    """At the pace of the run that is at work, if there is one."""
+    """The time left at the pace of the run that is at work, if there is one."""
     older_cube: bool
     """The published cube is not this one, and stays until this one is whole."""
     revision: int | None
-    """Of the published cube."""
+    """The revision of the published cube."""
     superseded: list[Kept]
     other_work: list[Kept]
 
 
 def build_at(location: Location) -> Build:
-    """Of whatever lies at a path: its latest unfinished work, or else the published cube."""
+    """Make the build of a path's latest unfinished work, or else of its published cube."""
     if checkpoint := location.latest_checkpoint():
         build = Build.of(checkpoint, [location.cube.parent])
         build.refresh = build.is_current(checkpoint)
@@ -176,7 +176,7 @@ def _measured_seconds_per_cell(build: Build) -> float | None:
 
 
 def _shards_per_second(checkpoint: Checkpoint) -> float | None:
-    """From the first finished shard of this run to the last, so that no wait in a queue counts."""
+    """Measure the pace from this run's first finished shard, so that no wait in a queue counts."""
     try:
         start = checkpoint.last_begun()
         times = (entry.stat().st_mtime for entry in checkpoint.entry_folder.iterdir())

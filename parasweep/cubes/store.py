@@ -96,7 +96,7 @@ class Checkpoint:
         files.write_text(self.entry_folder / str(shard), json.dumps(entry.to_json()), drafts)
 
     def claim(self, shard: int) -> bool:
-        """True for the first job to ask. It needs no lock, which some file systems lack."""
+        """Take a shard for this job, and return False if another job has it."""
         (self.path / "claims").mkdir(exist_ok=True)
         try:
             (self.path / "claims" / str(shard)).touch(exist_ok=False)
@@ -109,7 +109,7 @@ class Checkpoint:
         (self.path / "checked" / str(shard)).write_text(self._state_of(shard))
 
     def is_checked(self, shard: int) -> bool:
-        """Whether a shard has been found sound in this run, and nothing has touched it since."""
+        """Tell whether a shard has been found sound in this run, and is untouched since."""
         with suppress(OSError):
             mark = (self.path / "checked" / str(shard)).read_bytes()
             return bool(mark) and mark == self._state_of(shard).encode()
@@ -179,7 +179,7 @@ class Location:
 
     @classmethod
     def all_in(cls, folder: Path) -> list["Location"]:
-        """Those in `folder` that have a cube, a superseded cube or a checkpoint."""
+        """List the places in `folder` that have a cube, a superseded cube or a checkpoint."""
         names = set()
         with suppress(OSError), os.scandir(folder) as entries:
             for entry in entries:
@@ -202,7 +202,7 @@ class Location:
         return self.cube.with_name(f"{self.cube.name}.superseded")
 
     def published(self) -> Path | None:
-        """The cube. After a kill between the two moves, that is the old one where it stands."""
+        """Find the cube. After a kill between the two moves, that is the old one, set aside."""
         for path in (self.cube, self._previous):
             if (path / "zarr.json").exists() or any(files.files_in(path / PROVENANCE)):
                 return path
@@ -212,13 +212,13 @@ class Location:
         return bool(self.published()) or self.work.exists() or self._superseded.exists()
 
     def superseded(self) -> list[Path]:
-        """The latest first."""
+        """List the superseded cubes, the latest first."""
         cubes = sorted(self._superseded.glob("*.zarr"), key=lambda path: path.stem, reverse=True)
         in_transit = self._previous.exists() and self.published() == self.cube
         return [self._previous] * in_transit + cubes
 
     def checkpoints(self) -> list[Checkpoint]:
-        """The latest first."""
+        """List the unfinished work, the latest first."""
         begun = {}
         for recipe in self.work.glob(f"*/{RECIPE}"):
             with suppress(FileNotFoundError):
@@ -227,18 +227,18 @@ class Location:
         return sorted(begun, key=lambda checkpoint: -begun[checkpoint])
 
     def latest_checkpoint(self) -> Checkpoint | None:
-        """Unless a cube has been published since."""
+        """Find the latest unfinished work, unless a cube has been published since."""
         return next((each for each in self.checkpoints() if not each.is_set_aside()), None)
 
     def was_interrupted(self) -> bool:
-        """Whether a run was killed while it moved a cube in, or before it had tidied up."""
+        """Tell whether a run was killed while it moved a cube in, or before it had tidied up."""
         expected = {"run.lock", "tokens", *(each.path.name for each in self.checkpoints())}
         if any(path.name.partition("@")[0] not in expected for path in self.work.glob("*")):
             return True
         return self._superseded.exists() and (not self.superseded() or any(self._leftovers()))
 
     def _leftovers(self) -> list[Path]:
-        """What killed processes left, and what NFS would not let go of."""
+        """List what killed processes left, and what NFS would not let go of."""
         patterns = itertools.product((self.work, self._superseded), ("*.removed", "*.new"))
         return [path for folder, pattern in patterns for path in folder.glob(pattern)]
 
@@ -311,7 +311,7 @@ class Location:
             self._superseded.rmdir()
 
     def remove_spent_checkpoints(self) -> None:
-        """Those whose store has become the cube. Until then they show that it is not tidy yet."""
+        """Remove the checkpoints whose store has become the cube, as the last step of tidying."""
         for path in list(self.work.glob("[0-9a-f]" * 16)):
             if not Checkpoint(path).exists():
                 files.remove_tree(path)

@@ -58,12 +58,12 @@ class StoredCube:
     store: Path
     manifest: Manifest
     attrs: dict[str, Any]
-    """Those that it was stored with."""
+    """The attributes that it was stored with."""
     lost_manifest: bool = False
 
     @cached_property
     def spec(self) -> Spec | None:
-        """None if it was not swept to disk, or this installation does not know its model."""
+        """Its sweep, or None if it was not swept to disk or its model is unknown here."""
         with suppress(KeyError, InputError):
             if self.manifest.shards:
                 return parse_sweep(json.loads(self.attrs["config"]), {})
@@ -86,7 +86,7 @@ class StoredCube:
         return dict(enumerate(self.manifest.shards))
 
     def faults(self, checksum: bool = False) -> Iterator[str]:
-        """Without `checksum`, the shards' files are only compared in size."""
+        """Say what is wrong with each file. Without `checksum`, only the size of a shard counts."""
         yield from self.metadata_faults()
         for entry in self.manifest.shards:
             yield from entry.faults(self.store, checksum)
@@ -98,7 +98,7 @@ class StoredCube:
                 yield f"{name} {fault}"
 
     def _means_the_same(self, name: str, expected: Checksum) -> bool:
-        """Whether a file that has changed is only as xarray or an edited attribute leaves it."""
+        """Tell whether a changed file is only as xarray or an edited attribute leaves it."""
         path = self.store / name
         metadata = read_json(path.with_name("zarr.json"))
         try:
@@ -117,7 +117,7 @@ class StoredCube:
             return False
 
     def added_files(self) -> list[str]:
-        """The variables and other files that a user has put into the cube."""
+        """List the variables and other files that a user has put into the cube."""
         own = {name.split("/")[0] for name in [*self.manifest.metadata, PROVENANCE]}
         added: list[Path] = []
         for path in self.store.iterdir():
@@ -126,7 +126,7 @@ class StoredCube:
         return sorted(path.relative_to(self.store).as_posix() for path in added)
 
     def added_attrs(self) -> dict[str, dict[str, Any]]:
-        """The attributes that a user has added, by the metadata file that holds them."""
+        """Return the attributes that a user has added, by the metadata file that holds them."""
         added = {}
         for name in self.manifest.metadata:
             if name.endswith("zarr.json"):
@@ -163,7 +163,7 @@ def version_of(kernel: str, spec: Spec | None, store: Path) -> Version:
 
 
 def read_cube(store: Path, expected: Spec | None = None, scan: bool = True) -> StoredCube | None:
-    """The cube at `store`, or None if it is not ours, or if nothing tells what it is.
+    """Read the cube at `store`, or return None if it is not ours or nothing tells what it is.
 
     `expected` is the sweep that the caller looks for, which may stand in for lost attributes.
     With `scan`, a lost manifest is made up for by reading every block.
@@ -180,7 +180,7 @@ def read_cube(store: Path, expected: Spec | None = None, scan: bool = True) -> S
 
 
 def is_ours(store: Path) -> bool:
-    """Whether parasweep wrote it. A selection that xarray saved has the same attributes."""
+    """Tell whether parasweep wrote a store. Attributes cannot, since xarray copies them."""
     if (store / MANIFEST).exists() or (store / _SPARE_ATTRS).exists():
         return True
     return "format_version" in attrs_in(store / _ROOT) and bool(_own_arrays(store))
@@ -206,7 +206,7 @@ def add_attrs(metadata_file: Path, attrs: dict[str, Any]) -> None:
 
 
 def write_provenance(store: Path, manifest: Manifest, attrs: dict[str, Any]) -> None:
-    """The manifest, and a copy of the attributes where xarray does not replace them."""
+    """Write the manifest, and a copy of the attributes where xarray does not replace them."""
     (store / PROVENANCE).mkdir(exist_ok=True)
     group = {"attributes": attrs, "zarr_format": 3, "node_type": "group"}
     write_text(store / _SPARE_ATTRS, json.dumps(group))
@@ -270,7 +270,7 @@ def _config_beside(store: Path) -> Iterator[dict[str, Any]]:
 
 
 def _configs_from_coordinates(store: Path) -> Iterator[dict[str, Any]]:
-    """Each way to write them. They do not tell the definition of a user's own curve."""
+    """Yield each config that gives these coordinates. They cannot tell a user's own curve."""
     ways: dict[str, list[Any]] = {}
     for name in _own_arrays(store):
         if (values := _coordinate(store, name)) is None or name == "rank":
@@ -287,7 +287,7 @@ def _configs_from_coordinates(store: Path) -> Iterator[dict[str, Any]]:
 
 
 def _coordinate(store: Path, name: str) -> np.ndarray | None:
-    """Its values, or None if the array is a variable or cannot be read."""
+    """Read a coordinate, or return None if the array is a variable or cannot be read."""
     import zarr
 
     with suppress(OSError, ValueError, RuntimeError, KeyError):
@@ -299,7 +299,7 @@ def _coordinate(store: Path, name: str) -> np.ndarray | None:
 
 
 def _scan(store: Path, attrs: dict[str, Any]) -> Manifest:
-    """A manifest from the files themselves. Each index and each block carries a checksum."""
+    """Make a manifest from the files themselves, whose indices and blocks carry checksums."""
     config, arrays = json.loads(attrs["config"]), _own_arrays(store)
     spec = parse_sweep(config, {})
     version = Version.of_attrs(attrs)

@@ -30,7 +30,7 @@ _SECONDS_BETWEEN_REMINDERS = 30
 
 
 def active_client(threads: int | None) -> Client | None:
-    """The user's Dask client, unless they asked for threads or have none."""
+    """Return the user's Dask client, unless they asked for threads or have none."""
     if threads or "distributed" not in sys.modules:
         return None
     try:

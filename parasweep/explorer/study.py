@@ -29,7 +29,7 @@ from parasweep.records.entries import Record
 from parasweep.records.readers.options import PHYSIONET
 
 Definition = Mapping[str, Any]
-"""Of a curve, as a sweep resolves it."""
+"""The definition of a curve, as a sweep resolves it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Source:
 
     name: str
     cube: xr.Dataset
-    """With no variables, if there is none."""
+    """The stored cube, which has no variables if there is none yet."""
     figures: FigureSettings = field(default_factory=FigureSettings)
 
     @cached_property
@@ -106,7 +106,7 @@ class Study:
     own_curves: Mapping[str, Definition] = field(default_factory=dict)
     records: Mapping[str, Record] = field(default_factory=dict)
     model_files: Mapping[str, str] = field(default_factory=dict)
-    """By the name of the model."""
+    """The file of each of the user's models, by the model's name."""
 
     @cached_property
     def models(self) -> dict[str, Model[Any]]:
@@ -153,7 +153,7 @@ def _of_cube(name: str, cube: xr.Dataset) -> Study:
 
 
 def _open(location: Location) -> xr.Dataset:
-    """Without Dask where it can be done, since a graph of every block takes seconds to build."""
+    """Open a cube without Dask if possible, since a graph of every block takes seconds to build."""
     with suppress(InputError):
         return open_sampled(location.published() or location.cube, None)[0]
     return open_cube(location.cube)

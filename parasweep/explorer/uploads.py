@@ -16,16 +16,16 @@ from parasweep.records.entries import Record
 from parasweep.records.readers.source import read_beats
 
 Files = Mapping[str, bytes]
-"""By the names that the browser gives."""
+"""The contents of the uploaded files, by the names that the browser gives."""
 
 MOST_BYTES = 30_000_000
-"""Of all the files of one upload."""
+"""The limit holds for all the files of one upload together."""
 _MOST_OPTIONS = 2000
 _NOT_FOR_AN_UPLOAD = ("path", "annotator", "figures", "fit")
 
 
 def read_record(files: Files, options: str) -> tuple[str, Analysis]:
-    """Its name and its statistics. A WFDB file may come with its header."""
+    """Return an uploaded record's name and statistics. A WFDB file may come with its header."""
     headers = [name for name in files if name.lower().endswith(".hea")]
     if len(headers) > 1 or len(names := [name for name in files if name not in headers]) != 1:
         raise InputError("choose one file of beats. With a WFDB file such as .atr, add its .hea")
@@ -45,7 +45,7 @@ def analyse(record: Record) -> Analysis:
 
 
 def read_measurements(files: Files, options: str) -> dict[str, Any]:
-    """The definition of the curve that is fitted to them."""
+    """Fit a curve to uploaded measurements, and return its definition."""
     if len(files) != 1:
         raise InputError("choose one file of measurements")
     if taken := (keys := _parsed(options)).keys() & {"measured", "resamples", "seed"}:
@@ -70,7 +70,7 @@ def _parsed(options: str) -> dict[Any, Any]:
 
 @contextmanager
 def _saved(files: Files, main: str) -> Iterator[Path]:
-    """For as long as they are read, in a private folder and under names of ours."""
+    """Keep the files in a private folder, under names of ours, for as long as they are read."""
     if (size := sum(map(len, files.values()))) > MOST_BYTES:
         raise InputError(f"{main} has {size:,} bytes, and the limit is {MOST_BYTES:,}")
     with TemporaryDirectory() as folder:

@@ -203,13 +203,13 @@ class Orbit:
     @overload
     def plot(self, ax: Axes) -> Axes: ...
     def plot(self, ax: Axes | None = None) -> Figure | Axes:
-        """A new figure of the PRC, cobweb, transitions and ECG strip. On `ax`, the cobweb alone."""
+        """Draw the PRC, cobweb, transitions and ECG strip, or on `ax` the cobweb alone."""
         from parasweep.plotting.style import open_figure
 
         return overview(self, open_figure()) if ax is None else self.plot_cobweb(ax)
 
     def plot_cobweb(self, ax: Axes | None = None, steps: int = 30, points: int = 500) -> Axes:
-        """Eq. 1, with lines along the first `steps` and a dot at each of the first `points`."""
+        """Draw Eq. 1, with lines along the first `steps` and dots at the first `points`."""
         from parasweep.orbits.figures import draw_cobweb
 
         check_counts(0, steps=steps, points=points)
@@ -217,7 +217,7 @@ class Orbit:
         return draw_cobweb(ax, self._curve, self._cell, trajectory, steps)
 
     def plot_prc(self, ax: Axes | None = None, points: int = 500) -> Axes:
-        """g(φ) at this coupling, with a dot for each conducted beat of the first `points`.
+        """Draw g(φ) at this coupling, with a dot for each conducted beat of the first `points`.
 
         Sinus beats are blocked in the shaded band. A conduction delay moves the band and the dots.
         """
@@ -229,7 +229,7 @@ class Orbit:
     def plot_ecg(
         self, ax: Axes | None = None, beats: int = 60, start: int = 0, hidden: bool = False
     ) -> Axes:
-        """A simplified ECG of `beats` sinus periods, from period `start`.
+        """Draw a simplified ECG of `beats` sinus periods, from period `start`.
 
         `hidden` adds the refractory times and the beats that no ECG shows.
         """
@@ -247,7 +247,7 @@ class Orbit:
         return draw_ecg(ax, start + time, kind, self.config["theta_ts"] if hidden else None)
 
     def plot_transitions(self, ax: Axes | None = None) -> Axes:
-        """The transition matrix, of the eight commonest NIB values at most."""
+        """Draw the transition matrix, of the eight commonest NIB values at most."""
         from parasweep.orbits.figures import draw_transitions
 
         return draw_transitions(ax, self.transitions, commonest(self.nib_prob, 8))
@@ -430,7 +430,7 @@ class Scan:
     @overload
     def plot(self, ax: Axes) -> Axes: ...
     def plot(self, ax: Axes | None = None) -> Figure | Axes:
-        """A new figure of the bifurcation diagram and the staircase. On `ax`, the first alone."""
+        """Draw the bifurcation diagram and the staircase, or on `ax` the first alone."""
         from parasweep.orbits.figures import scan_panels
         from parasweep.plotting.style import open_figure
 
@@ -441,13 +441,13 @@ class Scan:
         )
 
     def plot_bifurcation(self, ax: Axes | None = None) -> Axes:
-        """The phases that each cell visits, with those of blocked beats in another colour."""
+        """Draw the phases that each cell visits, with those of blocked beats in another colour."""
         from parasweep.orbits.figures import draw_bifurcation
 
         return draw_bifurcation(ax, self.cube, self._axis)
 
     def plot_staircase(self, ax: Axes | None = None) -> Axes:
-        """The rotation number, with the widest steps labelled N:M in lowest terms."""
+        """Draw the rotation number, with the widest steps labelled N:M in lowest terms."""
         from parasweep.orbits.figures import draw_scan_staircase
 
         return draw_scan_staircase(ax, self.cube, self._axis)

@@ -149,7 +149,7 @@ class Snakefile(NamedTuple):
     """What a user's Snakefile adds to the config. Its own rules may have keys of their own."""
 
     files: Mapping[Path, Mapping[str, Any]] = {}
-    """Those of its `configfile:` lines, with what Snakemake has read in each."""
+    """The files of its `configfile:` lines, with what Snakemake has read in each."""
     sections: Mapping[str, Any] = {}
     """What it has set in Python, or has given to a module."""
     is_module: bool = False

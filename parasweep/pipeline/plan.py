@@ -30,9 +30,9 @@ class Plan(BaseModel):
     key: str
     """A hash of the whole config, and of the rules that it gives."""
     sweeps: dict[str, dict[str, list[str]]]
-    """For each sweep, the file names of each curve's figures."""
+    """The file names of the figures, by sweep and curve."""
     drawings: dict[str, list[list[str]]]
-    """For each sweep, the curves of each job that draws."""
+    """The curves of each job that draws, by sweep."""
     records: list[str]
     fitted: list[str]
     on_dask_cluster: bool

@@ -44,7 +44,7 @@ atexit.register(_HELD.close)
 
 class Planner:
     def __init__(self, run: Invocation, project: Project) -> None:
-        self.run, self.project = run, project
+        self.run, self.project, self.workdir = run, project, Path.cwd()
         drawings = {name: _drawings(sweep, run.cores) for name, sweep in project.sweeps.items()}
         self.plan = Plan(
             results=project.results,

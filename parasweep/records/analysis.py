@@ -46,7 +46,7 @@ class Analysis(Measurements):
     """The statistics of one record. `summary`, `to_dataset` and `plot` show them."""
 
     def summary(self) -> dict[str, Any]:
-        """The numbers, as JSON values. Times are in seconds.
+        """Return the numbers, as JSON values. Times are in seconds.
 
         Returns
         -------
@@ -117,7 +117,7 @@ class Analysis(Measurements):
         return summarise(self)
 
     def to_dataset(self) -> xr.Dataset:
-        """The sequences and histograms, with the summary's single numbers under the same names.
+        """Return the sequences and histograms, with the summary's numbers under the same names.
 
         What is undefined is NaN. The whole summary is in ``attrs["summary"]``, as JSON.
 
@@ -153,7 +153,7 @@ class Analysis(Measurements):
     @overload
     def plot(self, ax: Axes) -> Axes: ...
     def plot(self, ax: Axes | None = None) -> Figure | Axes:
-        """A new figure of the heartprint. On `ax`, the histogram of NIB alone."""
+        """Draw the heartprint, or on `ax` the histogram of NIB alone."""
         from parasweep.plotting.style import open_figure
         from parasweep.records.figures import draw_heartprint, draw_nib_histogram
 

@@ -94,7 +94,7 @@ def draw_heartprint(figure: Figure | SubFigure, heartprint: Heartprint) -> None:
 
 
 def _fill_histogram(axes: Axes, counts: Array, edges: Array, horizontal: bool = False) -> None:
-    """As `stairs`, which takes its limits from one vertex at a time."""
+    """Fill the area under a histogram."""
     fill = axes.fill_betweenx if horizontal else axes.fill_between
     fill(edges, np.append(counts, 0), step="post", color=GREY, linewidth=0)
 
@@ -416,7 +416,7 @@ def _draw_intervals(axes: Axes, intervals: Intervals, result: Takayanagi, unit: 
 
 @journal_style()
 def two_ratios_figure(summaries: Sequence[Mapping[str, Any]]) -> Figure:
-    """One dot for each record that has both ratios."""
+    """Draw a dot for each record that has both ratios."""
     figure = titled_figure("", ONE_COLUMN, 3.4)
     axes = figure.add_subplot(xlabel="T/B-PEI", ylabel="T/B-IEI")
     placed = [summary for summary in summaries if summary.get("pattern")]
@@ -453,4 +453,4 @@ FIGURES: dict[str, Callable[[Measurements, str], Figure]] = {
     "murakawa": murakawa_figure,
     "takayanagi": takayanagi_figure,
 }
-"""By the stem of its file, what draws each from an analysis and a title."""
+"""The function that draws each figure of a record, by the stem of its file."""

@@ -63,7 +63,7 @@ def _amount(name: str, amount: float | dict[str, Any]) -> str:
 def untimed_summary(
     source: str, labels: Sequence[str], meanings: Mapping[Any, str]
 ) -> dict[str, Any]:
-    """Of beats in samples of an unknown length: their numbers, and nothing that needs a time."""
+    """Count beats whose samples are of unknown length, and leave all times undefined."""
     marks = Marks("table", np.zeros(len(labels)), labels)
     kind = classify(marks, check_mapping(meanings)).kind
     reason = "the sampling rate is unknown. Give it with the fs option (--fs HZ)"
@@ -109,12 +109,12 @@ COLUMNS = (
 
 
 def failure(name: str, source: str, error: Exception) -> dict[str, Any]:
-    """What stands for the summary of a record that could not be read."""
+    """Make what stands for the summary of a record that could not be read."""
     return {"name": name, "source": source, "error": str(error)}
 
 
 def cohort_csv(summaries: Iterable[Mapping[str, Any]]) -> str:
-    """A row for each summary. What is undefined is empty."""
+    """Write a row for each summary. What is undefined is empty."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(COLUMNS)
@@ -142,7 +142,7 @@ def analyze_beats(
 
 
 def write_record(analysis: Analysis, folder: Path, figures: bool = True) -> None:
-    """The summary is written last, so a folder that has one is whole."""
+    """Write a record's results, with the summary last, so that a folder that has one is whole."""
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "summary.json").unlink(missing_ok=True)
     dataset = analysis.to_dataset()
@@ -166,7 +166,7 @@ def _draw(analysis: Analysis, folder: Path) -> None:
 
 
 def _remove_figures(folder: Path) -> None:
-    """Those of an earlier run could pass for this one's."""
+    """Remove an earlier run's figures, which could pass for this one's."""
     from parasweep.plotting.files import FORMATS
     from parasweep.records.figures import FIGURES
 

@@ -122,7 +122,7 @@ def summarise(analysis: Measurements) -> dict[str, Any]:
 
 
 def below_least_count(ratios: Takayanagi) -> str | None:
-    """The warning that is due where the least count was waived."""
+    """Return the warning that is due where the least count was waived."""
     results = (ratios.bigeminy, ratios.trigeminy, ratios.ecl)
     pairs = zip(ratios.counts, results, strict=True)
     fewest = min((n for n, each in pairs if not isinstance(each, Undefined)), default=math.inf)
@@ -135,7 +135,7 @@ def below_least_count(ratios: Takayanagi) -> str | None:
 
 
 def tallies(ectopy: Ectopy) -> dict[str, Any]:
-    """What is merely counted, and so always defined."""
+    """Return what is merely counted, and so always defined."""
     time, kind = ectopy.beats.time, ectopy.beats.kind
     nib = ectopy.intervals.nib[ectopy.intervals.valid]
     values, counts = np.unique(nib, return_counts=True)
@@ -282,7 +282,7 @@ def _known(values: Floats) -> Floats:
 
 
 def _parts(result: object, **fields: str) -> dict[str, Any]:
-    """A result's fields under the summary's keys. Those of an undefined one are undefined."""
+    """Give a result's fields the summary's keys. Those of an undefined result are undefined."""
     is_undefined = isinstance(result, Undefined)
     return {key: result if is_undefined else getattr(result, name) for key, name in fields.items()}
 

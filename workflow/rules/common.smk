@@ -1,4 +1,9 @@
-# What the report shows.
+# Helpers of the rules.
+
+
+def drawing_rule(sweep, curves):
+    span = curves if len(curves) == 1 else [curves[0], "to", curves[-1]]
+    return "+".join(["draw_maps", sweep, *span])
 
 
 def map_file(sweep, curve, name):

@@ -12,7 +12,7 @@ for sweep, figures in PLAN.sweeps.items():
 
         rule:
             name:
-                f"draw_maps+{sweep}+" + "+to+".join(dict.fromkeys([curves[0], curves[-1]]))
+                drawing_rule(sweep, curves)
             input:
                 cube=MAP_JOB.reads(rules.publish_cube.output.config),
                 stamp=MAP_JOB.stamp,
