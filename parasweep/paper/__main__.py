@@ -7,7 +7,7 @@ from parasweep.pipeline.made_from import Task
 
 def reproduce_section(task: Task, section: str) -> None:
     reproduce(section, task.note.parent)
-    show_in_report(task, task.note.parent)
+    show_in_report(task)
 
 
 def tabulate_claims(task: Task, *sections: str) -> None:

@@ -278,14 +278,16 @@ def kept_summary(task: Task) -> Path:
 def _keep_summary(task: Task) -> None:
     output = Path(task.outputs[0])
     write_text(output.with_name(f".{output.name}"), output.read_text("utf-8"))
-    show_in_report(task, output.parent / "figures")
+    show_in_report(task)
 
 
-def show_in_report(task: Task, figures: Path) -> None:
-    """Link the figures into the job's folder for the report. Their own folder is no output."""
-    (report := task.note.with_name(REPORT_LINKS)).mkdir(exist_ok=True)
+def show_in_report(task: Task) -> None:
+    """Link a job's figures into its folder for the report, since their own folder is no output."""
+    folder = task.note.parent
+    figures = folder if folder.parent.name == "paper" else folder / "figures"
+    (folder / REPORT_LINKS).mkdir(exist_ok=True)
     for file in [*figures.glob("*.png"), *figures.glob("*.rst")]:
-        link_or_copy(file, report / file.name)
+        link_or_copy(file, folder / REPORT_LINKS / file.name)
 
 
 def _run(rules: Sequence[Callable[..., None]]) -> None:

@@ -1,7 +1,7 @@
 """Plans each job that Snakemake asks about, from the config and the results folder alone.
 
 It tells what a job's outputs should be made from, whether they were, and what the job will need.
-Snakemake decides what runs. Nothing in the results folder changes unless the run is a real one.
+Snakemake decides what runs. A dry run changes nothing in the results folder.
 """
 
 import atexit
@@ -26,7 +26,7 @@ from parasweep.cubes.stored import SWEEP_FILE
 from parasweep.errors import InputError, tell
 from parasweep.pipeline import cluster
 from parasweep.pipeline.config import Project, Sweep
-from parasweep.pipeline.jobs import sweep_yaml
+from parasweep.pipeline.jobs import show_in_report, sweep_yaml
 from parasweep.pipeline.made_from import NOTE, code_of
 from parasweep.pipeline.plan import REPORT_LINKS, START_UP_MB, Job, Part, Plan, SweepPlan
 from parasweep.pipeline.record_sources import ANALYSIS, FIT, RecordSources
@@ -85,6 +85,10 @@ class Planner:
         self.jobs[name] = job
         for output in job.outputs if job.is_stale else ():
             self._keep_older_than_stamp(Path(output))
+        first, links = Path(job.outputs[0]), Path(job.outputs[-1])
+        if self.run.is_report and links.name == REPORT_LINKS and first.exists():
+            with suppress(OSError):  # Figures may have been made without their links.
+                show_in_report(job)
         if self.run.is_real:
             file = self.plan.jobs / f"{name}.json"
             file.parent.mkdir(parents=True, exist_ok=True)

@@ -55,6 +55,7 @@ def test_snakemakes_own_output_is_one_option_away(project):
     assert "Open first, in Python: parasweep.open_cube('results/mine/cube.zarr')" in output
 
 
+@pytest.mark.slow
 def test_the_last_lines_are_of_the_directory_that_was_given(project):
     output = run(project, "cubes", "--directory", "there")[1]
     assert "This run made:\n  results/mine/cube.zarr" in output

@@ -15,6 +15,8 @@ from tests.models.test_edits import SOURCE
 from tests.pipeline.support import Project, cells_computed, jobs_in
 from tests.records.series import as_csv, rhythm
 
+pytestmark = pytest.mark.slow
+
 CELL = {"prc": "B", "te_ts": 2.25, "theta_ts": 0.4, "iterations": 300}
 SWEEP_RULES = {"compute_shards", "publish_cube", "draw_maps+cell+all"}
 COPY = """
@@ -117,7 +119,6 @@ def test_a_rule_after_sweep_yaml_reruns_when_the_sweep_changes(project):
     assert "Nothing to be done" in project.run("mine.txt")
 
 
-@pytest.mark.slow
 def test_a_rule_after_sweep_yaml_reruns_when_only_the_model_has_changed(tmp_path):
     project = Project(tmp_path, models=["mine.py"], sweeps={"cell": {"model": "weights", "x": 1}})
     add_to_snakefile(project, COPY)
@@ -147,9 +148,7 @@ rule export:
 """
 
 
-@pytest.mark.parametrize(
-    "output", ['"day.csv"', pytest.param('temp("day.csv")', marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("output", ['"day.csv"', 'temp("day.csv")'])
 def test_a_rule_of_the_users_makes_a_records_file(tmp_path, output):
     project = Project(tmp_path, records={"day": {"path": "day.csv", "figures": False}})
     add_to_snakefile(project, MAKE_RECORD.replace("OUTPUT", output))

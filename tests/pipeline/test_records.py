@@ -177,10 +177,12 @@ def test_a_failed_download_is_no_result_and_a_good_one_is_kept(tmp_path):
         assert server.asked == []
 
 
+@pytest.mark.slow
 def test_a_folder_of_figures_is_a_target_and_the_report_shows_it(copy):
     (mine := copy / "my results/records/good/figures/mine.txt").write_text("mine")
     output = snakemake(copy, "my results/records/good/figures", "--force")
     assert jobs_in(output)["figure_folder"] == 1 and mine.read_text() == "mine"
+    shutil.rmtree(copy / "my results/records/good/.report")
     snakemake(copy, "--report", "report.html")
     assert "takayanagi.png" in (copy / "report.html").read_text()
 
@@ -193,9 +195,8 @@ def test_a_deleted_summary_stays_in_the_cohort_while_its_file_is_away(copy):
     assert (copy / "my results/records/cohort.csv").read_text() == table
 
 
-@pytest.mark.parametrize(
-    "path", ["disk", *(pytest.param(p, marks=pytest.mark.slow) for p in ("disk/*.csv", "*/*.txt"))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("path", ["disk", "disk/*.csv", "*/*.txt"])
 def test_a_folder_that_is_away_loses_nothing(tmp_path, path):
     (tmp_path / "config.yaml").write_text(f"records: {{ward: {{path: '{path}', figures: false}}}}")
     suffix = Path(path).suffix or ".csv"

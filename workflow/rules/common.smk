@@ -24,6 +24,6 @@ def map_file(sweep, curve, name):
 
 def paper_if_reported(wildcards):
     """A plain `--report` shows only the default target, so the papers join it once they are made."""
-    folders = [f"{RESULTS}/paper/{section}/{REPORT_LINKS}" for section in PAPER_SECTIONS]
-    is_made = all(map(os.path.exists, [rules.tabulate_claims.output.page, *folders]))
+    contents = [f"{RESULTS}/paper/{section}/contents.json" for section in PAPER_SECTIONS]
+    is_made = all(map(os.path.exists, [rules.tabulate_claims.output.page, *contents]))
     return rules.paper.input if is_made and PARASWEEP.run.is_report else []
