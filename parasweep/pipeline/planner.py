@@ -232,7 +232,7 @@ class Planner:
             mem_mb=START_UP_MB + 500,
             minutes=20,
         )
-        job.is_stale = not job.is_up_to_date()
+        job.is_stale = self.run.is_forced(folder) or not job.is_up_to_date()
         return job
 
     def _claims(self, *sections: str) -> Job:

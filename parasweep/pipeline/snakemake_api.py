@@ -1,6 +1,7 @@
 """What parasweep asks Snakemake about a run, and how the two come to read the same config."""
 
 import hashlib
+import os
 import sys
 import tempfile
 from collections.abc import Mapping
@@ -8,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import wrapt
 import yaml
@@ -18,6 +19,9 @@ from parasweep._io.files import write_text
 from parasweep._io.settings import MAX_CONFIG_BYTES, read_config, with_plain_spaces
 from parasweep._io.text import read_text
 from parasweep.errors import InputError, complain
+
+if TYPE_CHECKING:
+    from parasweep.pipeline.config import Project
 
 
 @dataclass(eq=False)
@@ -57,7 +61,7 @@ class Invocation:
         """Tell whether `--forceall`, `--forcerun` or `--force` asks for this file or its rule."""
         workflow, given = self.workflow, self.workflow.dag_settings
         return bool(given.forceall) or any(
-            workflow.get_rule(name).is_producer(file)
+            name == file or workflow.get_rule(name).is_producer(file)
             if workflow.is_rule(name)
             else Path(name).absolute() == Path(file).absolute()
             for name in map(str, [*given.forcerun, *(given.targets if given.forcetargets else ())])
@@ -79,13 +83,14 @@ class Invocation:
                 "it. Run without --default-storage-provider, and copy the results afterwards"
             )
 
-    def project(self, config: Mapping[str, Any], is_module: bool) -> Any:
+    def project(self, config: Mapping[str, Any], is_module: bool) -> "Project":
         """Read the Snakefile's `config`, from its files wherever Python has not changed it.
 
         Snakemake's YAML would lose a key that stands twice, and read the name 010 as 8.
         """
-        from parasweep.pipeline.config import Snakefile, load_project, merged
+        from parasweep.pipeline.config import Config, Snakefile, load_project, merged
 
+        config = {k: _as_data(v) if k in Config.model_fields else None for k, v in config.items()}
         if is_module:
             return load_project(snakefile=Snakefile(sections=config, is_module=True))
         typed, files = self.workflow.config_settings.config, list(self.workflow.configfiles)
@@ -93,13 +98,28 @@ class Invocation:
         given = [Path(file) for file in files[: len(files) - len(named)]]
         plain = {file: _as_snakemake_reads(file) for file in [*named, *given]}
         unedited = merged(*plain.values(), typed)
-        edited = {key: value for key, value in config.items() if value != unedited.get(key)}
+        edited = {
+            key: value
+            for key, value in config.items()
+            if key not in unedited or (key in Config.model_fields and value != unedited[key])
+        }
         return load_project(given, typed, Snakefile({file: plain[file] for file in named}, edited))
 
     def freeze_config_files(self, folder: Path) -> None:
         """Hand jobs UTF-8 copies of each `--configfile`, which Snakemake reads again on a node."""
         settings = self.workflow.config_settings
         settings.configfiles = [_plain_copy(file, folder) for file in settings.configfiles]
+
+
+def _as_data(value: Any) -> Any:
+    """Turn what Python may put into a config, such as an array or a path, into what YAML gives."""
+    if isinstance(value, Mapping):
+        return {key: _as_data(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | range):
+        return list(map(_as_data, value))
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _plain_text(file: Path) -> str:

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from parasweep.pipeline.planner import Planner
 
 STUDIES: list[Study] = []
-"""One for each time that the Snakefile was read, which a module's is for each `use rule`."""
+"""The studies of this process. A module makes one for each `use rule` statement."""
 _PLACEHOLDER = re.compile(r"[{}]|<\w+>")  # Snakemake would fill these in.
 
 
@@ -79,7 +79,7 @@ class Study:
         return self.planner.project.config.as_yaml() if self.planner else ""
 
     def refuse_prefix(self, output: str) -> None:
-        """Jobs write where the config says, whatever a module's `prefix` makes of an output."""
+        """Refuse a module's `prefix`, which would move the outputs and not what the jobs write."""
         with _one_message():
             if not output.startswith(f"{self.plan.results}/"):
                 raise InputError("this module takes no prefix. Set `results` in its config")

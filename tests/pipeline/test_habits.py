@@ -180,7 +180,10 @@ def test_a_configfile_line_before_the_include_may_also_have_the_users_keys(proje
 
 
 def test_python_may_change_the_config_before_the_include(project):
-    before = 'configfile: "mine.yaml"\nconfig["sweeps"]["cell"]["te_ts"] = [2.25, 3]\n'
+    before = (
+        'import numpy as np\nconfigfile: "mine.yaml"\nconfig["mine"] = np.zeros(3)\n'
+        'config["sweeps"]["cell"]["te_ts"] = np.linspace(2.25, 3, 2)\n'
+    )
     add_to_snakefile(project, before=before)
     assert "1 cells will be reused and 1 computed" in snakemake(project.folder, "--dry-run")
 

@@ -23,7 +23,7 @@ def map_file(sweep, curve, name):
 
 
 def paper_if_reported(wildcards):
-    """A plain `--report` shows only the default target, so the papers join it once they are made."""
+    """Add the papers, once made, to a plain `--report`, which shows only the default target."""
     contents = [f"{RESULTS}/paper/{section}/contents.json" for section in PAPER_SECTIONS]
     is_made = all(map(os.path.exists, [rules.tabulate_claims.output.page, *contents]))
     return rules.paper.input if is_made and PARASWEEP.run.is_report else []
