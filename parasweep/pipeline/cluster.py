@@ -129,7 +129,12 @@ def wait_for_earlier_jobs(results: Path, for_real: bool) -> None:
     """Let a killed run's jobs end. They follow their own plan, and all that they do is kept."""
     folder, told = results / _NOTES, 0
     notes = map(read_json, folder.glob("*.json"))
-    workdirs = {Path(note.get("workdir", "")).resolve() for note in notes}
+    workdirs = {
+        Path(note.get("workdir", "")).resolve()
+        for note in notes
+        # A study may still hold a whole plan here, which names its Slurm run if it had one.
+        if "workdir" in note or note.get("parasweep_plan", {}).get("slurm_run")
+    }
     for look in count(1):
         jobs = _queued_jobs(workdirs, folder)
         if jobs and len(jobs) != told:

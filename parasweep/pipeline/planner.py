@@ -128,7 +128,7 @@ class Planner:
             return
         cluster.wait_for_earlier_jobs(results, for_real=True)
         shutil.rmtree(self.plan.jobs.parent, ignore_errors=True)
-        if self.run.cores is None:
+        if self.run.workflow.executor_plugin.name == "slurm":
             note = cluster.note_submission(results, self.run.workflow.workdir_init)
             if not self.run.workflow.remote_execution_settings.immediate_submit:
                 _HELD.callback(shutil.rmtree, note.parent, ignore_errors=True)

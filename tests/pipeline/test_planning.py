@@ -1,5 +1,6 @@
 """What a run says, and refuses, before it computes anything."""
 
+import json
 import re
 import subprocess
 import sys
@@ -95,3 +96,27 @@ def test_plain_snakemake_names_the_line_of_a_mistake_in_the_yaml(tmp_path):
     project = Project(tmp_path)
     (tmp_path / "mine.yaml").write_text("sweeps:\n  mine:\n\tprc: B\n")
     assert "mine.yaml: line 3: this is not valid YAML" in project.fail("--dry-run")
+
+
+@pytest.mark.parametrize(
+    ("note", "waits"),
+    [
+        ({"workdir": "."}, True),
+        ({"workdir": "elsewhere"}, False),
+        ({"parasweep_plan": {"slurm_run": "abc"}}, True),
+        ({"parasweep_plan": {"slurm_run": None}}, False),
+    ],
+)
+def test_only_jobs_that_a_killed_run_submitted_are_waited_for(
+    tmp_path, monkeypatch, capsys, note, waits
+):
+    rows = f"7\\tabc\\t{tmp_path}\\trule_compute_shards\\n8\\tother\\t{tmp_path}\\t(null)\\n"
+    (tmp_path / "squeue").write_text(f"#!/bin/sh\nprintf '{rows}'\n")
+    (tmp_path / "squeue").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / ".runs").mkdir()
+    (tmp_path / ".runs/note.json").write_text(json.dumps(note))
+    cluster.wait_for_earlier_jobs(tmp_path, for_real=False)
+    told = capsys.readouterr().err
+    assert ("wait for 1 job" in told and told.endswith("scancel --name=abc\n")) == waits
