@@ -69,6 +69,7 @@ def test_a_failed_job_is_loud(project):
     assert "Done in" not in output
 
 
+@pytest.mark.slow
 def test_a_command_that_runs_no_job_gives_its_answer(project):
     assert "publish_cube" in run(project, "--list-rules")[1]
     assert "digraph" in run(project, "--dag")[1]

@@ -187,6 +187,7 @@ def test_a_folder_of_figures_is_a_target_and_the_report_shows_it(copy):
     assert "takayanagi.png" in (copy / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_deleted_summary_stays_in_the_cohort_while_its_file_is_away(copy):
     table = (copy / "my results/records/cohort.csv").read_text()
     (copy / "my results/records/good/summary.json").unlink()

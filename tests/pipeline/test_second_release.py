@@ -10,7 +10,8 @@ from tests.cubes.support import snapshot
 from tests.pipeline.support import Project, cells_computed, jobs_in
 
 
-@pytest.mark.parametrize("profile", ["0c557f5", pytest.param("12822fa", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("profile", ["0c557f5", "12822fa"])
 def test_it_runs_unchanged_and_computes_only_new_cells(tmp_path, profile):
     project = Project(tmp_path)
     archive = Path(__file__).with_name("second-release-study.tar.gz")
