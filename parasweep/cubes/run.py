@@ -87,6 +87,8 @@ def sweep(
     check_counts(1, **given_only(threads=threads, block_cells=block_cells))
     keys = given_only(prc=prc, te_ts=te_ts, theta_ts=theta_ts, nib_max=nib_max, **keys)
     spec = resolve_sweep({"model": model, **keys})
+    if isinstance(model, str) and not spec.model.is_built_in:
+        spec.model.take_fingerprint()  # Its values may have changed since it was registered.
     with at_work(spec.model):
         if store is None:
             return sweep_in_memory(spec, threads, block_cells)

@@ -116,11 +116,12 @@ def test_a_module_that_is_edited_after_its_import_passes_for_neither_text():
     assert values(load(source=source), 1) == [50]
 
 
-def test_a_value_that_is_changed_between_two_sweeps_counts():
+@pytest.mark.parametrize("by_name", [False, True])
+def test_a_value_that_is_changed_between_two_sweeps_counts(by_name):
     model = load()
     assert values(model, 1) == [3]
     sys.modules[type(model).__module__].W.append(20)
-    assert values(model, 1, 2) == [23, 46]
+    assert values(model.name if by_name else model, 1, 2) == [23, 46]
 
 
 def test_the_contents_of_an_attribute_count():
