@@ -7,13 +7,13 @@ from pathlib import Path
 
 
 def user_cache() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
 
 
-def is_writable(folder: Path) -> bool:
+def _is_writable(folder: Path) -> bool:
     """Make a folder if it is missing, and try whether a file can be written in it."""
     with suppress(OSError):
-        if folder.is_absolute():  # A user with no home folder would get one called "~".
+        if folder.is_absolute():  # Jobs may start in another folder.
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
             return True
@@ -22,8 +22,10 @@ def is_writable(folder: Path) -> bool:
 
 def use_writable_caches() -> None:
     """Move the caches of Snakemake, Numba and Matplotlib into the project, if they must move."""
-    if not is_writable(user_cache()):
-        here = Path(".snakemake/cache").absolute()
-        folder = here if is_writable(here) else Path(tempfile.mkdtemp(prefix="parasweep"))
-        os.environ["XDG_CACHE_HOME"] = str(folder)
-        os.environ.setdefault("MPLCONFIGDIR", str(folder / "matplotlib"))
+    with suppress(RuntimeError):  # The user has no home folder.
+        if _is_writable(user_cache()):
+            return
+    here = Path(".snakemake/cache").absolute()
+    folder = here if _is_writable(here) else Path(tempfile.mkdtemp(prefix="parasweep"))
+    os.environ["XDG_CACHE_HOME"] = str(folder)
+    os.environ.setdefault("MPLCONFIGDIR", str(folder / "matplotlib"))

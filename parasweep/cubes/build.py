@@ -9,7 +9,7 @@ from __future__ import annotations
 import secrets
 import shutil
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
@@ -47,7 +47,7 @@ class Build:
     Parameters
     ----------
     nearby
-        Folders whose cubes and checkpoints may hold some of the cells.
+        Folders whose cubes and checkpoints may hold some of the cells. It is read on first need.
     block_cells
         The user's wish. Without one, a cube that is there keeps its blocks.
     afresh
@@ -61,12 +61,12 @@ class Build:
         location: Location,
         spec: Spec,
         *,
-        nearby: Sequence[Path] = (),
+        nearby: Iterable[Path] = (),
         block_cells: int | None = None,
         afresh: bool = False,
         refresh: bool = False,
     ) -> None:
-        self.location, self.spec, self.nearby = location, spec, tuple(nearby)
+        self.location, self.spec, self._nearby = location, spec, nearby
         self.block_cells, self.afresh, self.refresh = block_cells, afresh, refresh
 
     @classmethod
@@ -82,6 +82,10 @@ class Build:
         build = cls.of(Checkpoint(folder), nearby, afresh)
         check_same_model(build, folder)
         return build
+
+    @cached_property
+    def nearby(self) -> tuple[Path, ...]:
+        return tuple(self._nearby)
 
     @cached_property
     def published(self) -> StoredCube | None:

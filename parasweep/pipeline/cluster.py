@@ -97,7 +97,9 @@ def minutes_to_publish(build: Build) -> int:
 
 def threads_to_draw(has_overview: bool, cores: int | None) -> int:
     """Matplotlib uses one thread. More serve only to make a large cube's overview again."""
-    return min(max((cores or _MOST_JOBS) // 4, 1), _USUAL_THREADS) if has_overview else 1
+    if not has_overview:
+        return 1
+    return _USUAL_THREADS if cores is None else min(max(cores // 4, 1), _USUAL_THREADS)
 
 
 def minutes_to_draw(spec: Spec, figures: int) -> int:

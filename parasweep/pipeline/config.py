@@ -1,6 +1,5 @@
 """A study's config: its sections, and the way from the files to checked sweeps and records."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -25,6 +24,7 @@ from parasweep.errors import InputError, located, warn
 from parasweep.models.registry import load_model_file
 from parasweep.pipeline import TEMPLATE
 from parasweep.pipeline.made_from import NOTE
+from parasweep.pipeline.plan import PLACEHOLDER
 from parasweep.plotting.view import FigureSettings, plan_figures
 from parasweep.records.entries import Record, Records, resolve_records
 
@@ -91,7 +91,7 @@ class Config(_Section):
     @field_validator("results")
     @classmethod
     def _no_wildcards(cls, folder: str) -> str:
-        if re.search(r"[{}\n\0]|<\w+>", folder) or folder != folder.strip():
+        if PLACEHOLDER.search(folder) or set(folder) & set("\n\0") or folder != folder.strip():
             raise ValueError(
                 f"Snakemake cannot use {folder!r} as a folder: leave out braces, <names>, line "
                 "breaks and spaces at either end"
@@ -131,10 +131,14 @@ class Project:
     def _neighbours(self) -> Neighbours:
         return Neighbours(sweep_folders(self.results))
 
+    def _nearby(self, spec: Spec) -> Iterator[Path]:
+        """Yield the folders that hold cells of a sweep. A finished study never reads them all."""
+        yield from self._neighbours.of(spec)
+
     def build(self, name: str, afresh: bool = False) -> Build:
         """Look at how far a sweep's cube has come on disk."""
         sweep, block_cells = self.sweeps[name], self.config.execution.block_cells
-        nearby = self._neighbours.of(sweep.spec)
+        nearby = self._nearby(sweep.spec)
         return Build(
             sweep.location, sweep.spec, nearby=nearby, block_cells=block_cells, afresh=afresh
         )
@@ -217,7 +221,8 @@ def _resolve(config: Config) -> Project:
             resolve_curves(name, config.prcs)
     with located("sweeps"):
         check_names(config.sweeps, "sweep")
-    records = resolve_records(config.records, _earlier_records(Path(results)))
+    earlier = _earlier_records(Path(results)) if config.records else {}
+    records = resolve_records(config.records, earlier)
     sweeps, model_files = {}, load_models(config)
     for name in config.sweeps:
         with located(f"sweeps.{name}"):

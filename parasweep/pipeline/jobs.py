@@ -60,8 +60,10 @@ def _prepare(jobs: Path, name: str, sweep: SweepPlan) -> None:
     from parasweep.cubes.store import Location
 
     done = jobs / "cube" / f"{name}.prepared"
-    with nullcontext() if done.exists() else locked(done.with_suffix(".lock")):
-        if done.exists():
+    if done.exists():
+        return
+    with locked(done.with_suffix(".lock")):
+        if done.exists():  # Another job has done it while this one waited.
             return
         spec, location = parse_sweep(sweep.config, {}), Location(sweep.cube)
         build = Build(location, spec, block_cells=sweep.block_cells, afresh=sweep.afresh)
@@ -215,7 +217,7 @@ def analyze_record(task: Task, name: str) -> None:
         record, beats = _read(task, name)
         settings = (record.interpolated, record.window, task.note.parent, record.figures)
         print(describe(analyze_beats(beats, *settings)))
-        (task.note.parent / "figures").mkdir(exist_ok=True)
+        (task.note.parent / "figures").mkdir(exist_ok=True)  # A rule may ask for it, even empty.
     except InputError as error:
         write_failure(_failure(task, name, error), task.note.parent)
     _keep_summary(task)
@@ -300,8 +302,9 @@ def _run(rules: Sequence[Callable[..., None]]) -> None:
     if run in (compute_shards, publish_cube, draw_maps):
         return run(Path(folder), *names, threads=options.threads)
     task = read_job(Path(folder), "/".join([rule, *names]))
+    threads = {"threads": options.threads} if run is fit_record else {}
     with task.making():
-        run(task, *names, *[options.threads] * (run is fit_record))
+        run(task, *names, **threads)
 
 
 def main(*rules: Callable[..., None]) -> NoReturn:

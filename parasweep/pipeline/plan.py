@@ -5,6 +5,7 @@ by the hash of the config. Jobs read nothing else, and neither does the Snakefil
 nodes. So the config may be edited while they wait in a queue.
 """
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ REPORT_LINKS = ".report"
 """The folder of links by which figures enter the report. Snakemake may delete it at any time."""
 BRIEF = "PARASWEEP_BRIEF"
 """If this environment variable is set, jobs keep their routine remarks to themselves."""
+PLACEHOLDER = re.compile(r"[{}]|<\w+>")
+"""What Snakemake would fill in if it stood in a path."""
 _SHARDS_IN_A_PASS = 32
 
 

@@ -155,9 +155,10 @@ class RecordSources:
             if not _still_holds(job)
         }
         summaries = {
-            name: Path(job.outputs[0]) for name, job in jobs.items() if name not in missing
+            name: kept_summary(job) if name in away else Path(job.outputs[0])
+            for name, job in jobs.items()
+            if name not in missing
         }
-        summaries |= {name: kept_summary(job) for name, job in away.items() if name not in missing}
         table = Job(
             note=Path(folder, NOTE),
             outputs=[f"{folder}/{table}" for table in kind.tables],

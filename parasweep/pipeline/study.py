@@ -9,7 +9,6 @@ a job to be up to date, the stamp and its other inputs are `ancient`, and their 
 from __future__ import annotations
 
 import os
-import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -23,7 +22,7 @@ from snakemake.io import ancient
 from parasweep._io.caches import use_writable_caches
 from parasweep._io.files import write_text
 from parasweep.errors import InputError, complain, plain_warnings
-from parasweep.pipeline.plan import Job, Plan, read_job
+from parasweep.pipeline.plan import PLACEHOLDER, Job, Plan, read_job
 from parasweep.pipeline.snakemake_api import Invocation
 
 if TYPE_CHECKING:
@@ -31,7 +30,6 @@ if TYPE_CHECKING:
 
 STUDIES: list[Study] = []
 """The studies of this process. A module makes one for each `use rule` statement."""
-_PLACEHOLDER = re.compile(r"[{}]|<\w+>")  # Snakemake would fill these in.
 
 
 @contextmanager
@@ -129,7 +127,7 @@ class Jobs:
         """List the user's files that the job reads. The stamp alone speaks for an odd name."""
         if not (job := self._planned(wildcards)):
             return []
-        files = [str(file) for file in job.sources if not _PLACEHOLDER.search(str(file))]
+        files = [str(file) for file in job.sources if not PLACEHOLDER.search(str(file))]
         return [self._unless_settled(job, file) for file in files]
 
     def reads(self, output: str) -> Callable[[Any], list[str]]:

@@ -111,8 +111,7 @@ def resolve_records(
     taken: dict[str, str] = {}
     for key, entry in (records or {}).items():
         with located(f"records.{key}"):
-            known = [Path(p) for name, p in (earlier or {}).items() if name.startswith(f"{key}-")]
-            for name, path in _expand(key, entry.path, entry.annotator, known):
+            for name, path in _expand(key, entry.path, entry.annotator, earlier or {}):
                 # Folders that differ only in case are one folder on macOS and Windows.
                 if name.casefold() in taken:
                     raise InputError(
@@ -124,18 +123,24 @@ def resolve_records(
     return resolved
 
 
-def _expand(key: str, path: str, annotator: str | None, known: list[Path]) -> list[tuple[str, str]]:
+def _expand(
+    key: str, path: str, annotator: str | None, earlier: Mapping[str, str]
+) -> list[tuple[str, str]]:
     """List an entry's names and paths. A file of a folder or pattern is KEY-STEM, even if alone."""
     if path.startswith(PHYSIONET):
         return [(key, path)]
     local = Path(path).expanduser()
-    if set(path) & set("*?") and not local.exists():
+    is_pattern = bool(set(path) & set("*?")) and not local.exists()
+    if not is_pattern and source_files(path, annotator):
+        return [(key, str(local))]
+    known = [Path(file) for name, file in earlier.items() if name.startswith(f"{key}-")]
+    if is_pattern:
         depth = next(i for i, part in enumerate(local.parts) if set(part) & set("*?"))
         known = [f for f in known if len(f.parts) == len(local.parts) and f.match(str(local))]
         matches = [Path(match) for match in glob.glob(str(local))]  # noqa: PTH207
     else:
         depth, known = len(local.parts), [file for file in known if file.parent == local]
-        if source_files(path, annotator) or not (known or local.is_dir()):
+        if not (known or local.is_dir()):
             return [(key, str(local))]
         try:
             matches = records_in(local, annotator)[0]

@@ -1,6 +1,5 @@
 """Downloads a record from PhysioNet by name, once, since a published version never changes."""
 
-import os
 import re
 import time
 from dataclasses import dataclass, replace
@@ -9,6 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import Self
 from urllib.parse import quote, urlsplit
 
+from parasweep._io.caches import user_cache
 from parasweep._io.files import replacing
 from parasweep.errors import InputError, tell
 from parasweep.records.readers.annotations import (
@@ -57,7 +57,7 @@ class RecordName:
 
 
 def fetch_annotations(source: str, annotator: str | None, options: ReadingOptions) -> Marks:
-    """Through the user's cache. Without a network, the latest version that it has will do."""
+    """Read a record through the user's cache, whose latest version will do without a network."""
     name, cache = RecordName.parse(source, annotator), _user_cache()
     try:
         path = download(name, cache)
@@ -79,12 +79,12 @@ def _read(path: Path, options: ReadingOptions) -> Marks:
 def _user_cache() -> Path:
     from wfdb.io import download
 
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return home / "parasweep" / quote(urlsplit(download.config.db_index_url).netloc, safe="")
+    server = quote(urlsplit(download.config.db_index_url).netloc, safe="")
+    return user_cache() / "parasweep" / server
 
 
 def downloaded(name: RecordName, folder: Path) -> Path | None:
-    """The annotation file in `folder`. With no version named, the latest that is there."""
+    """Find the annotation file in `folder`: with no version named, the latest that is there."""
     found = (path.name for path in (folder / name.database).glob("*"))
     versions = [name.version] if name.version else [v for v in found if re.fullmatch(_VERSION, v)]
     for version in sorted(versions, key=lambda v: list(map(int, v.split("."))), reverse=True):
@@ -94,7 +94,7 @@ def downloaded(name: RecordName, folder: Path) -> Path | None:
 
 
 def download(name: RecordName, folder: Path) -> Path:
-    """The annotation file in `folder`, with its header, from where wfdb would get them."""
+    """Fetch the annotation file and its header into `folder`, from where wfdb would get them."""
     from wfdb.io import download
 
     if not name.version:
