@@ -30,7 +30,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
-    """For a page: our warnings in this thread alone, which `catch_warnings` cannot keep apart."""
+    """Collect our warnings in this thread alone, which `catch_warnings` cannot keep apart."""
     token = _collected.set(collected := list[str]())
     try:
         yield collected
@@ -40,7 +40,7 @@ def collecting_warnings() -> Iterator[list[str]]:
 
 @contextmanager
 def plain_warnings() -> Iterator[None]:
-    """For a command: tell each of our warnings once, with no file and line of ours."""
+    """Tell each of our warnings once, as a command should, with no file and line of ours."""
     show, told = warnings.showwarning, set[str]()
 
     def show_plainly(
@@ -59,8 +59,13 @@ def plain_warnings() -> Iterator[None]:
         warnings.showwarning = show
 
 
+def rounded(number: float, digits: int = 3) -> str:
+    """Write a number for a message: 1,380, where the format .3g gives 1.38e+03."""
+    return f"{float(f'{number:.{digits}g}'):,.12g}"
+
+
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
-    """The error for a name that does not exist, with the nearest one that does."""
+    """Make the error for a name that does not exist, with the nearest one that does."""
     choices = list(valid)
     by_folded_case = {choice.casefold(): choice for choice in choices}
     nearest = get_close_matches(str(name).casefold(), by_folded_case, n=1)

@@ -1,7 +1,6 @@
 """The one reader of delimited tables, as people and spreadsheets save them.
 
-It finds the delimiter, the header and the data, and reads numbers with decimal commas, digit
-groups and typographic minus signs.
+It finds the delimiter, the header and the data. `numerals` reads the numbers in its cells.
 """
 
 import csv
@@ -12,96 +11,13 @@ from dataclasses import dataclass
 from itertools import chain, islice, pairwise, starmap, zip_longest
 from statistics import median_high
 
-from parasweep.errors import InputError
-
-_PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
-_NUMBER_OR_TIME = re.compile(
-    r"(?:\d+ days?,? |\d{1,4}[-/. ][a-z]{3}[-/. ])?"
-    r"\[?[+\-−–]?[.,]?\d[\d.,:/'’\sT+-]*(?:e[+-]?\d+|[AP]M|Z|UTC|GMT)?\]?",
-    re.IGNORECASE,
-)
-_SPACED_GROUP = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
-_GROUPED = {
-    mark: re.compile(rf"[+-]?(?:[0-9]{{1,3}}|[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+)")
-    for mark in ",."
-}
-
-
-def looks_numeric(cell: str) -> bool:
-    """Whether a cell is a number or a time in any spelling, and so no name or label."""
-    return _NUMBER_OR_TIME.fullmatch(cell) is not None
-
-
-def plain_numerals(
-    cells: Sequence[str], lines: Sequence[int], delimiter: str, whole: bool | None = None
-) -> list[str]:
-    """Respell one column as Python reads numbers.
-
-    The column as a whole tells a decimal mark from a thousands mark. Where it cannot, as with
-    1,234 alone, `whole` says whether the numbers are whole, and if that is unknown the
-    delimiter decides. What is still in doubt is refused.
-    """
-    text = "\n".join(cells).replace("−", "-").replace("–", "-")
-    has_no_groups = delimiter == NOT_TEXT and "," not in text
-    if any(space in text for space in " \u00a0\u202f\u2009'’"):
-        text = _SPACED_GROUP.sub("", text)
-    numerals = text.split("\n") if cells else []
-    if len(numerals) != len(cells):
-        numerals = list(cells)  # A cell holds a line break, and is refused below.
-    elif not has_no_groups and (mark := _thousands_mark(numerals, lines, delimiter, whole)):
-        numerals = [_without_groups(numeral, mark) for numeral in numerals]
-    elif "," in text:
-        numerals = text.replace(",", ".").split("\n")
-    if not all(map(_PLAIN.fullmatch, numerals)):
-        row = next(i for i, numeral in enumerate(numerals) if not _PLAIN.fullmatch(numeral))
-        found = f"{cells[row][:40]!r} is not a number" if cells[row] else "a number is missing"
-        raise InputError(f"line {lines[row]}: {found}. Correct or delete the line")
-    return numerals
-
-
-def _thousands_mark(
-    numerals: list[str], lines: Sequence[int], delimiter: str, whole: bool | None
-) -> str | None:
-    marked = {mark: [numeral for numeral in numerals if mark in numeral] for mark in ",."}
-    if marked[","] and marked["."]:
-        for numeral in marked[","]:
-            if "." in numeral:
-                return min(",.", key=numeral.index)
-        comma, point = marked[","][0], marked["."][0]
-        raise InputError(
-            f"line {lines[numerals.index(comma)]} has {comma!r} but line "
-            f"{lines[numerals.index(point)]} has {point!r}. Use one decimal mark, and no "
-            "thousands separator"
-        )
-    for mark, examples in marked.items():
-        if not examples or not all(map(_GROUPED[mark].fullmatch, numerals)):
-            continue
-        if whole or any(numeral.count(mark) > 1 for numeral in examples):
-            return mark
-        may_be_decimal = whole is False or (mark == ",") == (delimiter == ";")
-        beside_hundreds = any(len(numeral) == 3 for numeral in numerals)
-        if beside_hundreds or not may_be_decimal:
-            raise InputError(
-                f"line {lines[numerals.index(examples[0])]}: {examples[0]!r} may hold a decimal "
-                "mark or a thousands separator. Save the numbers without thousands separators, "
-                "or with another number of decimals"
-            )
-    return None
-
-
-def _without_groups(numeral: str, mark: str) -> str:
-    integer, point, fraction = numeral.partition("." if mark == "," else ",")
-    if mark in integer and not _GROUPED[mark].fullmatch(integer):
-        return ""
-    return integer.replace(mark, "") + ("." if point else "") + fraction
-
+from parasweep._io.numerals import NOT_TEXT, looks_numeric, plain_numerals
+from parasweep.errors import InputError, unknown
 
 # From text to rows of cells.
 
 
 SPACES = " "
-NOT_TEXT = ""
-"""Stands for the delimiter where the numbers were stored as numbers, as in a workbook."""
 MAX_COLUMNS = 500
 
 Row = tuple[int, tuple[str, ...]]
@@ -113,7 +29,7 @@ _SEPARATOR_BESIDE_LETTER = re.compile(r"[A-Za-z][,;]\S|[,;][A-Za-z]")
 
 
 def split_rows(text: str) -> tuple[str, Iterator[Row]]:
-    """The delimiter, and the rows that are not blank."""
+    """Find the delimiter, and return it with the rows that are not blank."""
     lines = text.split("\n")
     if declared := _DECLARED_DELIMITER.fullmatch(lines[0]):
         delimiter, lines[0] = declared[1], ""
@@ -123,7 +39,7 @@ def split_rows(text: str) -> tuple[str, Iterator[Row]]:
 
 
 def _find_delimiter(lines: list[str]) -> str:
-    """The delimiter that cuts a number out of the most lines."""
+    """Find the delimiter that cuts a number out of the most lines."""
     sample = [line.strip() for line in lines[:: len(lines) // 200 + 1] if line.strip()]
 
     def lines_with_numbers(delimiter: str) -> int:
@@ -225,15 +141,45 @@ class Table:
     def filled_columns(self) -> list[int]:
         return [index for index, column in enumerate(self.columns) if any(column)]
 
+    def name_of(self, column: int) -> str:
+        """Name a column for a message."""
+        name = self.header[column] if self.header else ""
+        return f"column {name[:40]!r}" if name else f"column {column + 1}"
+
     def numerals(self, column: int, whole: bool | None = None) -> list[str]:
-        """A column's numbers, spelled so that `float` and `Decimal` read them."""
+        """Respell a column's numbers so that `float` and `Decimal` read them."""
         return plain_numerals(self.columns[column], self.lines, self.delimiter, whole)
 
 
 def fold(name: str) -> str:
-    """A column's name without regard to case, spacing or typography."""
+    """Reduce a column's name so that case, spacing and typography do not count."""
     plain = unicodedata.normalize("NFKC", name).casefold().replace("−", "-").replace("–", "-")
     return " ".join(plain.lstrip("#").split())
+
+
+def words_of(name: str) -> list[str]:
+    """Split a column's name, such as "RRI_Time" or "isValid", into its words in lower case."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name[:200])
+    return re.findall(r"[^\W_]+", fold(spaced))
+
+
+def column_index(header: Sequence[str] | None, width: int, column: str | int) -> int:
+    """Find the column that a user gives by name, or by its number from 1.
+
+    A name in its exact case comes first, since t and T may be different columns.
+    """
+    if isinstance(column, str):
+        for spelling in (lambda name: name.lstrip("#").strip(), fold):
+            found = [i for i, name in enumerate(header or ()) if spelling(name) == spelling(column)]
+            if len(found) > 1:
+                raise InputError(f"several columns are named {column!r}. Choose one by its number")
+            if found:
+                return found[0]
+    if not str(column).isdecimal():
+        raise unknown("column", column, header or ())
+    if not 1 <= int(column) <= width:
+        raise InputError(f"there is no column {column}: they run from 1 to {width}")
+    return int(column) - 1
 
 
 def parse_table(text: str, is_column_name: Callable[[str], bool]) -> Table:
@@ -270,7 +216,7 @@ def table_of_rows(
 def _find_header(
     rows: list[Row], is_column_name: Callable[[str], bool]
 ) -> tuple[tuple[str, ...] | None, int]:
-    """The header, if there is one, and the index of the first row after it and any titles."""
+    """Find the header, if there is one, and the first row after it and any titles."""
     top = [cells for _, cells in rows[:MAX_TITLE_ROWS]]
     width = median_high(len(cells) for _, cells in rows[-MAX_TITLE_ROWS:])
     known = [
@@ -289,7 +235,7 @@ def _find_header(
 
 
 def _has_row_names(rows: list[Row], width: int) -> bool:
-    """R and pandas number the rows in a first column, which the header leaves out."""
+    """Tell whether the rows are numbered in a column that the header leaves out, as R does."""
     names = [cells[0] for _, cells in rows]
     if not names or not all(re.fullmatch(r"[0-9]{1,9}", name) for name in names):
         return False
@@ -306,7 +252,7 @@ def _with_unit(name: str, unit: str) -> str:
 def _gather_columns(
     rows: Iterator[Row], header: tuple[str, ...] | None
 ) -> tuple[list[list[str]], list[int], int]:
-    """The columns, the lines of their rows, and the number of rows that held no data."""
+    """Return the columns, the lines of their rows, and the number of rows that held no data."""
     columns: list[list[str]] = [[] for _ in header or ()]
     lines: list[int] = []
     seen = 0
@@ -329,7 +275,7 @@ def _gather_columns(
 
 
 def _is_closing(cells: list[str]) -> bool:
-    """A line of prose, or a spreadsheet's row of totals."""
+    """Tell whether a row is a line of prose, or a spreadsheet's row of totals."""
     is_prose = " " in cells[0] and cells[0][0].isalpha() and not any(cells[1:])
     return is_prose or cells[0].casefold().rstrip(":") in ("total", "sum", "mean", "average")
 

@@ -32,17 +32,28 @@ _CONTAINERS = {
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich-text document",
 }
+_STAND_INS = {
+    re.compile(rb"version https://(git-lfs|hawser)\.github\.com/spec/"): (
+        "a Git LFS pointer, not the file itself. Fetch that with `git lfs pull`"
+    ),
+    re.compile(rb"[./]*(git/)?annex/objects/"): (
+        "a git-annex pointer, not the file itself. Fetch that with `git annex get`"
+    ),
+    re.compile(rb"(\xef\xbb\xbf)?\s*<!doctype html", re.IGNORECASE): (
+        "a web page, not the file itself. Download the raw file, or save the table as CSV"
+    ),
+}
 _CONTROL_CHARACTERS = [chr(code) for code in range(32) if chr(code) not in "\t\n\v\f\r"]
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text, with "\\n" for line ends. Errors name the file."""
+    """Read a file's text, with "\\n" for line ends. Errors name the file."""
     with located(path):
         return decode(read_bytes(path, max_bytes))
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
-    """The file's bytes. The caller names the file in errors."""
+    """Read a file's bytes. The caller names the file in errors."""
     if path.is_dir():
         raise InputError("this is a folder, not a file")
     try:
@@ -89,7 +100,10 @@ def decode(data: bytes) -> str:
 
 
 def refuse_containers(data: bytes) -> None:
-    """Name the formats that people mistake for plain text."""
+    """Name the formats that people mistake for plain text, and what a failed download leaves."""
+    for start, what in _STAND_INS.items():
+        if start.match(data, 0, 200):
+            raise InputError(f"this is {what}")
     for signature, kind in _CONTAINERS.items():
         if data.startswith(signature):
             raise InputError(f"this is {kind}, not plain text. Unpack it, or save it as text (CSV)")
@@ -105,6 +119,6 @@ def _unicode_encoding(data: bytes) -> str | None:
 
 
 def not_a_formula(cell: object) -> object:
-    """A cell for a CSV file, in which a spreadsheet will not run a user's text as a formula."""
+    """Guard a cell of a CSV file, so that no spreadsheet runs a user's text as a formula."""
     is_risky = isinstance(cell, str) and re.match(r"[\t\r]|\s*[-=+@]", cell)
     return f"'{cell}" if is_risky else cell

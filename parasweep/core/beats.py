@@ -55,6 +55,9 @@ class BeatSeries:
         Where the series came from and what was left out of it, as JSON values.
     excluded : sequence of (start, stop, reason)
         Times that are unreadable, or not in sinus rhythm. They break the intervals that they touch.
+    shapes : array of str, optional
+        The shape of each PVC, if the file tells, and "" for each other beat. They are dropped if
+        there is not one for each beat.
     """
 
     time: NDArray[np.float64]
@@ -62,14 +65,21 @@ class BeatSeries:
     name: str = ""
     attrs: Mapping[str, Any] = field(default_factory=dict)
     excluded: Sequence[Excluded] = ()
+    shapes: NDArray[np.str_] | None = None
+
+    def __post_init__(self) -> None:
+        # A program may replace the times and kinds by a part of them, and know nothing of shapes.
+        fits = self.shapes is not None and len(self.shapes) == len(self.time)
+        object.__setattr__(self, "shapes", np.asarray(self.shapes, str) if fits else None)
 
     def __len__(self) -> int:
         return len(self.time)
 
     def expressed(self) -> BeatSeries:
-        """The beats that an ECG would show."""
+        """Return the beats that an ECG would show."""
         seen = self.kind < Kind.CONCEALED
-        return replace(self, time=self.time[seen], kind=self.kind[seen])
+        shapes = None if self.shapes is None else self.shapes[seen]
+        return replace(self, time=self.time[seen], kind=self.kind[seen], shapes=shapes)
 
     def __repr__(self) -> str:
         counts = ((np.count_nonzero(self.kind == kind), kind.name.lower()) for kind in Kind)
@@ -78,7 +88,7 @@ class BeatSeries:
         return f"<BeatSeries{f' {self.name[:60]}' * bool(self.name)}: {seconds:,.0f} s; {kinds}>"
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Each RR interval at the time of the beat that ends it, on `ax` or in a new figure."""
+        """Draw each RR interval at the time of the beat that ends it, on `ax` or a new figure."""
         if ax is None:
             from matplotlib import pyplot
 
@@ -124,7 +134,7 @@ class SinusCycles:
         return len(self.start)
 
     def local_mean(self, window: int = HEARTPRINT_WINDOW) -> Floats:
-        """The mean of `window` cycles about each, or of fewer beside a break."""
+        """Average `window` cycles about each, or fewer beside a break."""
         index = np.arange(len(self))
         first = np.maximum(index - window // 2, np.searchsorted(self.stretch, self.stretch))
         end = np.minimum(
@@ -133,7 +143,7 @@ class SinusCycles:
         return (self.start[end - 1] + self.length[end - 1] - self.start[first]) / (end - first)
 
     def containing(self, time: Floats) -> NDArray[np.intp]:
-        """The cycle in which each time falls, or −1."""
+        """Find the cycle in which each time falls, or −1 if there is none."""
         if not len(self):
             return np.full(len(time), -1)
         index = np.searchsorted(self.start, time, "right") - 1
@@ -141,12 +151,12 @@ class SinusCycles:
 
 
 def gaps(beats: BeatSeries) -> NDArray[np.bool_]:
-    """Whether each step from one beat to the next is a gap."""
+    """Tell whether each step from one beat to the next is a gap."""
     return np.diff(beats.time) > MAX_GAP + ROUNDING
 
 
 def steps_touching(time: Floats, excluded: Iterable[Excluded]) -> NDArray[np.bool_]:
-    """Whether each step from one beat to the next overlaps any of these times."""
+    """Tell whether each step from one beat to the next overlaps any of these times."""
     start, stop = np.reshape([each[:2] for each in excluded], (-1, 2)).T
     depth = np.zeros(len(time) + 1, np.intp)
     np.add.at(depth, np.maximum(np.searchsorted(time, start, "right") - 1, 0), 1)
@@ -159,19 +169,19 @@ def unreadable_steps(beats: BeatSeries) -> NDArray[np.bool_]:
 
 
 def observed(beats: BeatSeries) -> NDArray[np.bool_]:
-    """Whether each step is a true RR interval, in whichever rhythm: no gap, and readable."""
+    """Tell whether each step is a true RR interval, in whichever rhythm: no gap, and readable."""
     return ~gaps(beats) & (np.diff(beats.time) > 0) & ~unreadable_steps(beats)
 
 
 def count_gaps(beats: BeatSeries) -> dict[str, int | float]:
-    """How many gaps lie between the expressed beats, and how long they last together."""
+    """Count the gaps between the expressed beats, and add up their lengths."""
     beats = beats.expressed()
     lengths = np.diff(beats.time)[gaps(beats)]
     return {"gaps": len(lengths), "gap_time_s": round(float(lengths.sum()), 6)}
 
 
 def seconds_excluded(beats: BeatSeries) -> dict[str, float]:
-    """By reason."""
+    """Add up the seconds that are left out for each reason."""
     seconds: dict[str, float] = {}
     for start, stop, reason in beats.excluded:
         seconds[reason] = seconds.get(reason, 0.0) + stop - start
@@ -179,7 +189,7 @@ def seconds_excluded(beats: BeatSeries) -> dict[str, float]:
 
 
 def excluded_time(beats: BeatSeries) -> dict[str, Any]:
-    """How long the excluded times last: in each rhythm, in all of them, and unreadable."""
+    """Add up the excluded times: in each rhythm, in all of them, and unreadable."""
     seconds = seconds_excluded(beats)
     unreadable = seconds.pop(UNREADABLE, 0.0)
     return {

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from parasweep._io.tables import Table, fold, parse_table
-from parasweep._io.text import read_text
+from parasweep._io.tables import Table, fold
+from parasweep._io.workbooks import read_table_file
 from parasweep.core.measured.points import FEWEST_POINTS, MAX_BYTES
 from parasweep.core.parameters import (
     Array,
@@ -212,10 +212,9 @@ _ROLES = {
 
 
 def read_prc_points(path: Path) -> list[tuple[float, float]]:
-    """The file's points as (phase, g − 1), in the file's order."""
-    text = read_text(path, MAX_BYTES)
-    with located(path):
-        table = parse_table(text, lambda name: _role(name) is not None)
+    """Read a file's points as (phase, g − 1), in the file's order."""
+
+    def read(table: Table) -> list[tuple[float, float]]:
         if not table.lines:
             raise InputError("the table has a header but no points")
         phase, response, offset = _find_columns(table)
@@ -223,13 +222,15 @@ def read_prc_points(path: Path) -> list[tuple[float, float]]:
         # In decimal, so that g = 0.924 gives the very same curve as g − 1 = −0.076.
         return [(float(x), float(Decimal(y) - offset)) for x, y in zip(xs, ys, strict=True)]
 
+    return read_table_file(path, MAX_BYTES, lambda name: _role(name) is not None, read, "a curve")
+
 
 def _role(name: str) -> str | None:
     return _ROLES.get(fold(name).replace(" ", "").replace("_", ""))
 
 
 def _find_columns(table: Table) -> tuple[int, int, int]:
-    """The columns of phase and response, and what to subtract from the response."""
+    """Find the columns of phase and response, and what to subtract from the response."""
     if table.header is None:
         filled = table.filled_columns()
         if len(filled) != 2:

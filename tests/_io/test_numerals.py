@@ -1,7 +1,7 @@
 import pytest
 
 from parasweep import InputError
-from parasweep._io.tables import plain_numerals
+from parasweep._io.numerals import plain_numerals
 
 
 def read(cells, delimiter="\t", whole=None):

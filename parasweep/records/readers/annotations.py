@@ -2,7 +2,8 @@
 
 import re
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from parasweep._io.tables import MAX_TITLE_ROWS
 from parasweep._io.text import decode, read_bytes
-from parasweep.errors import InputError, located
+from parasweep.errors import InputError, located, unknown
 from parasweep.records.readers.clocks import DAY, read_clock
 from parasweep.records.readers.marks import Marks
 from parasweep.records.readers.options import MAX_MARKS, ReadingOptions
@@ -23,8 +24,9 @@ END_OF_FILE = b"\0\0"
 
 _NOTE, _COMMENT, _NOTHING = 22, '"', " "
 _SIMULATED_EVENTS = ("concealed", "blocked")  # `simulate` writes them as comments.
+_FIELDS = ("subtype", "chan", "num", "aux")
 _TIME_RESOLUTION = re.compile(r"## time resolution: (\d+\.?\d*)")
-_DEFINITION = re.compile(r"(\d+) (\S+)")
+_DEFINITION = re.compile(r"(\d+) (\S+) *([^\0]*)")
 _RECORD_LINE = re.compile(r"\S+\s+\d+(?:\s+(\d+(?:\.\d*)?(?:[eE][+-]?\d+)?)(?:/\S*)?(?:\s+(.*))?)?")
 
 
@@ -67,39 +69,59 @@ def read_annotations(data: bytes, header: Header, options: ReadingOptions) -> Ma
 
     try:
         pairs = np.frombuffer(data, "u1").reshape(-1, 2)
-        samples, codes, subtypes, _, _, notes = proc_ann_bytes(pairs, None)
+        samples, codes, subtypes, chans, nums, notes = proc_ann_bytes(pairs, None)
     except IndexError:
         raise InputError("the file is truncated: it ends inside an annotation") from None
-    if not len(samples) == len(subtypes) == len(notes):
+    if len({len(each) for each in (samples, subtypes, chans, nums, notes)}) > 1:
         raise InputError("the file is damaged, or is no annotation file: a field stands twice")
     sample, code = np.array(samples, np.int64), np.array(codes, np.intp)
     preamble = [notes[index] for index in np.flatnonzero((sample == 0) & (code == _NOTE))]
 
-    symbols = {label.label_store: label.symbol for label in ann_labels} | _own_symbols(preamble)
+    own = _own_labels(_definitions(preamble), set(codes))
+    symbols = {label.label_store: label.symbol for label in ann_labels}
+    symbols |= {number: symbol for number, (symbol, _) in own.items()}
     names = np.array([symbols.get(number, f"[{number}]") for number in range(64)], object)
     resolutions = (_TIME_RESOLUTION.match(note) for note in preamble)
     fs = options.rate(next((float(found[1]) for found in resolutions if found), header.fs))
-    return _marks(sample, names[code], subtypes, notes, header._replace(fs=fs))
+    fields = {"subtype": subtypes, "chan": chans, "num": nums, "aux": notes}
+    marks = _marks(sample, names[code], fields, header._replace(fs=fs), options)
+    return replace(marks, definitions=dict(own.values()))
 
 
 def read_annotation_object(given: Any, options: ReadingOptions) -> Marks:
-    """From a `wfdb.Annotation`."""
+    """Read a `wfdb.Annotation`."""
     sample, symbols = np.asarray(given.sample), given.symbol
-    subtypes = [0] * len(sample) if given.subtype is None else given.subtype
-    notes = [""] * len(sample) if given.aux_note is None else given.aux_note
-    if symbols is None or not len(sample) == len(symbols) == len(subtypes) == len(notes):
+    fields = {"subtype": given.subtype, "chan": given.chan, "num": given.num, "aux": given.aux_note}
+    for name, values in fields.items():
+        fields[name] = ["" if name == "aux" else 0] * len(sample) if values is None else values
+    if symbols is None or {len(each) for each in (symbols, *fields.values())} != {len(sample)}:
         raise InputError("the Annotation needs a symbol for each sample, as wfdb.rdann gives it")
     labels = np.array(list(map(str, symbols)), object)
-    return _marks(sample, labels, subtypes, notes, Header(options.rate(given.fs)))
+    marks = _marks(sample, labels, fields, Header(options.rate(given.fs)), options)
+    custom = given.custom_labels
+    if hasattr(custom, "itertuples"):
+        custom = custom[["symbol", "description"]].itertuples(index=False)
+    return replace(marks, definitions={str(each[-2]): str(each[-1]) for each in custom or ()})
+
+
+def shape_field(options: ReadingOptions) -> str | None:
+    """Name the field that holds the shapes of PVCs. No field is taken for that unasked."""
+    if (given := options.columns.get("shape")) is None:
+        return None
+    name = {"sub": "subtype", "subtyp": "subtype", "aux_note": "aux"}.get(str(given).lower(), given)
+    if str(name).lower() not in _FIELDS:
+        raise unknown("WFDB field", given, _FIELDS)
+    return str(name).lower()
 
 
 def _marks(
     sample: NDArray[np.int64],
     labels: NDArray[np.object_],
-    subtypes: Sequence[int],
-    notes: Sequence[str],
+    fields: Mapping[str, Sequence[Any]],
     header: Header,
+    options: ReadingOptions,
 ) -> Marks:
+    notes, subtypes, shape = fields["aux"], fields["subtype"], shape_field(options)
     if not header.fs:
         raise InputError(
             "the sampling rate is unknown: the header (.hea) is missing or gives none. "
@@ -117,15 +139,34 @@ def _marks(
         fs=float(header.fs),
         notes={row: notes[index] for row, index in enumerate(kept.tolist()) if notes[index]},
         quality={int(row): int(subtypes[kept[row]]) for row in np.flatnonzero(labels[kept] == "~")},
+        leads=np.asarray(fields["chan"])[kept].tolist(),
+        shapes=[str(fields[shape][i]).strip("\0 ") for i in kept.tolist()] if shape else None,
         time_of_day=header.time_of_day,
     )
 
 
-def _own_symbols(preamble: list[str]) -> dict[int, str]:
-    """The labels that a file defines for itself."""
-    if "## annotation type definitions" not in preamble:
-        return {}
-    return {int(found[1]): found[2] for note in preamble if (found := _DEFINITION.match(note))}
+def _definitions(preamble: list[str]) -> Iterator[tuple[int, str, str]]:
+    """Read the code, the symbol and the description of each label that a file defines."""
+    if "## annotation type definitions" in preamble:
+        found = filter(None, map(_DEFINITION.match, preamble))
+        yield from ((int(each[1]), each[2], each[3].strip()) for each in found)
+
+
+def _own_labels(
+    definitions: Iterable[tuple[int, str, str]], used: Collection[int]
+) -> dict[int, tuple[str, str]]:
+    """Keep the definitions that are not WFDB's own. A symbol of two codes gains its code."""
+    from wfdb.io.annotation import ann_labels
+
+    standard = {label.label_store: label.symbol for label in ann_labels}
+    own = {
+        code: (symbol, words) for code, symbol, words in definitions if standard.get(code) != symbol
+    }
+    taken = {symbol for code, symbol in standard.items() if code in used and code not in own}
+    return {
+        code: (f"{symbol}[{code}]" if symbol in taken else symbol, words)
+        for code, (symbol, words) in own.items()
+    }
 
 
 # The text of `rdann`, with or without -v, -e and -x.
@@ -135,7 +176,8 @@ _DECIMAL = r"\d+[.,]\d+"
 _ROW = re.compile(
     rf"\s*(?:(?P<clock>\[[\d:.,/ ]+\]|\d+:[\d:.,]+)\s+(?P<sample>\d+)"
     rf"|(?P<seconds>{_DECIMAL})\s+{_DECIMAL}\s+{_DECIMAL})"
-    r"\s+(?P<label>\S+)\s+(?P<subtype>-?\d{1,9})\s+\d+\s+-?\d+(?:\s(?P<note>.*))?"
+    r"\s+(?P<label>\S+)\s+(?P<subtype>-?\d{1,9})\s+(?P<chan>\d+)\s+(?P<num>-?\d+)"
+    r"(?:\s(?P<aux>.*))?"
 )
 _HEADER = re.compile(r".*\sType\s+Sub\s+Chan\s+Num\b.*", re.IGNORECASE)
 _LONGEST_LINE = 1000
@@ -143,7 +185,7 @@ _STARTS_AS_DATA = re.compile(r"\s*\[?\d+[:.,]\d")
 
 
 def is_rdann(text: str) -> bool:
-    """Whether rows have rdann's shape, under its header or under none."""
+    """Tell whether rows have rdann's shape, under its header or under none."""
     for line in islice(_lines(text), MAX_TITLE_ROWS):
         if len(line) > _LONGEST_LINE:
             continue
@@ -156,15 +198,18 @@ def is_rdann(text: str) -> bool:
     return False
 
 
-def read_rdann(text: str, fs: float | None) -> Marks:
+def read_rdann(text: str, options: ReadingOptions) -> Marks:
     """Use the printed times, or with `fs` the sample numbers, which are exact."""
-    clocks, labels, skipped = [], list[str](), 0
+    fs, shape = options.fs, shape_field(options)
+    clocks, labels, skipped, leads, shapes = [], list[str](), 0, array("h"), list[str]()
     numbers, lines = array("d"), array("q")
     notes, quality, clock_at_0 = {}, {}, None
     for number, line in enumerate(_lines(text), 1):
         line = line[:_LONGEST_LINE]
         if row := _ROW.fullmatch(line):
-            clock, sample, seconds, label, subtype, note = row.groups()
+            clock, sample, seconds, label, subtype, chan, _, note = row.groups()
+            leads.append(int(chan[:4]))
+            shapes += [(row[shape] or "").strip()] if shape else []
             if note:
                 notes[len(labels)] = note
             if label == "~":
@@ -207,12 +252,14 @@ def read_rdann(text: str, fs: float | None) -> Marks:
         skipped,
         notes=notes,
         quality=quality,
+        leads=leads,
+        shapes=shapes if shape else None,
         time_of_day=clock_at_0,
     )
 
 
 def _lines(text: str) -> Iterator[str]:
-    """One at a time, since ten days of them would fill 100 MB."""
+    """Yield one line at a time, since ten days of them would fill 100 MB."""
     return (line[1] for line in re.finditer(r"(.*)\n?", text))
 
 
@@ -229,7 +276,7 @@ def _check_rate(fs: float, samples: float, seconds: float) -> None:
 
 
 def _first_time(since_first: NDArray[np.float64], first_sample: float, last_sample: float) -> float:
-    """How far into the record the first row lies, at the pace that the two columns show."""
+    """Tell how far into the record the first row lies, at the pace that the two columns show."""
     if last_sample <= first_sample:
         return 0.0
     return round(first_sample * since_first[-1] / (last_sample - first_sample), 3)

@@ -9,10 +9,12 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
-from parasweep.core.beats import Floats
+from parasweep.core.beats import MAX_GAP, Floats
 from parasweep.errors import InputError
 
 HOUR, DAY = 3600.0, 86_400.0
+LAST_CHANGE = 5 * HOUR
+"""Clocks are changed for summer time between midnight and this time."""
 
 _CLOCK = re.compile(
     r"\[? *(?:(?P<days>\d{1,5}) days?,? +"
@@ -29,48 +31,80 @@ _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM
 @dataclass(frozen=True)
 class Clock:
     seconds: Floats
-    """Into the record. Times of day, and those of a clock that wraps, count from the first row."""
-    time_of_day: float | None = None
-    """Of the first row, in seconds after midnight."""
+    """The time into the record. Times of day, and a clock that wraps, count from the first row."""
+    time_of_day: float | None
+    """The first row's seconds after midnight."""
+    has_turned: bool
+    """Whether it has no date and went back, which was taken for a full turn of the clock."""
+    warnings: list[str]
 
 
 def read_clock(cells: Sequence[str], lines: Sequence[int]) -> Clock:
     seconds, dates = _parse(cells, lines)
     first = _CLOCK.fullmatch(cells[0])
     assert first
-    is_dated = set(dates) != {"0"}
-    if is_dated:
+    warnings, has_turned = [], False
+    if set(dates) != {"0"}:
         seconds += DAY * _day_numbers(dates, lines)
     else:
-        seconds += np.cumsum(np.r_[0, _wraps(seconds, has_hours=bool(first["hours"]))])
+        wraps = _wraps(seconds, has_hours=bool(first["hours"]))
+        seconds += np.cumsum(np.r_[0, wraps])
+        has_turned = bool(wraps.any())
+        warnings += [
+            f"line {lines[row + 1]}: the clock goes back from {cells[row]} to {cells[row + 1]}, "
+            "which is read as the next day. If records were joined, split them"
+            for row in np.flatnonzero((wraps > 0) & (np.diff(seconds) > HOUR))[:1]
+        ]
         is_duration = any("day" in cell for cell in (cells[0], cells[-1]))
         starts_late = first["hours"] and seconds[0] >= 60 and not is_duration
         if not (starts_late or first["half"] or cells[0].startswith("[")):
-            has_wrapped = not first["hours"] and seconds[-1] != _seconds_of(cells[-1])
-            return Clock(np.round(seconds - seconds[0], 6) if has_wrapped else seconds)
-    return Clock(np.round(seconds - seconds[0], 6), _seconds(first) % DAY)
+            has_wrapped = not first["hours"] and has_turned
+            elapsed = np.round(seconds - seconds[0], 6) if has_wrapped else seconds
+            return Clock(elapsed, None, has_turned, warnings)
+    for row, shift in [] if first["zone"] else _summer_time_changes(seconds):
+        seconds[row:] -= shift
+        warnings.append(
+            f"line {lines[row]}: the clock goes {'forward' if shift > 0 else 'back'} an hour at "
+            f"{cells[row]}. That is read as the {'start' if shift > 0 else 'end'} of summer time, "
+            "in which no time passed. Write the times with their zone, or in UTC, to be sure"
+        )
+    return Clock(np.round(seconds - seconds[0], 6), _seconds(first) % DAY, has_turned, warnings)
+
+
+def _summer_time_changes(seconds: Floats) -> list[tuple[int, float]]:
+    """Find the row and the shift wherever a local clock jumps by an hour, at a whole hour of night.
+
+    Beats must go on across it. A gap of an hour could be a true one, so it may hide only one step.
+    """
+    changes = []
+    for shift, longest in ((-HOUR, 300.0), (HOUR, MAX_GAP)):
+        before, after = seconds[:-1], seconds[1:] - shift
+        is_next = (before < after) & (after <= before + longest)
+        at_night = (after // HOUR > before // HOUR) & (after % DAY < LAST_CHANGE)
+        changes += [(int(row) + 1, shift) for row in np.flatnonzero(is_next & at_night)]
+    return changes
 
 
 def read_durations(cells: Sequence[str], lines: Sequence[int]) -> Floats:
-    """RR intervals, as pandas and Excel write a difference of times."""
+    """Read RR intervals that are written as pandas and Excel write a difference of times."""
     return _parse(cells, lines)[0]
 
 
 def time_of_day(text: str) -> float | None:
-    """Seconds after midnight, from H:MM or H:MM:SS. None if it is neither."""
+    """Read H:MM or H:MM:SS as seconds after midnight, or return None if it is neither."""
     text = text.strip()
     seconds = _seconds_of(f"{text}:00" if text.count(":") == 1 else text)
     return seconds if seconds is not None and seconds < DAY else None
 
 
 def as_clock(seconds: float) -> str:
-    """H:MM:SS, as `start` and `stop` take it."""
+    """Write seconds as H:MM:SS, as `start` and `stop` take them."""
     minutes, whole = divmod(int(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{whole:02}"
 
 
 def _parse(cells: Sequence[str], lines: Sequence[int]) -> tuple[Floats, list[str]]:
-    """The seconds in UTC, and the dates as they are written."""
+    """Return the seconds, in UTC if a zone is given, and the dates as they are written."""
     dates, seconds = [], []
     for row, cell in enumerate(cells):
         parts = _CLOCK.fullmatch(cell)
@@ -99,7 +133,7 @@ def _seconds(parts: re.Match[str]) -> float:
 
 
 def _wraps(seconds: Floats, has_hours: bool) -> Floats:
-    """What each step back has lost: a day, or the turn of a clock that shows less than a day.
+    """Tell what each step back has lost: a day, or the turn of a clock that shows less.
 
     Any other step back stays, and is refused later as out of order.
     """
@@ -112,7 +146,7 @@ def _wraps(seconds: Floats, has_hours: bool) -> Floats:
 
 
 def _day_numbers(dates: list[str], lines: Sequence[int]) -> NDArray[np.int64]:
-    """The order of day, month and year shows in this: each date follows the last."""
+    """Number the days. The order of day, month and year shows in that each follows the last."""
     distinct = list(dict.fromkeys(dates))
     readings = set()
     for order in ("dmy", "mdy", "ymd"):

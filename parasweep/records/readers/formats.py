@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from parasweep._io import workbooks
 from parasweep._io.tables import parse_table
 from parasweep._io.text import decode, read_bytes, refuse_containers
 from parasweep.errors import InputError
@@ -21,30 +22,47 @@ from parasweep.records.readers.annotations import (
     read_annotations,
     read_rdann,
 )
+from parasweep.records.readers.columns import is_known_name
+from parasweep.records.readers.edf import read_edf
 from parasweep.records.readers.frames import parquet_table, table_of
 from parasweep.records.readers.marks import Marks
+from parasweep.records.readers.mars import read_mars
 from parasweep.records.readers.matlab import read_matlab
 from parasweep.records.readers.mib import is_mib, read_mib
 from parasweep.records.readers.options import MAX_BYTES, MAX_MARKS, ReadingOptions
-from parasweep.records.readers.paths import SIGNAL_SUFFIXES, TEXT_SUFFIXES, unpacked
-from parasweep.records.readers.tables import is_known_name, read_table
+from parasweep.records.readers.paths import (
+    EDF_HEADER,
+    MARS_HEADER,
+    SIGNAL_SUFFIXES,
+    TEXT_SUFFIXES,
+    annotators_of,
+    header_path,
+    unpacked,
+)
+from parasweep.records.readers.tables import read_table
 from parasweep.records.readers.workbooks import read_workbook
 
-_GZIP, _ZIP, _PARQUET = b"\x1f\x8b\x08", b"PK\x03\x04", b"PAR1"
-_MATLAB = re.compile(rb"MATLAB \d\.\d MAT-file")
+_GZIP, _PARQUET = b"\x1f\x8b\x08", b"PAR1"
+# The text of a header is free, but its version and byte order stand at byte 124.
+_MATLAB = re.compile(
+    rb"MATLAB \d\.\d MAT-file|[ -~]{4}.{120}(\0[\x01\x02]IM|[\x01\x02]\0MI)", re.DOTALL
+)
 _A_SIGNAL = "this is a signal file. Give the file of beat annotations, such as RECORD.atr or .ann"
 
 
 def read_file(path: Path, options: ReadingOptions) -> Marks:
-    try:
-        data = read_bytes(path, MAX_BYTES)
-    except InputError as error:
-        raise InputError(f"{error}{_hint(path)}") from None
-    return read_content(data, path, options)
+    if path.is_dir():
+        raise InputError(
+            "this is a folder, not a file. Give one of its files, or give the folder to "
+            "`parasweep analyze`"
+        )
+    if not path.exists():
+        _explain_header(path if path.suffix else path.with_suffix(".atr"))
+    return read_content(read_bytes(path, MAX_BYTES), path, options)
 
 
 def read_object(given: Any, options: ReadingOptions) -> Marks:
-    """An open file, a `wfdb.Annotation`, a DataFrame or arrays."""
+    """Read an open file, a `wfdb.Annotation`, a DataFrame or arrays."""
     if "wfdb" in sys.modules and isinstance(given, sys.modules["wfdb"].Annotation):
         return read_annotation_object(given, options)
     if callable(getattr(given, "read", None)):
@@ -56,7 +74,7 @@ def read_object(given: Any, options: ReadingOptions) -> Marks:
 
 
 def read_content(data: bytes, path: Path | None, options: ReadingOptions) -> Marks:
-    """`path` leads to a WFDB header, and decides only what the content leaves open."""
+    """Read a file's bytes. Its `path` leads to a WFDB header, and decides what they leave open."""
     if data.startswith(_GZIP):
         data = _gunzip(data)
     if not data:
@@ -65,8 +83,12 @@ def read_content(data: bytes, path: Path | None, options: ReadingOptions) -> Mar
         raise InputError(_A_SIGNAL)
     if data.startswith(ishne.MAGIC):
         return ishne.read_ishne(data, options)
+    if EDF_HEADER.match(data):
+        return read_edf(data)
+    if MARS_HEADER.match(data):
+        return read_mars(data, options)
     with _in_rows():
-        if data.startswith(_ZIP):
+        if data.startswith(workbooks.MAGIC):
             return read_workbook(data, options)
         if data.startswith(_PARQUET):
             return read_table(parquet_table(data), options)
@@ -80,14 +102,14 @@ def read_content(data: bytes, path: Path | None, options: ReadingOptions) -> Mar
         raise InputError(f"the file has more than the limit of {MAX_MARKS:,} lines")
     if is_mib(text):
         return read_mib(text, options)
-    if not options.columns and is_rdann(text):
-        return read_rdann(text, options.fs)
+    if options.columns.keys() <= {"shape"} and is_rdann(text):
+        return read_rdann(text, options)
     return read_table(parse_table(text, lambda name: is_known_name(name, options.columns)), options)
 
 
 @contextmanager
 def _in_rows() -> Iterator[None]:
-    """What is not text has rows where the table's reader speaks of lines."""
+    """Speak of rows in place of lines, in the errors of a table that is not text."""
     try:
         yield
     except InputError as error:
@@ -127,16 +149,23 @@ def _gunzip(data: bytes) -> bytes:
     return data
 
 
-def _hint(path: Path) -> str:
-    if path.is_dir():
-        return ". Give one of its files, or give the folder to `parasweep analyze`"
-    if path.exists() or not Path(f"{path.parent / path.stem}.hea").exists():
-        return ""
-    return f". The record has a header but no {path.suffix or '.atr'} file: give its annotator"
+def _explain_header(missing: Path) -> None:
+    """Refuse a record that has a header, but not the annotations that were looked for."""
+    if not (header := header_path(missing)).is_file():
+        return
+    if annotators := annotators_of(header):
+        raise InputError(
+            f"the record has a header but no {missing.suffix} file: give its annotator, which may "
+            f"be {' or '.join(annotators[:5])}"
+        )
+    raise InputError(
+        f"{header.name} is the header of a signal, and no file of beat annotations, such as "
+        f"{missing.name}, lies beside it. parasweep reads labelled beats, and no ECG"
+    )
 
 
 def _text_or_none(data: bytes, suffix: str) -> str | None:
-    """Annotation files have any extension, so their content tells them from text."""
+    """Decode text, or return None for an annotation file, which may have any extension."""
     try:
         text = decode(data)
     except InputError:

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from parasweep._io.tables import MAX_COLUMNS, NOT_TEXT, Table
+from parasweep._io.numerals import NOT_TEXT
+from parasweep._io.tables import MAX_COLUMNS, Table
+from parasweep._io.workbooks import MAX_CELLS, as_text
 from parasweep.errors import InputError
-from parasweep.records.readers.options import MAX_BYTES, MAX_CELLS, MAX_MARKS
-from parasweep.records.readers.tables import role_of
+from parasweep.records.readers.columns import role_of
+from parasweep.records.readers.options import MAX_BYTES, MAX_MARKS
 
 _EXPECTED = (
     "expected a file or its path, a DataFrame, a dict of arrays, a pair of arrays (times, labels) "
@@ -17,15 +19,8 @@ _EXPECTED = (
 )
 
 
-def as_text(value: object) -> str:
-    """A number or a label as a CSV file would hold it."""
-    if isinstance(value, bytes):
-        value = value.decode("utf-8", "replace")
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
-
-
 def table_of(given: Any) -> Table:
-    """Columns with numbers for names have no header. An index of times counts as a last column."""
+    """Make a table of text. Numbers for names are no header, and a named index is a column."""
     import pandas as pd
 
     frame = _as_frame(given)

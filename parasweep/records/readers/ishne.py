@@ -1,11 +1,11 @@
-"""Reads ISHNE annotations, as the THEW has them. Of the header: only rate and time of day."""
+"""Reads ISHNE annotations, as the THEW has them. Only rate and time of day leave the header."""
 
 import struct
 
 import numpy as np
 
 from parasweep.core.beats import Kind
-from parasweep.errors import InputError
+from parasweep.errors import InputError, unknown
 from parasweep.records.readers.marks import NOISE, NOT_A_BEAT, Marks
 from parasweep.records.readers.options import MAX_MARKS, ReadingOptions
 
@@ -40,6 +40,8 @@ def read_ishne(data: bytes, options: ReadingOptions) -> Marks:
     if not (fs := options.rate(float(stated) if stated > 0 else None)):
         raise InputError("the header gives no sampling rate. Give it with the fs option (--fs HZ)")
 
+    if (shape := options.columns.get("shape")) not in (None, "sublabel"):
+        raise unknown("ISHNE field", shape, ["sublabel"])
     beats = np.frombuffer(data, _BEAT, offset=start)
     (first,) = struct.unpack_from("<I", data, start - 4)
     hour, minute, second = struct.unpack_from("<3H", data, _START_TIME_AT)
@@ -50,5 +52,6 @@ def read_ishne(data: bytes, options: ReadingOptions) -> Marks:
         list(beats["label"].tobytes().decode("latin-1")),
         fs=fs,
         codes=_CODES,
+        shapes=beats["sublabel"].astype(str).tolist() if shape else None,
         time_of_day=3600.0 * hour + 60 * minute + second if has_clock else None,
     )

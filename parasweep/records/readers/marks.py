@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from parasweep._io.numerals import is_missing
 from parasweep.core.beats import Kind
 from parasweep.errors import InputError, unknown
 from parasweep.records.readers.options import Meaning
@@ -28,7 +29,7 @@ class Marks:
     """Beats and all other annotations, in the file's order."""
 
     format: str
-    """One of wfdb, rdann, ann2rr, ishne, mib and table."""
+    """One of wfdb, rdann, ann2rr, ishne, mib, mars, edf and table."""
     time: NDArray[np.float64]
     labels: Sequence[str]
     lines: Sequence[int] | None = None
@@ -39,14 +40,24 @@ class Marks:
     """Beats at the edge of an interval list that have a label or a time, but not both."""
     codes: Mapping[str, int] | None = None
     """The meanings of the labels, in a format that has its own."""
+    definitions: Mapping[str, str] = field(default_factory=dict)
+    """The words in which a WFDB file describes each label that it has defined for itself."""
     notes: Mapping[int, str] = field(default_factory=dict)
-    """By mark: WFDB's auxiliary text, in which "(AFIB" begins a rhythm."""
+    """WFDB's auxiliary text by mark, in which "(AFIB" begins a rhythm."""
     quality: Mapping[int, int] = field(default_factory=dict)
-    """By noise mark: WFDB's subtype, which tells whether the signals can be read from there on."""
+    """WFDB's subtype by noise mark, which tells whether the signals can be read from there on."""
+    flagged: NDArray[np.bool_] | None = None
+    """Whether a table flags each row for its bad signal."""
+    leads: Sequence[Any] | None = None
+    shapes: Sequence[str] | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """What each column of a table was used for, by its name."""
     from_intervals: bool = False
     """Whether the times are sums of RR intervals."""
     mistimed: Collection[int] = ()
     """Marks whose distance from the one before is known only roughly."""
+    resolution: float = 0.0
+    """The seconds to which a table's times are rounded."""
     time_of_day: float | None = None
     """Seconds after midnight at time 0, if the file tells."""
     epoch: float = 0.0
@@ -78,7 +89,14 @@ _WORDS: dict[str, int] = {
     **dict.fromkeys(("noise", "artefact", "artifact"), NOISE),
     "ignore": NOT_A_BEAT,
 }
-_LISTS_OF_BEATS = ("table", "ishne", "mib")
+_LISTS_OF_BEATS = ("table", "ishne", "mib", "mars")
+_NUMBERED_PVC = re.compile(r"(V|(?i:pvc|vpc|vpb))[ _#-]?[0-9]{1,3}|v[0-9]{1,3}")
+# The first that matches a file's own description of a label decides.
+_DESCRIPTIONS = {
+    r"supra|atrial|junction|nodal|pace[dm]|escape|aberr|\b(pac|apc|apb|sve)": Kind.OTHER,
+    r"\b(pvc|vpc|vpb|r.on.t)|(premature|ectopic) ventric|ventric\w+ (prem|ect)": Kind.VENTRICULAR,
+    r"^[lr]?bbb\b|bundle.branch|^(normal|sinus)( beat)?$": Kind.SINUS,
+}
 
 
 @dataclass(frozen=True)
@@ -89,7 +107,7 @@ class Classified:
 
 
 def check_mapping(mapping: object) -> dict[str, int]:
-    """The user's codes and the kind that each stands for."""
+    """Check the user's codes, and return the kind that each stands for."""
     if not isinstance(mapping, Mapping):
         raise InputError(
             "labels says what the codes mean, as in {1: 'sinus'}. Give arrays of beats as one "
@@ -98,7 +116,7 @@ def check_mapping(mapping: object) -> dict[str, int]:
     for meaning in mapping.values():
         if meaning not in get_args(Meaning):
             raise unknown("meaning of a label", meaning, get_args(Meaning))
-    return {_code(str(code).strip()): _WORDS[meaning] for code, meaning in mapping.items()}
+    return {plain_code(str(code).strip()): _WORDS[meaning] for code, meaning in mapping.items()}
 
 
 def classify(marks: Marks, mapping: Mapping[str, int]) -> Classified:
@@ -108,13 +126,21 @@ def classify(marks: Marks, mapping: Mapping[str, int]) -> Classified:
     if not marks.codes and _were_lower_cased(counts.keys() - mapping.keys(), marks.format):
         codes = _lower_case_codes(counts)
         marks.remarks.assumed.append("no label has a capital, so n is read as N, v as V and so on")
+    codes = {**codes, **_own_codes(marks, counts, mapping)}
     meanings = {
-        label: mapping.get(_code(label), codes.get(label, _WORDS.get(label.casefold())))
-        for label in counts
+        label: mapping.get(plain_code(label), codes.get(label, _word(label))) for label in counts
     }
-    unlisted = Counter({label: n for label, n in counts.items() if meanings[label] is None})
     has_sinus = Kind.SINUS in meanings.values()
-    if unlisted and (2 * unlisted.total() > len(marks.labels) or not has_sinus):
+    blanks = [label for label in counts if meanings[label] is None and is_missing(label)]
+    meanings |= dict.fromkeys(blanks, NOT_A_BEAT)
+    labelled = counts.total() - sum(counts[label] for label in blanks)
+    if blanks and not has_sinus and 2 * labelled < counts.total() and marks.flagged is None:
+        raise InputError(
+            "most rows have no label, and no beat is sinus. Label the sinus beats N, or if they "
+            f"are the rows with no label, say so with --labels {blanks[0]}=sinus"
+        )
+    unlisted = Counter({label: n for label, n in counts.items() if meanings[label] is None})
+    if unlisted and (2 * unlisted.total() > labelled or not has_sinus):
         raise InputError(
             f"unknown beat labels: {describe_counts(unlisted)}. WFDB labels are case-sensitive "
             "(N sinus, V ventricular). Say what others mean with the labels option, such as "
@@ -135,9 +161,46 @@ def classify(marks: Marks, mapping: Mapping[str, int]) -> Classified:
     return Classified(np.array(kinds, np.int8)[each], np.array(is_unknown, bool)[each])
 
 
+def _word(label: str) -> int | None:
+    return Kind.VENTRICULAR if names_a_shape(label) else _WORDS.get(label.casefold())
+
+
+def names_a_shape(label: str) -> bool:
+    """Tell whether a label, such as V1 or PVC2, is that of a PVC of one shape."""
+    return _NUMBERED_PVC.fullmatch(label) is not None
+
+
+def is_paced(label: str, file_format: str) -> bool:
+    """Tell whether a label is that of a paced beat, or of a fusion with one."""
+    codes = ("P",) if file_format in ("ishne", "mars") else ("/", "f")
+    return label in codes or label.casefold() == "paced"
+
+
 def is_label(cell: str) -> bool:
-    """Whether it is one that needs no `labels` option."""
-    return cell in _WFDB_CODES or cell.casefold() in _WORDS
+    """Tell whether a cell is a label that needs no `labels` option."""
+    return cell in _WFDB_CODES or cell == "U" or _word(cell) is not None
+
+
+def _own_codes(
+    marks: Marks, counts: Mapping[str, int], mapping: Mapping[str, int]
+) -> dict[str, int]:
+    """Read the labels that a file defines for itself by its own words, and never as WFDB's."""
+    codes: dict[str, int] = {"U": Kind.OTHER} if marks.format == "table" else {}  # Unknown kind.
+    for label, words in marks.definitions.items():
+        if label not in counts or plain_code(label) in mapping:
+            continue
+        said = f"the file defines the label {label[:20]!r} as {words[:60]!r}"
+        kinds = (k for pattern, k in _DESCRIPTIONS.items() if re.search(pattern, words.casefold()))
+        if (kind := next(kinds, None)) is not None:
+            codes[label] = kind
+            marks.remarks.assumed.append(f"{said}, so those beats are {kind.name.lower()}")
+        elif _WFDB_CODES.get(label, NOT_A_BEAT) >= 0:
+            codes[label] = Kind.OTHER
+            marks.remarks.warnings.append(
+                f"{said}, which is not WFDB's meaning, so its {counts[label]:,} marks count as "
+                "other beats. Say what they are with the labels option"
+            )
+    return codes
 
 
 def _were_lower_cased(labels: Collection[str], file_format: str) -> bool:
@@ -147,7 +210,7 @@ def _were_lower_cased(labels: Collection[str], file_format: str) -> bool:
 
 
 def _lower_case_codes(labels: Collection[str]) -> dict[str, int]:
-    """Without its case, r is a sinus beat or a PVC. Beside paced beats, f too has two meanings."""
+    """Give the codes without their case. Then r has two meanings, and so has f beside pacing."""
     capitals = {code.lower(): kind for code, kind in _WFDB_CODES.items() if code.isupper()}
     unclear = "rf" if "/" in labels else "r"
     return {code: kind for code, kind in (_WFDB_CODES | capitals).items() if code not in unclear}
@@ -159,7 +222,7 @@ def describe_counts(counts: Mapping[str, int], most: int = 8) -> str:
     return ", ".join(f"{label[:20]!r} × {count:,}" for label, count in common) + more
 
 
-def _code(label: str) -> str:
-    """Spreadsheets turn the code 01 into 1, and pandas turns 1 into 1.0."""
+def plain_code(label: str) -> str:
+    """Write a code in one way, since spreadsheets turn 01 into 1, and pandas 1 into 1.0."""
     whole = re.fullmatch(r"(?:0*([1-9][0-9]*)|0+)(?:[.,]0*)?", label)
     return whole[1] or "0" if whole else label

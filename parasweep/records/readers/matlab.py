@@ -1,4 +1,4 @@
-"""Reads beats from a MATLAB file: ecg-kit's struct `ann`, or any vectors named as columns are."""
+"""Reads beats from a MATLAB file: as ecg-kit or the WFDB Toolbox has them, or in named vectors."""
 
 import io
 import math
@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from parasweep._io.tables import NOT_TEXT, Table, fold
+from parasweep._io.numerals import NOT_TEXT
+from parasweep._io.tables import Table, fold
+from parasweep._io.workbooks import as_text
 from parasweep.errors import InputError
-from parasweep.records.readers.frames import as_text
+from parasweep.records.readers.columns import TIMING_ROLES, is_known_name, role_of
 from parasweep.records.readers.marks import Marks
 from parasweep.records.readers.options import MAX_BYTES, MAX_MARKS, ReadingOptions
-from parasweep.records.readers.tables import TIMING_ROLES, is_known_name, read_table, role_of
+from parasweep.records.readers.tables import read_table
 from parasweep.records.readers.units import UnknownRateError
 
 _HEADER_BYTES = 128
@@ -26,11 +28,18 @@ _SPARSE, _OPAQUE, _HOLDING_ARRAYS = 5, 17, {1, 2, 3, 16, 17}
 _RATE_NAMES = ("fs", "freq", "sfreq", "samplingrate", "sampling_rate", "sample_rate")
 _TOO_LARGE = f"the file unpacks to more than the limit of {MAX_BYTES:,} bytes"
 
+_CLASSES = (b"string", b"table", b"timetable", b"categorical")
+_VERSION_7_3 = (b"\0\2IM", b"\2\0MI")
+
 Struct = Mapping[str, Any]
 
 
+class _Object:
+    """Stands for a string, a table or a categorical array, whose form only MATLAB knows."""
+
+
 def read_matlab(data: bytes, options: ReadingOptions, header_fs: float | None) -> Marks:
-    structs = list(_structs("", _load(data)))
+    structs = [(name, _renamed(fields)) for name, fields in _structs("", _load(data))]
     rates = {
         float(np.ravel(value)[0])
         for _, fields in structs
@@ -50,16 +59,36 @@ def read_matlab(data: bytes, options: ReadingOptions, header_fs: float | None) -
             raise InputError(
                 f"{', '.join(columns)} differ in length. Give each a value for each beat"
             )
-    # ecg-kit and the WFDB toolbox count in samples what they call time.
+    (length,) = lengths
+    for name, value in fields.items():  # Such as the rhythm, or the shapes.
+        if name not in columns and length > 1 and _length(value) == length:
+            columns[name] = _cells(value)
+    # ecg-kit counts in samples what it calls time.
     is_ecg_kit = "anntyp" in columns and not options.units and not options.columns
     if is_ecg_kit and all(cell.isdigit() for cell in columns.get("time", ["none"])):
         columns["sample"] = columns.pop("time")
-    table = Table(tuple(columns), list(columns.values()), range(1, lengths.pop() + 1), NOT_TEXT)
+    table = Table(tuple(columns), list(columns.values()), range(1, length + 1), NOT_TEXT)
     try:
         return read_table(table, options)
     except UnknownRateError as error:
-        error.labels = columns.get("anntyp", ())
+        error.labels = columns.get("anntyp") or columns.get("anntype", ())
         raise
+
+
+def _renamed(fields: Struct) -> Struct:
+    """Name the outputs of the WFDB Toolbox's `rdann` as a table's columns are named."""
+    names = {fold(name): name for name in fields}
+    ann = fields.get(names.get("ann", ""))
+    if names.keys() & {"anntype", "type"} and getattr(ann, "dtype", np.dtype("O")).kind in "iuf":
+        new = {names["ann"]: "sample", names.get("comments", ""): "aux"}
+        return {new.get(name, name): value for name, value in fields.items()}
+    return fields
+
+
+def _length(value: Any) -> int:
+    """Return the length of a vector, and 0 for anything else."""
+    is_vector = isinstance(value, np.ndarray) and value.size == max(value.shape, default=0)
+    return value.size if is_vector else len(value) if isinstance(value, str | list) else 0
 
 
 def _is_rate(value: Any) -> bool:
@@ -77,22 +106,27 @@ def _structs(name: str, fields: Struct) -> Iterator[tuple[str, Struct]]:
 
 
 def _beats_among(structs: list[tuple[str, Struct]], options: ReadingOptions) -> Struct:
-    """The struct, or the file itself, that has both a timing and labels."""
+    """Find the struct, or the file itself, that has both a timing and labels."""
 
     def has_beats(fields: Struct) -> bool:
-        vectors = [name for name, value in fields.items() if not isinstance(value, Mapping)]
+        vectors = [k for k, value in fields.items() if not isinstance(value, Mapping | _Object)]
         roles = {role_of(name) for name in vectors}
         roles |= {role for role, name in options.columns.items() if name in vectors}
         return bool(roles & set(TIMING_ROLES) and roles & {"label", "annot"})
 
     found = [
-        (name, {k: v for k, v in fields.items() if not isinstance(v, Mapping)})
+        (name, {k: v for k, v in fields.items() if not isinstance(v, Mapping | _Object)})
         for name, fields in structs
         if has_beats(fields)
     ]
     if len(found) > 1 and "ann" not in dict(found):
         raise InputError(
             f"{' and '.join(name or 'the file' for name, _ in found)} each hold beats. Save one"
+        )
+    if not found and any(isinstance(v, _Object) for _, each in structs for v in each.values()):
+        raise InputError(
+            "the file holds a MATLAB string, table or categorical array, which only MATLAB can "
+            "read. Save the labels as cellstr(label), or the table with writetable as CSV"
         )
     if not found:
         raise InputError(
@@ -103,23 +137,25 @@ def _beats_among(structs: list[tuple[str, Struct]], options: ReadingOptions) -> 
 
 
 def _cells(value: Any) -> list[str]:
-    """Labels come as one string, as a column of characters, or as a cell array."""
+    """Turn a vector into text. Labels come as one string, as characters, or as a cell array."""
     if isinstance(value, str):
         return list(value)
-    values = np.asarray(value, object if isinstance(value, list) else None)
+    values = np.fromiter(value, object) if isinstance(value, list) else np.asarray(value)
     if values.size > MAX_MARKS or values.size > max(values.shape, default=1):
         raise InputError(
             f"expected vectors of up to {MAX_MARKS:,} beats, not a shape of {values.shape}"
         )
     if values.dtype.kind == "U" and values.size == 1:
         return list(values.item())
-    return [as_text(each) if np.ndim(each) == 0 else "" for each in values.ravel().tolist()]
+    cells = (np.ravel(np.asarray(each, object)) for each in values.ravel().tolist())
+    return [as_text(cell[0]) if cell.size == 1 else "" for cell in cells]
 
 
 def _load(data: bytes) -> Struct:
     try:
         with warnings.catch_warnings(action="ignore"):
-            return _load_hdf5(data) if data.startswith(b"MATLAB 7.3") else _load_level_5(data)
+            is_hdf5 = data[124:128] in _VERSION_7_3 or data.startswith(b"MATLAB 7.3")
+            return _load_hdf5(data) if is_hdf5 else _load_level_5(data)
     except InputError:
         raise
     except Exception:  # Both libraries answer a damaged file with errors of every kind.
@@ -128,6 +164,12 @@ def _load(data: bytes) -> Struct:
 
 def _load_level_5(data: bytes) -> Struct:
     from scipy.io import loadmat
+    from scipy.io.matlab import MatlabOpaque
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {name: plain(each) for name, each in value.items()}
+        return _Object() if isinstance(value, MatlabOpaque) else value
 
     order, place, size = "<" if data[126:128] == b"IM" else ">", _HEADER_BYTES, 0
     while place + 8 <= len(data):
@@ -138,12 +180,12 @@ def _load_level_5(data: bytes) -> Struct:
         if (size := size + len(content)) > MAX_BYTES:
             raise InputError(_TOO_LARGE)
         _check_array(memoryview(content)[8 * (kind == _COMPRESSED) :], order)
-    variables: Struct = loadmat(io.BytesIO(data), simplify_cells=True)
+    variables: Struct = plain(loadmat(io.BytesIO(data), simplify_cells=True))
     return variables
 
 
 def _check_array(array: memoryview, order: str) -> None:
-    """SciPy trusts an array's tags and size, and a wrong one would crash the interpreter."""
+    """Check an array's tags and size, which SciPy trusts. A wrong one would crash Python."""
     parts = list(_elements(array, order))
     if not parts:
         return
@@ -176,13 +218,17 @@ def _elements(array: memoryview, order: str) -> Iterator[tuple[int, memoryview]]
 
 
 def _load_hdf5(data: bytes) -> Struct:
-    """MATLAB's format 7.3. Cell arrays are references, and characters are 16-bit numbers."""
+    """Read MATLAB's format 7.3. Cell arrays are references, and characters are 16-bit numbers."""
     import h5py
 
     size = 0
 
     def value(node: Any) -> Any:
         nonlocal size
+        if "MATLAB_object_decode" in node.attrs or node.attrs.get("MATLAB_class") in _CLASSES:
+            return _Object()
+        if node.attrs.get("MATLAB_empty"):  # Its data are its dimensions.
+            return ""
         if isinstance(node, h5py.Group):
             names = (n for n in node if isinstance(node.get(n, getlink=True), h5py.HardLink))
             return {name: value(node[name]) for name in names if not name.startswith("#")}

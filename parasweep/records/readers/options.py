@@ -14,12 +14,11 @@ from parasweep.errors import InputError, unknown
 PHYSIONET = "physionet:"
 
 MAX_BYTES = 200_000_000
-"""Of a file, and of what it unpacks to."""
+"""The limit on a file, and on what it unpacks to."""
 MAX_MARKS = 5_000_000
-MAX_CELLS = 20_000_000
 
 Units = Literal["s", "ms", "min", "h", "samples"]
-ColumnRole = Literal["time", "sample", "rr", "label"]
+ColumnRole = Literal["time", "sample", "rr", "label", "rhythm", "quality", "noise", "lead", "shape"]
 Meaning = Literal["sinus", "ventricular", "other", "noise", "ignore"]
 UseOfMarks = Literal["use", "ignore"]
 Interpolated = Literal["count", "skip"]
@@ -47,11 +46,9 @@ class ReadingOptions:
         for role in self.columns:
             if role not in get_args(ColumnRole):
                 raise unknown("kind of column", role, get_args(ColumnRole))
-        if len(set(self.columns) - {"label"}) > 1:
-            raise InputError("columns takes only one of time, sample and rr")
 
     def rate(self, stated: float | None) -> float | None:
-        """The sampling rate of a file that may state its own."""
+        """Return the sampling rate, and refuse one that the file contradicts."""
         if stated and self.fs and not math.isclose(stated, self.fs, rel_tol=1e-5):
             raise InputError(
                 f"fs is {self.fs:g} Hz, but the record states {stated:g} Hz. Leave fs out"
@@ -60,7 +57,7 @@ class ReadingOptions:
 
 
 def start_and_stop(start: float | str | None, stop: float | str | None) -> tuple[float, float]:
-    """In seconds into the record, and infinite where they are not given."""
+    """Return both in seconds into the record, and infinite where they are not given."""
     first = -math.inf if start is None else _seconds("start", start, " into the record")
     last = math.inf if stop is None else _seconds("stop", stop, " into the record")
     if first >= last:
@@ -69,7 +66,7 @@ def start_and_stop(start: float | str | None, stop: float | str | None) -> tuple
 
 
 def window_length(window: float | str) -> float:
-    """In seconds."""
+    """Return the length of a window in seconds."""
     if (seconds := _seconds("window", window)) < SHORTEST_WINDOW:
         raise InputError(
             f"window is in seconds, and must be at least {SHORTEST_WINDOW:g}, not {window}. "

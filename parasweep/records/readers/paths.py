@@ -1,13 +1,17 @@
 """Which files hold a record's beats, and which files of a folder are records."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from parasweep.errors import InputError
 
 TEXT_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".rr", ".mib"}
 SIGNAL_SUFFIXES = {".dat", ".edf", ".mat"}
+EDF_HEADER = re.compile(rb"(0 {7}|\xffBIOSEMI).{160}(\d\d[.:]\d\d[.:]..){2}", re.DOTALL)
+MARS_HEADER = re.compile(rb".{60}[ \d]\d:\d\d:\d\d\0\0[ \d]\d-[A-Za-z]{3}-\d\d", re.DOTALL)
 
 _RECORD_SUFFIXES = {*TEXT_SUFFIXES, ".xlsx", ".mat", ".parquet", ".pq", ".ann", ".atr"}
 _NO_ANNOTATIONS = {*SIGNAL_SUFFIXES, ".hea", ".hea-", ".xws", ".md", ".pdf", ".png", ".json"}
@@ -46,6 +50,13 @@ def source_files(
     return list(filter(is_file, (beats, header_path(beats)))) if is_file(beats) else []
 
 
+def annotators_of(header: Path) -> list[str]:
+    """List the extensions of the files beside a WFDB header that may hold its annotations."""
+    beside = (unpacked(path) for path in sorted(header.parent.iterdir()) if path.is_file())
+    suffixes = (path.suffix for path in beside if path.stem == header.stem)
+    return [suffix[1:] for suffix in suffixes if suffix.lower() not in {"", *_NO_ANNOTATIONS}]
+
+
 def is_folder(source: str, annotator: str | None) -> bool:
     """Tell whether `source` is a folder. A WFDB record of the same name comes first."""
     return Path(source).expanduser().is_dir() and not beat_file(source, annotator).is_file()
@@ -72,6 +83,8 @@ def records_in(folder: Path, annotator: str | None) -> tuple[list[Path], list[Pa
         else:
             wanted = set(suffixes.values()) - _NO_ANNOTATIONS or {".mat"}
         found = [path for path, suffix in suffixes.items() if suffix in wanted]
+        if not (found or annotator):
+            found = [path for path, suffix in suffixes.items() if _holds_beats(path, suffix)]
         records += found
         others += [] if found else paths
     if not records:
@@ -81,3 +94,13 @@ def records_in(folder: Path, annotator: str | None) -> tuple[list[Path], list[Pa
             "searched: name them, or the files"
         )
     return records, others
+
+
+def _holds_beats(path: Path, suffix: str) -> bool:
+    """Look into a file whose extension is also that of a signal, or of beats with no labels."""
+    if suffix in (".edf", ".qrs"):
+        with suppress(OSError), path.open("rb") as file:
+            top = file.read(272)
+            has_annotations_alone = top[252:272].split() == [b"1", b"EDF", b"Annotations"]
+            return bool(MARS_HEADER.match(top) or (EDF_HEADER.match(top) and has_annotations_alone))
+    return False

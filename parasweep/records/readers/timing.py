@@ -1,14 +1,15 @@
 """From a table's columns to the time of each beat: the most exact is used, and others check it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from parasweep._io.tables import Table
 from parasweep.core.beats import Floats
-from parasweep.errors import InputError
+from parasweep.errors import InputError, rounded
 from parasweep.records.readers.clocks import DAY
 from parasweep.records.readers.marks import Remarks
 from parasweep.records.readers.options import ReadingOptions
@@ -26,6 +27,7 @@ from parasweep.records.readers.units import (
 
 _SLACK = 0.01
 """Seconds by which two columns may differ beyond their rounding."""
+_CHECK = "check of the times"
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,21 @@ class Timing:
     mistimed: list[int]
     time_of_day: float | None
     epoch: float
+    uses: dict[int, str] = field(default_factory=dict)
+    """What each column was used for."""
+    resolution: float = 0.0
+    has_turned: bool = False
+    """Whether a clock with no date went back, which was taken for midnight."""
 
 
 def beat_times(
-    table: Table, columns: Sequence[Column], options: ReadingOptions, remarks: Remarks
+    table: Table,
+    columns: Sequence[Column],
+    labels: Sequence[str],
+    options: ReadingOptions,
+    remarks: Remarks,
 ) -> Timing:
-    """`columns` stand in the order in which the `units` option is offered to them."""
+    """Time the beats. The `units` option is offered to `columns` in their order."""
     read, failures = [], []
     for column in with_units_option(table, columns, options):
         try:
@@ -55,6 +66,9 @@ def beat_times(
         )[0]
 
     read = with_units(read, options, remarks)
+    remarks.warnings += [line for each in read if each.clock for line in each.clock.warnings]
+    if rr := next((each for each in read if each.role == "rr"), None):
+        read = [_with_jitter(each, rr, labels, remarks) for each in read]
     best, *others = sorted(read, key=lambda each: _roughness(each, options))
     if failures and best.resolution > FINE and len(best.values) > 2:
         raise failures[0]
@@ -64,22 +78,65 @@ def beat_times(
     _check_resolution(best, remarks)
     if best.role == "rr":
         clock = next((each for each in others if each.role != "rr"), None)
-        return _summed(best, clock, table.lines, remarks)
-    for other in others:
-        _compare(best, _aligned(other, best, Remarks()), table.lines, remarks)
-    time = best.values / (best.per_second or np.nan)
-    return _from_first_row(time, best, from_intervals=False, mistimed=[])
+        timing = _summed(best, clock, table.lines, remarks)
+    else:
+        for other in others:
+            other = _aligned(other, best, Remarks())
+            _compare(best, other, table.lines, remarks)
+        time = best.values / (best.per_second or np.nan)
+        checks = {each.index: _CHECK for each in others}
+        timing = replace(_from_first_row(time, best, False, []), uses=checks)
+    return replace(
+        timing,
+        uses=timing.uses | {best.index: best.role},
+        resolution=best.resolution,
+        has_turned=any(each.clock and each.clock.has_turned for each in read),
+    )
+
+
+def _with_jitter(clock: Numbers, rr: Numbers, labels: Sequence[str], remarks: Remarks) -> Numbers:
+    """Notice a clock that tells when each beat was received, as by radio, and not when it fell.
+
+    It keeps pace with the intervals, yet most of its steps are off. So are those of a true clock
+    beside smoothed intervals, but then it is the clock that shows the PVCs, and it never stops.
+    """
+    if clock.role != "time" or len(rr.steps) < 5:
+        return clock
+    rr = _aligned(rr, clock, Remarks())
+    known = np.isfinite(rr.steps)
+    moves = known & (clock.steps != 0)
+    if 3 * _disagree(rr, clock)[moves].sum() <= moves.sum():
+        return clock
+    pairs = np.array([f"{one} {other}" for one, other in pairwise(labels)])[known]
+    by_clock, by_rr = (_explained(each.seconds[known], pairs) for each in (clock, rr))
+    off = np.abs(clock.seconds - rr.seconds)[known]
+    jitter = max(1.5 * float(np.quantile(off, 0.95)), clock.longest_wait)
+    received = replace(clock, jitter=jitter)
+    if not ((clock.longest_wait or by_rr > by_clock) and _keeps_pace(rr, received)):
+        return clock
+    remarks.assumed.append(
+        f"{clock.name} tells when each beat was received, so it shows only those missing rows "
+        f"that last over {rounded(jitter, 2)} s"
+    )
+    return received
+
+
+def _explained(steps: Floats, pairs: NDArray[np.str_]) -> float:
+    """Compute the share of the steps' variance that the labels at their ends explain."""
+    group = np.unique(pairs, return_inverse=True)[1]
+    means = np.bincount(group, steps) / np.bincount(group)
+    return round(float(means[group].var() / (steps.var() or np.inf)), 6)
 
 
 def _roughness(numbers: Numbers, options: ReadingOptions) -> tuple[float, bool]:
-    """Samples are what was measured. Of equally exact columns, sums of intervals come last."""
+    """Rank a column. Samples are what was measured, and of equals, sums of intervals come last."""
     if numbers.role == "sample" and options.fs:
         return 0.0, False
     return round(max(numbers.resolution, 0.001), 6), numbers.role == "rr"
 
 
 def _check_resolution(numbers: Numbers, remarks: Remarks) -> None:
-    """A made-up rhythm has a few round intervals, and loses nothing by them."""
+    """Warn of coarse times, unless they are the few round intervals of a made-up rhythm."""
     if numbers.resolution >= 0.05 and len(np.unique(np.round(numbers.seconds, 3))) > 5:
         remarks.warnings.append(
             f"{numbers.name} times the beats only to {numbers.resolution:.2g} s, which blurs "
@@ -88,14 +145,14 @@ def _check_resolution(numbers: Numbers, remarks: Remarks) -> None:
 
 
 def _disagree(one: Numbers, other: Numbers) -> NDArray[np.bool_]:
-    """For each step. After a row with no interval, the next may reach over that row."""
+    """Compare each step. After a row with no interval, the next may reach over that row."""
     off = np.abs(one.seconds - other.seconds)
     after_missing = np.r_[False, np.isnan(off[:-1])][: len(off)]
     return (off > one.resolution + other.resolution + _SLACK) & ~after_missing
 
 
 def _aligned(rr: Numbers, clock: Numbers, remarks: Remarks) -> Numbers:
-    """RR intervals that end at their row or start there, whichever the clock shows."""
+    """Let the RR intervals end at their row or start there, whichever the clock shows."""
     if rr.role != "rr" or rr.to_next:
         return rr
     shifted = replace(rr, to_next=True)
@@ -110,7 +167,8 @@ def _aligned(rr: Numbers, clock: Numbers, remarks: Remarks) -> Numbers:
 
 
 def _compare(used: Numbers, other: Numbers, lines: Sequence[int], remarks: Remarks) -> None:
-    if not (wrong := _disagree(used, other)).any():
+    is_repeat = (used.steps == 0) & (np.diff(other.values) == 0)
+    if not (wrong := _disagree(used, other) & ~is_repeat).any():
         return
     if used.role == "sample" and wrong.mean() > 0.5 and (measured := measured_rate(used, other)):
         rate = measured[0]
@@ -128,8 +186,8 @@ def _disagreement(
     step = int(np.argmax(wrong))
     return (
         f"the columns disagree on {wrong.sum():,} of {len(wrong):,} intervals: at line "
-        f"{lines[step + 1]}, {one.name} gives {one.seconds[step]:.4g} s and {other.name} "
-        f"{other.seconds[step]:.4g} s"
+        f"{lines[step + 1]}, {one.name} gives {rounded(one.seconds[step], 4)} s and {other.name} "
+        f"{rounded(other.seconds[step], 4)} s"
     )
 
 
@@ -173,11 +231,12 @@ def _summed(rr: Numbers, clock: Numbers | None, lines: Sequence[int], remarks: R
         and (clock.resolution < 1 or abs(clock.values[0]) > EARLIEST_EPOCH)
     ):
         time += clock.values[0] / (clock.per_second or np.nan) - time[0]
-    return _from_first_row(time, clock or rr, from_intervals=True, mistimed=mistimed)
+    timing = _from_first_row(time, clock or rr, from_intervals=True, mistimed=mistimed)
+    return replace(timing, uses={clock.index: _CHECK} if clock else {})
 
 
 def _keeps_pace(rr: Numbers, clock: Numbers) -> bool:
-    """Row by row, a clock that shows only minutes would agree with any interval under a second."""
+    """Compare the sums too, since row by row a clock that shows only minutes agrees with any."""
     agree = ~_disagree(rr, clock) & np.isfinite(rr.steps)
     elapsed, rounding = rr.seconds[agree].sum(), (2 + np.sum(~agree)) * clock.resolution
     is_reversed = np.mean(clock.steps < 0) > 0.2 if len(agree) else False
@@ -190,9 +249,9 @@ def _keeps_pace(rr: Numbers, clock: Numbers) -> bool:
 def _from_first_row(
     time: Floats, clock: Numbers, from_intervals: bool, mistimed: list[int]
 ) -> Timing:
-    """Unix times, and days as Excel counts them, become seconds into the record."""
-    if clock.time_of_day is not None:
-        return Timing(time, from_intervals, mistimed, (clock.time_of_day - time[0]) % DAY, 0.0)
+    """Turn Unix times, and days as Excel counts them, into seconds into the record."""
+    if clock.clock and (start := clock.clock.time_of_day) is not None:
+        return Timing(time, from_intervals, mistimed, (start - time[0]) % DAY, 0.0)
     is_in_days = clock.role == "time" and clock.per_second == PER_SECOND["days"]
     if time[0] > EARLIEST_EPOCH or (is_in_days and time[0] >= 60):
         first = float(time[0])

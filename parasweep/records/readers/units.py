@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parasweep._io.tables import Table
+from parasweep._io.numerals import missing_rows, without_unit
+from parasweep._io.tables import Table, fold
 from parasweep.core.beats import Floats
-from parasweep.errors import InputError
-from parasweep.records.readers.clocks import DAY, HOUR, read_clock, read_durations
+from parasweep.errors import InputError, rounded
+from parasweep.records.readers.clocks import DAY, HOUR, Clock, read_clock, read_durations
 from parasweep.records.readers.marks import Remarks
 from parasweep.records.readers.options import ReadingOptions
 
@@ -29,7 +30,20 @@ PER_SECOND = {
     "h": 1 / HOUR,
     "days": 1 / DAY,
 }
-_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none"}
+UNITS = {
+    spelling: unit
+    for unit, spellings in {
+        "s": "s sec secs second seconds",
+        "ms": "ms msec msecs millisecond milliseconds",
+        "us": "us μs microseconds",
+        "ns": "ns nanoseconds",
+        "min": "min mins minute minutes",
+        "h": "h hr hrs hour hours",
+        "days": "day days",
+        "samples": "sample samples",
+    }.items()
+    for spelling in spellings.split()
+}
 FINE = 0.02
 """Seconds. A column that is coarser blurs the coupling interval."""
 
@@ -58,12 +72,16 @@ class Numbers:
     values: Floats
     """NaN where an RR interval is missing."""
     per_second: float | None
-    time_of_day: float | None = None
+    index: int = -1
+    clock: Clock | None = None
+    """What else is known of times that were written with colons."""
     to_next: bool = False
+    jitter: float = 0.0
+    """The seconds by which its steps are off, if it tells when each beat was received."""
 
     @property
     def steps(self) -> Floats:
-        """From each row to the next, in the column's unit."""
+        """The step from each row to the next, in the column's unit."""
         if self.role != "rr":
             return np.diff(self.values)
         return self.values[:-1] if self.to_next else self.values[1:]
@@ -78,7 +96,7 @@ class Numbers:
         return float(np.median(steps[steps > 0])) if (steps > 0).any() else None
 
     def fits(self, per_second: float | None, limits: tuple[float, float]) -> bool:
-        """Whether that unit puts the typical step within these limits."""
+        """Tell whether that unit puts the typical step within these limits."""
         typical = self.typical
         return bool(per_second and typical and limits[0] <= typical / per_second <= limits[1])
 
@@ -96,7 +114,9 @@ class Numbers:
 
     @property
     def resolution(self) -> float:
-        """In seconds. A clock's whole seconds stay coarse when they are written as days."""
+        """The rounding in seconds. Whole seconds stay coarse when they are written as days."""
+        if self.jitter:
+            return self.jitter
         per_second = self.per_second or np.nan
         digit, steps = min(self.last_digit / per_second, 1.0), self.seconds[:1000]
         for tick in (1.0, 0.1):
@@ -105,12 +125,18 @@ class Numbers:
                 return tick
         return digit
 
+    @property
+    def longest_wait(self) -> float:
+        """The seconds for which it may lag, if several beats often share one of its times."""
+        stands_still = self.role != "rr" and len(self.steps) and np.mean(self.steps == 0) > 0.05
+        return (self.typical or 0) / (self.per_second or np.nan) if stands_still else 0.0
+
 
 def with_units_option(
     table: Table, columns: Sequence[Column], options: ReadingOptions
 ) -> Sequence[Column]:
-    """`units` is meant for the first column that states none, and can be in that unit."""
-    units = options.units
+    """Give the `units` option to the first column that states none, and can be in that unit."""
+    units, columns = options.units, [_with_typed_unit(table, each) for each in columns]
     numeric = [each for each in columns if not _has_colons(table, each.index)]
     if not units or not numeric:
         return columns
@@ -132,17 +158,26 @@ def with_units_option(
     return [replace(each, unit=units) if each is meant else each for each in columns]
 
 
+def _with_typed_unit(table: Table, column: Column) -> Column:
+    """Take the unit from the cells, if it is typed beside each number."""
+    if not (typed := without_unit(table.columns[column.index])[1]):
+        return column
+    if not (unit := UNITS.get(fold(typed))) or column.unit not in (None, unit):
+        expected = f"its name says {column.unit}" if column.unit else "that is no unit of time"
+        raise InputError(f"{table.name_of(column.index)} is typed in {typed!r}, but {expected}")
+    return replace(column, unit=unit)
+
+
 def _has_colons(table: Table, column: int) -> bool:
     return any(":" in cell for cell in table.columns[column][:2])
 
 
 def read_column(table: Table, column: Column, options: ReadingOptions, may_lack: bool) -> Numbers:
     cells, unit, role = table.columns[column.index], column.unit, column.role
-    header = table.header[column.index] if table.header else ""
-    name = f"column {header[:40]!r}" if header else f"column {column.index + 1}"
+    name = table.name_of(column.index)
     if role == "time" and _has_colons(table, column.index):
         clock = read_clock(cells, table.lines)
-        return Numbers(name, role, clock.seconds, 1.0, clock.time_of_day)
+        return Numbers(name, role, clock.seconds, 1.0, column.index, clock)
 
     missing = missing_rows(cells) if role == "rr" else []
     edge = len(cells) - 1 if options.rr_to_next else 0
@@ -165,19 +200,13 @@ def read_column(table: Table, column: Column, options: ReadingOptions, may_lack:
         values[values == 0] = np.nan
 
     per_second = options.fs if unit == "samples" else PER_SECOND.get(unit or "")
-    numbers = Numbers(
-        name, "sample" if unit == "samples" and role == "time" else role, values, per_second
-    )
+    counts_samples = unit == "samples" and role == "time"
+    numbers = Numbers(name, "sample" if counts_samples else role, values, per_second, column.index)
     if per_second:
         _check_pace(numbers, str(unit), table.lines)
     elif unit == "samples" and not may_lack:
         raise _unknown_rate()
     return replace(numbers, to_next=options.rr_to_next and role == "rr")
-
-
-def missing_rows(cells: Sequence[str]) -> list[int]:
-    spellings = {cell for cell in set(cells) if cell.casefold() in _MISSING}
-    return [row for row, cell in enumerate(cells) if cell in spellings] if spellings else []
 
 
 def _filled(cells: Sequence[str], rows: list[int], filler: str) -> Sequence[str]:
@@ -188,8 +217,8 @@ def _filled(cells: Sequence[str], rows: list[int], filler: str) -> Sequence[str]
 
 
 def column_values(table: Table, column: int, whole: bool | None, missing: list[int]) -> Floats:
-    """A column's numbers, with 0 in the rows that may be `missing`."""
-    filled = replace(table, columns=[_filled(table.columns[column], missing, "0")])
+    """Read a column's numbers, with 0 in the rows that may be `missing`."""
+    filled = replace(table, columns=[_filled(without_unit(table.columns[column])[0], missing, "0")])
     values = np.array(filled.numerals(0, whole), float)
     if not (within_range := np.abs(values) < 1e19).all():
         raise InputError(
@@ -203,8 +232,8 @@ def _check_pace(numbers: Numbers, unit: str, lines: Sequence[int]) -> None:
     typical = numbers.typical
     if typical and len(numbers.values) > 2 and not numbers.fits(numbers.per_second, POSSIBLE):
         raise InputError(
-            f"read in {unit}, beats are typically {typical / numbers.per_second:.3g} s apart, "
-            "which no heart's are. Check the options units, fs and columns"
+            f"read in {unit}, beats are typically {rounded(typical / numbers.per_second)} s "
+            "apart, which no heart's are. Check the options units, fs and columns"
         )
     if (is_late := np.abs(numbers.values) > 1e11 * numbers.per_second).any():
         raise InputError(f"line {lines[int(np.argmax(is_late))]}: the number is too large")
@@ -221,7 +250,7 @@ def _unknown_rate() -> UnknownRateError:
 
 
 def with_units(read: list[Numbers], options: ReadingOptions, remarks: Remarks) -> list[Numbers]:
-    """Those columns whose unit can be told. One that has its unit tells those of the others."""
+    """Keep the columns whose unit can be told. One that has its unit tells those of the others."""
     known = [each for each in read if each.per_second]
     if not known:
         first = min(read, key=lambda each: (each.role == "sample", not each.fits(1, POSSIBLE)))
@@ -234,7 +263,7 @@ def with_units(read: list[Numbers], options: ReadingOptions, remarks: Remarks) -
             found.append(each)
         elif measured := _with_measured_unit(each, reference, options, remarks):
             found.append(measured)
-        elif each.role == "rr" and reference.resolution > FINE:
+        elif each.role == "rr" and reference.resolution + reference.longest_wait > FINE:
             found.append(_with_own_unit(each, options, remarks))
         else:
             remarks.warnings.append(
@@ -262,7 +291,7 @@ def _with_own_unit(numbers: Numbers, options: ReadingOptions, remarks: Remarks) 
 
 
 def _evident_unit(numbers: Numbers, fs: float | None) -> tuple[str, str | None]:
-    """The unit, and another that it could be."""
+    """Return the unit that a heart's pace shows, and another that it could be."""
     if numbers.typical is None or numbers.fits(1, POSSIBLE):
         return "s", None
     for unit in ("min", "h", "days", "us", "ns"):
@@ -290,21 +319,23 @@ def _evident_unit(numbers: Numbers, fs: float | None) -> tuple[str, str | None]:
 
 
 def measured_rate(numbers: Numbers, reference: Numbers) -> tuple[float, float] | None:
-    """By how much it goes on in a second of `reference`, and over how many seconds it does so."""
+    """Measure how far a column goes in a second of `reference`, and over how many seconds."""
     both = np.isfinite(numbers.steps + reference.steps)
     own, seconds = numbers.steps[both], reference.seconds[both]
     if not (seconds > 0).any() or not (own > 0).any():
         return None
     # Over 20 rows, neither a coarse clock nor a shift by one row matters much. Yet most spans must
     # be free of any one jump.
-    rows = min(20, len(own) // (3 if reference.resolution > FINE else 8) + 1)
+    blur = reference.resolution + reference.longest_wait
+    rows = min(20, len(own) // (3 if blur > FINE else 8) + 1)
     spans = [np.convolve(steps, np.ones(rows), "valid") for steps in (own, seconds)]
     if not (spans[1] > 0).any():
         return None
     rate = float(np.median(spans[0][spans[1] > 0] / spans[1][spans[1] > 0]))
     if not numbers.fits(rate, POSSIBLE):
         return None
-    no_jump = np.abs(own / rate - seconds) < 1 + reference.resolution + numbers.last_digit / rate
+    blur += replace(numbers, per_second=rate).longest_wait + numbers.last_digit / rate
+    no_jump = np.abs(own / rate - seconds) < 1 + blur
     span = seconds[no_jump].sum()
     rate = own[no_jump].sum() / span if span > 0 else 0
     return (rate, span) if numbers.fits(rate, POSSIBLE) else None
@@ -313,14 +344,15 @@ def measured_rate(numbers: Numbers, reference: Numbers) -> tuple[float, float] |
 def _with_measured_unit(
     numbers: Numbers, reference: Numbers, options: ReadingOptions, remarks: Remarks
 ) -> Numbers | None:
-    """With the unit in which it keeps pace with `reference`, if there is one."""
+    """Give a column the unit in which it keeps pace with `reference`, if there is one."""
     if not (measured := measured_rate(numbers, reference)):
         return None
     rate, span = measured
     named = {"samples": options.fs} if options.fs else {}
     named |= {} if numbers.role == "sample" else PER_SECOND
     unit = min(named, key=lambda name: abs(np.log(named[name] / rate)), default=None)
-    doubt = 0.002 + (1 + reference.resolution) / span
+    waits = reference.longest_wait + replace(numbers, per_second=rate).longest_wait
+    doubt = 0.002 + (1 + reference.resolution + waits) / span
     if unit and abs(np.log(named[unit] / rate)) < doubt:
         rate, said = named[unit], f"in {unit}"
     elif np.nansum(numbers.values % 1) and numbers.role != "sample":

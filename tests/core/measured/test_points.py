@@ -6,8 +6,10 @@ import pytest
 
 from parasweep import InputError
 from parasweep.core.measured.points import read_points
+from parasweep.errors import InputWarning
 from tests._io.forms import FORMS
 from tests.core.measured.points import noisy_points
+from tests.records.readers.writers import workbook
 
 PHASE, SHIFT = noisy_points("B", count=30)
 G = 1 + SHIFT
@@ -111,3 +113,55 @@ def test_failed_trials_and_late_stimuli_are_left_out_and_counted(tmp_path):
 def test_doubtful_measurements_are_refused(tmp_path, given, control, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, given, control)
+
+
+# Responses whose unit is not that of a share of the cycle.
+
+
+@pytest.mark.parametrize(
+    ("header", "cycle", "control", "mend"),
+    [
+        ("stimulus,advance", 0.5, 0.5, "stimulus,advance (s)"),
+        ("phase (rad),advance", 2 * np.pi, None, "phase (rad),advance (rad)"),
+        ("stimulus (s),advance", 1.3, 1.3, "stimulus (s),advance (s)"),
+    ],
+)
+def test_a_response_that_may_be_in_either_unit_is_refused(tmp_path, header, cycle, control, mend):
+    columns = (cycle * PHASE, -cycle * SHIFT)
+    with pytest.raises(InputError, match=r"may be a share of the cycle, or in .*unit in the header"):
+        read(tmp_path, table(header, *columns), control)
+    assert read(tmp_path, table(mend, *columns), control).shift == pytest.approx(
+        SHIFT[np.argsort(PHASE)], abs=1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "cycle", "control"),
+    [
+        ("stimulus,advance", 24, 24),
+        ("stimulus,advance", 800, 800),
+        ("phase (deg),advance", 360, None),
+    ],
+)
+def test_a_response_too_large_for_a_share_is_in_the_unit_of_the_stimuli(
+    tmp_path, header, cycle, control
+):
+    points = read(tmp_path, table(header, cycle * PHASE, -cycle * SHIFT), control)
+    assert_right(points)
+    assert any(note.startswith("response read in") for note in points.notes)
+
+
+def test_columns_that_differ_only_in_case(tmp_path):
+    text = table("T,Tmean,Tpert,t", 100 + G, np.full(30, 100), 100 * G, 100 * PHASE)
+    assert_right(
+        read(tmp_path, text, None, {"stimulus": "t", "cycle": "Tpert", "control": "Tmean"})
+    )
+
+
+def test_a_workbook(tmp_path):
+    assert_right(read(tmp_path, workbook([["phase", "shift"], *zip(PHASE, SHIFT, strict=True)])))
+
+
+def test_a_column_that_may_part_two_curves_is_not_passed_over_in_silence(tmp_path):
+    with pytest.warns(InputWarning, match="column 'drug' varies, but is not used"):
+        assert_right(read(tmp_path, table("phase,shift,drug", PHASE, SHIFT, np.arange(30) % 2)))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import wfdb
+from scipy.io import savemat
 
 from parasweep import InputError, read_beats
 from parasweep.records import analyze
@@ -66,12 +67,55 @@ def test_mib_breaks_at_noise_and_at_a_restart(read, row):
     assert analyze(read(text, "a.txt")).summary()["nib_counts"] == {"1": 1}
 
 
-def test_matlab_7_3(read):
+def matlab_7_3(write_labels, header=b"MATLAB 7.3 MAT-file"):
     with h5py.File(stream := io.BytesIO(), "w", userblock_size=512) as file:
         file["ann/time"], file["fs"] = MS[None].astype(float), [[1000.0]]
-        file["ann/anntyp"] = np.array([list(LABELS.encode())], "u2")
-        file["ann/anntyp"].attrs["MATLAB_class"] = np.bytes_("char")
-    assert_is_the_series(read(b"MATLAB 7.3 MAT-file" + stream.getvalue()[19:], "a.mat"))
+        write_labels(file)
+    return header.ljust(512, b"\0") + stream.getvalue()[512:]
+
+
+def characters(file, name="ann/anntyp", text=LABELS):
+    file[name] = np.array([list(text.encode()) or [0, 0]], "u2")
+    file[name].attrs.update(MATLAB_class=np.bytes_("char"), **({} if text else {"MATLAB_empty": 1}))
+    return file[name].ref
+
+
+@pytest.mark.parametrize("header", [b"MATLAB 7.3 MAT-file", b"By a script".ljust(124) + b"\0\2IM"])
+def test_matlab_7_3(read, header):
+    assert_is_the_series(read(matlab_7_3(characters, header), "a.mat"))
+
+
+def test_an_empty_cell_of_matlab_is_no_beat(read):
+    def cells(file):
+        labels = [*LABELS[:-1], ""]
+        references = [characters(file, f"#refs#/{i}", each) for i, each in enumerate(labels)]
+        file.create_dataset("ann/anntyp", data=[references], dtype=h5py.ref_dtype)
+        file["ann/anntyp"].attrs["MATLAB_class"] = np.bytes_("cell")
+
+    assert labels_of(read(matlab_7_3(cells), "a.mat")) == LABELS[:-1]
+
+
+@pytest.mark.parametrize("kind", ["string", "table", "categorical"])
+def test_labels_that_only_matlab_can_read_are_refused_with_the_mend(read, kind):
+    def opaque(file):
+        file["ann/anntyp"] = np.array([[0xDD000000, 2, 1, 1, 1, 1]], "u4")
+        file["ann/anntyp"].attrs["MATLAB_class"] = np.bytes_(kind)
+
+    with pytest.raises(InputError, match="cellstr"):
+        read(matlab_7_3(opaque), "a.mat")
+
+
+def test_the_outputs_of_the_wfdb_toolbox(read):
+    savemat(file := io.BytesIO(), {"ann": MS[:, None], "anntype": np.array(list(LABELS))})
+    assert_is_the_series(read(file.getvalue(), "a.mat", fs=1000))
+
+
+def test_an_episode_in_edf_is_a_rhythm_mark(read):
+    notes = [f"+{ms / 1000}\x14{label}\x14\0" for ms, label in zip(MS, LABELS, strict=True)]
+    content = writers.edf("".join([*notes, "+0.5\x152\x14Atrial fibrillation\x14\0"]))
+    assert labels_of(read(content, "a.edf")) == "AAA" + LABELS[3:]
+    with pytest.raises(InputError, match="EDF file holds signals or notes, but no labelled beats"):
+        read(writers.edf("+1\x14Lights off\x14\0"), "a.edf")
 
 
 MOMENTS = [START + timedelta(milliseconds=int(ms)) for ms in MS]

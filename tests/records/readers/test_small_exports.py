@@ -105,3 +105,38 @@ def test_samples_of_an_unknown_rate_are_only_counted(analyze):
     result, err = analyze("beats.mat")
     assert (result["sinus"], result["ventricular"], result["sinus_interval_s"]) == (13, 3, None)
     assert "--fs" in err
+
+
+# These hold 30.4 s of trigeminy.
+
+
+@pytest.mark.parametrize(
+    ("command", "counts", "nibs", "said"),
+    [
+        ("repeated_beat.csv", (27, 12, 0), 11, ""),
+        ("packets.csv", (27, 12, 0), 11, ""),
+        ("own_labels.atr", (27, 12, 0), 11, ""),
+        ("mars.qrs", (27, 12, 0), 11, ""),
+        ("beats.edf", (27, 12, 0), 11, ""),
+        ("marker_at_beat.csv", (23, 11, 0), 9, ""),
+        ("marker_rows.csv", (23, 11, 0), 9, ""),
+        ("marker_rows.csv --marks ignore", (27, 12, 0), 11, ""),
+        ("rhythm_column.csv", (12, 12, 15), 5, "heart block"),
+        ("rri_time.csv --units ms", (24, 11, 0), 9, "disagree on 1 of 34 intervals"),
+    ],
+)
+def test_the_trigeminy(analyze, command, counts, nibs, said):
+    result, err = analyze(command)
+    assert (result["sinus"], result["ventricular"], result["other"]) == counts
+    assert result["nib_counts"] == {"2": nibs}
+    times = [result[key] for key in ("duration_s", "sinus_interval_s", "coupling_mean_s")]
+    assert times == pytest.approx([30.4, 0.8, 0.48], abs=1e-6)
+    assert said in err and bool(err) == bool(said)
+
+
+def test_the_summary_counts_a_repeat_and_names_the_use_of_each_column(analyze):
+    result, _ = analyze("repeated_beat.csv")
+    assert result["left_out"]["beats_marked_twice"] == 1
+    uses = {"time_second": "time", "beat_type": "label", "rhythm_label": "rhythm"}
+    assert result["columns"] == uses
+    assert analyze("repeated_beat.csv --marks ignore")[0]["columns"]["rhythm_label"] == "not used"

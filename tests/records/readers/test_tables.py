@@ -100,7 +100,7 @@ def test_clock_times_pass_midnight(read, before, after):
         ("time,label\n1,N\n3,N\n2,V\n", {}, "line 4: times are out of order"),
         ("time,label\n10:00:05.1,N\n10:00:04.3,N\n", {}, "line 3: times are out of order"),
         ("1,N\n2,N\n4,V\n3,N\n5,N\n", {}, "no header, and what its 2 columns hold"),
-        ("rr,label\n858 ms,N\n790 ms,N\n", {}, "line 2: '858 ms' is not a number"),
+        ("rr,label\n858 ms,N\n0.79 s,N\n", {}, "line 2: '858 ms' is not a number"),
         ("time,label\n1,N\n1,N\n", {}, "line 3: two beats have the same time"),
         ("time,label\n1,N\n,N\n3,N\n", {}, "line 3: a number is missing"),
         ("time,label\n1,N\n1e99,N\n", {}, "line 3: the number is too large"),

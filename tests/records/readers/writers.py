@@ -40,6 +40,23 @@ def matlab(ms, labels, compress=True):
     return file.getvalue()
 
 
+def edf(annotations):
+    """Write an EDF+ file with one data record, which holds only these annotations."""
+    body = f"+0\x14\x14\0{annotations}".encode()
+    body += bytes(len(body) % 2)
+    fields = [(8, 0), (160, PATIENT), (8, "01.01.24"), (8, "00.00.00"), (8, 512), (44, "EDF+C")]
+    fields += [
+        (8, 1),
+        (8, 0),
+        (4, 1),
+        (16, "EDF Annotations"),
+        (200, ""),
+        (8, len(body) // 2),
+        (32, ""),
+    ]
+    return "".join(str(value).ljust(width) for width, value in fields).encode() + body
+
+
 def workbook(rows):
     book = openpyxl.Workbook(write_only=True)
     book.create_sheet(PATIENT).append(["Name", PATIENT])
