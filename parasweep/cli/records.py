@@ -8,11 +8,13 @@ from typing import Any, get_args
 
 from parasweep._io.files import as_json
 from parasweep.cli import add_json, add_output, check_folder
-from parasweep.errors import InputError, complain, tell
+from parasweep.core.beats import BeatSeries
+from parasweep.errors import InputError, complain, located, tell
 from parasweep.records import read_beats
 from parasweep.records.readers.options import (
     PHYSIONET,
     WINDOW,
+    ColumnRole,
     Interpolated,
     Meaning,
     Units,
@@ -22,8 +24,9 @@ from parasweep.records.readers.options import (
 from parasweep.records.readers.paths import is_folder, records_in, unpacked
 from parasweep.records.readers.units import UnknownRateError
 from parasweep.records.report import analyze_beats, describe, failure, untimed_summary, write_cohort
+from parasweep.records.shapes import only_shape
 
-FILE_HELP = "WFDB, ISHNE or MIB annotations, a table of beats, or physionet:DATABASE/RECORD"
+FILE_HELP = "annotations such as WFDB's, a table of beats, or physionet:DATABASE/RECORD"
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +38,8 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         "--columns",
         action="append",
         metavar="ROLE=COLUMN,...",
-        help="a table's time, sample or rr, and its label, by name or number: rr=2,label=Code",
+        help="a table's columns by name or number, as rr=2,label=Code, or the WFDB field of the "
+        f"shapes, as shape=subtype; roles: {', '.join(get_args(ColumnRole))}",
     )
     group.add_argument(
         "--labels",
@@ -61,10 +65,13 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         default="count",
         help="whether the sinus beat after an interpolated PVC counts in NIB (count)",
     )
+    parser.add_argument(
+        "--shape", metavar="NAME", help="the one shape of PVCs to use, or commonest (all, pooled)"
+    )
 
 
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keyword arguments of `read_beats`."""
+    """Return the keyword arguments of `read_beats`."""
     names = ("annotator", "fs", "units", "start", "stop", "marks", "rr_to_next")
     plain = {name: getattr(args, name) for name in names}
     return plain | {name: _pairs(name, getattr(args, name)) for name in ("columns", "labels")}
@@ -114,7 +121,7 @@ def run_analyze(args: argparse.Namespace) -> int:
     try:
         summary = analyze_source(sources[0], None, options, args, args.output)
     except UnknownRateError as error:
-        if not error.labels or args.output or args.start or args.stop:
+        if not error.labels or args.output or args.start or args.stop or args.shape:
             raise
         summary = untimed_summary(sources[0], error.labels, options["labels"])
     print(as_json(summary) if args.json else describe(summary))
@@ -124,7 +131,7 @@ def run_analyze(args: argparse.Namespace) -> int:
 
 
 def _sources(given: str, annotator: str | None) -> list[str]:
-    """The records of a folder, or else the one that is given."""
+    """List the records of a folder, or else the one that is given."""
     if not is_folder(given, annotator):
         return [given]
     records, others = records_in(Path(given).expanduser(), annotator)
@@ -132,6 +139,12 @@ def _sources(given: str, annotator: str | None) -> list[str]:
         names = ", ".join(path.name for path in others[:8]) + ", ..." * (len(others) > 8)
         tell(f"{given}: passed over what is no file of beats: {names}")
     return list(map(str, records))
+
+
+def _read(source: str, options: dict[str, Any], shape: str | None) -> BeatSeries:
+    beats = read_beats(source, **options)
+    with located(source):
+        return only_shape(beats, shape)
 
 
 def analyze_source(
@@ -142,7 +155,7 @@ def analyze_source(
     folder: Path | None,
 ) -> dict[str, Any]:
     """Read and summarise one record, and write its results if there is a folder for them."""
-    beats = read_beats(source, **options)
+    beats = _read(source, options, args.shape)
     return analyze_beats(
         replace(beats, name=name or beats.name),
         args.interpolated,
@@ -172,7 +185,7 @@ def _run_cohort(sources: list[str], args: argparse.Namespace, options: dict[str,
 
 
 def _distinct_names(sources: list[str]) -> dict[str, str]:
-    """A folder name for each source: its stem, numbered where stems repeat."""
+    """Name a folder for each source by its stem, with a number where stems repeat."""
     named: dict[str, str] = {}
     taken: set[str] = set()
     for source in sources:
@@ -197,7 +210,7 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run_fit(args: argparse.Namespace) -> None:
     check_folder(args.output)
-    beats = read_beats(args.file, **reading_options(args))
+    beats = _read(args.file, reading_options(args), args.shape)
     from parasweep.fitting import (
         result,
         words,

@@ -41,7 +41,7 @@ def read_record(files: Files, options: str) -> tuple[str, Analysis]:
 
 def analyse(record: Record) -> Analysis:
     beats = read_beats(record.path, **record.reading_options())
-    return analyze(beats, record.interpolated, window=record.window)
+    return analyze(beats, record.interpolated, window=record.window, shape=record.shape)
 
 
 def read_measurements(files: Files, options: str) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 
 from parasweep.core.beats import BeatSeries, Excluded, Kind, seconds_excluded
 from parasweep.core.parameters import Array
-from parasweep.errors import InputError
+from parasweep.errors import InputError, rounded
 from parasweep.models.heart.likelihood import COUPLET, Episodes
 from parasweep.models.heart.mechanism import LONGEST_INTERVAL, MEAN_BEATS, SHORTEST_INTERVAL
 from parasweep.models.heart.model import MOST_RECORDED
@@ -29,7 +29,7 @@ SINUS_RANGE = (0.25, 2.5)
 FINEST_TIMING = 0.004
 IRREGULAR = "like fibrillation"
 _VOTERS = 5
-"""Windows. A stretch of fibrillation has regular minutes, and a sinus rhythm irregular ones."""
+"""So many windows vote, since fibrillation has regular minutes and sinus rhythm irregular ones."""
 
 
 class Pvcs(NamedTuple):
@@ -43,7 +43,7 @@ class Pvcs(NamedTuple):
     """NaN after another PVC."""
 
     def repeats(self) -> Array:
-        """Whether each is the second of a couplet, or a later one of a run."""
+        """Tell whether each is the second of a couplet, or a later one of a run."""
         is_repeat: Array = (self.nib == 0) & (self.vv < COUPLET)
         return is_repeat
 
@@ -59,7 +59,7 @@ class Record:
 
     @cached_property
     def _starts(self) -> Array:
-        """Of the joined cycles, and then the end of the last."""
+        """The start of each of the joined cycles, and then the end of the last."""
         return np.cumsum(np.r_[0, self.intervals])
 
     @cached_property
@@ -79,7 +79,7 @@ class Record:
         return cycle, self._starts[cycle] + share * self.intervals[cycle]
 
     def clock(self, joined: Array) -> Array:
-        """The time in the record, from that on the joined cycles."""
+        """Turn a time on the joined cycles into the time in the record."""
         cycle = np.minimum(np.searchsorted(self._starts, joined, "right"), len(self.intervals)) - 1
         time: Array = self.ectopy.cycles.start[cycle] + joined - self._starts[cycle]
         return time
@@ -127,7 +127,7 @@ class Record:
 
 
 def _running_mean(values: Array, length: Any) -> Array:
-    """As the heart keeps it: before each value, and after the last."""
+    """Compute the running mean as the heart keeps it: before each value, and after the last."""
     mean: Array = lfilter([0, 1 / length], [1, 1 / length - 1], np.r_[values - values[0], 0])
     return mean + float(values[0])
 
@@ -144,13 +144,13 @@ def record_of(beats: BeatSeries, interpolated: str = "count") -> Record:
             raise
         minutes = seconds_excluded(beats)[IRREGULAR] / 60
         raise InputError(
-            f"{error}. That is without {minutes:.3g} min that look like atrial fibrillation"
+            f"{error}. That is without {rounded(minutes)} min that look like atrial fibrillation"
         ) from None
     return record
 
 
 def _like_fibrillation(beats: BeatSeries) -> list[Excluded]:
-    """What no rhythm mark has left out already."""
+    """Find the times that look like fibrillation, and that no rhythm mark has left out."""
     start, stop, is_irregular = irregular_windows(beats, MOST_IRREGULAR)
     if not is_irregular.any():
         return []
@@ -168,18 +168,18 @@ def _check(record: Record) -> None:
             f"the record has {len(ectopy.cycles):,} sinus beats, and a fit takes up to "
             f"{MOST_RECORDED:,}. Choose a time window"
         )
-    _check_count(pvcs, max(pvcs - 1, 0))
+    _check_count(pvcs, max(pvcs - 1, 0), "at most ")
     _check_rhythm(ectopy)
     usable = record.episodes.cut().couplings()[0] if len(record.pvcs.nib) else ()
     _check_count(pvcs, len(usable))
 
 
-def _check_count(pvcs: int, intervals: int) -> None:
+def _check_count(pvcs: int, intervals: int, bound: str = "") -> None:
     if intervals < FEWEST_INTERVALS:
         raise InputError(
-            f"too few PVCs to fit: the record has {pvcs:,}, with {intervals:,} usable intervals "
-            f"between them, and {FEWEST_INTERVALS} are needed. An interval is usable if it holds "
-            "sinus beats and no gap or other beat"
+            f"too few PVCs to fit: the record has {pvcs:,}, with {bound}{intervals:,} usable "
+            f"intervals between them, and {FEWEST_INTERVALS} are needed. An interval is usable if "
+            "it holds sinus beats and no gap or other beat"
         )
 
 
@@ -195,7 +195,7 @@ def _check_rhythm(ectopy: Ectopy) -> None:
     typical = np.median(seen)
     if not SINUS_RANGE[0] <= typical <= SINUS_RANGE[1]:
         raise InputError(
-            f"{problem}: the median sinus interval is {typical:.3g} s, outside "
+            f"{problem}: the median sinus interval is {rounded(typical)} s, outside "
             f"{SINUS_RANGE[0]:g} to {SINUS_RANGE[1]:g} s. Check the sampling rate and the units"
         )
     change = np.median(np.abs(np.diff(seen)) / seen[1:])

@@ -14,13 +14,14 @@ from parasweep._io.files import write_json
 from parasweep.core.beats import BeatSeries, seconds_excluded
 from parasweep.core.parameters import check_counts, given_only
 from parasweep.cubes.build import remove_saved_cube, save_cube
-from parasweep.errors import InputError, located, unknown
+from parasweep.errors import InputError, located, unknown, warn
 from parasweep.fitting.correlation import ectopic_fraction
 from parasweep.fitting.evidence import Evidence
 from parasweep.fitting.ranges import constrained_spans, not_identified
 from parasweep.fitting.record import record_of
 from parasweep.fitting.selection import gains
 from parasweep.records.readers.source import read_beats
+from parasweep.records.shapes import only_shape, pooled_shapes_differ
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +35,7 @@ def fit(
     *,
     interpolated: str = "count",
     threads: int | None = None,
+    shape: str | int | None = None,
     annotator: str | None = None,
     fs: float | None = None,
     units: str | None = None,
@@ -54,6 +56,9 @@ def fit(
         How NIB is counted in the histograms that are reported. It does not change the fit.
     threads : int, optional
         How many cores work, by default all. It does not change the fit.
+    shape : str or int, optional
+        The one shape of PVCs to fit, or "commonest". The others then count as other beats. By
+        default all are pooled, with a warning if they differ in coupling.
     annotator, fs, units, columns, labels, start, stop, marks, rr_to_next
         How to read a file, as in `read_beats`.
 
@@ -91,8 +96,11 @@ def fit(
         beats = record
     else:
         beats = read_beats(record, **reading)
-    with located(beats.attrs.get("source") or beats.name or "the series"):
-        evidence = Evidence(record_of(beats, interpolated), interpolated, threads)
+    with located(source := beats.attrs.get("source") or beats.name or "the series"):
+        usable = record_of(only_shape(beats, shape), interpolated)
+        if doubt := pooled_shapes_differ(usable.ectopy):
+            warn(f"{source}: {doubt}")
+        evidence = Evidence(usable, interpolated, threads)
     return Fit(evidence)
 
 
@@ -128,11 +136,11 @@ class Fit:
         return {name: cube for found in searches for name, cube in found.cubes.items()}
 
     def simulate(self, seed: int = 0) -> BeatSeries:
-        """A free run of the best model on the record's sinus rhythm, with rests drawn afresh."""
+        """Run the best model freely on the record's sinus rhythm, with rests drawn afresh."""
         return self._evidence.runs.series(self._evidence.best, seed)
 
     def figure(self, kind: str = "fit") -> Figure:
-        """One of the fit's two figures.
+        """Draw one of the fit's two figures.
 
         Parameters
         ----------
@@ -152,7 +160,7 @@ class Fit:
     @overload
     def plot(self, ax: Axes) -> Axes: ...
     def plot(self, ax: Axes | None = None) -> Figure | Axes:
-        """`figure`, in a window or a notebook. On `ax`, each mechanism's held-out score alone."""
+        """Show `figure` in a window or a notebook, or on `ax` each mechanism's held-out score."""
         from parasweep.fitting.figures import draw_held_out, fit_figure
         from parasweep.plotting.style import open_figure
 
@@ -162,7 +170,7 @@ class Fit:
         return ax
 
     def summary(self) -> dict[str, Any]:
-        """What `parasweep fit --json` prints.
+        """Return what `parasweep fit --json` prints.
 
         Returns
         -------
@@ -209,10 +217,12 @@ class Fit:
             That model's `nib_correlation` against `noise` (2001, Fig. 5).
         record : dict
             Its name, PVCs, episodes in each part, median sinus interval `ts`, burden and ectopic
-            fraction, and the seconds `left_out_s` for each reason.
+            fraction, the seconds `left_out_s` for each reason, any `shape` that was chosen, and the
+            `warnings` about the record.
         """
         evidence = self._evidence
         record, (estimate, check) = evidence.record.ectopy, evidence.chosen
+        doubt = pooled_shapes_differ(record)
         return {
             "verdict": self.verdict,
             "reason": evidence.verdict.reason,
@@ -236,6 +246,8 @@ class Fit:
             "record": {
                 "name": record.beats.name,
                 "pvcs": len(record.pvcs.time),
+                "shape": record.beats.attrs.get("shape"),
+                "warnings": [*record.beats.attrs.get("warnings", ()), *filter(None, [doubt])],
                 "training_episodes": evidence.training.episodes.size,
                 "held_out_episodes": evidence.held_out.episodes.size,
                 "ts": evidence.best.values["ts_reference"],

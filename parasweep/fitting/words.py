@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from parasweep.errors import rounded
 from parasweep.fitting.resemblance import RUNS, WORDS
 from parasweep.models.heart.mechanisms import MECHANISMS
 from parasweep.records.readers.clocks import as_clock
@@ -13,7 +14,7 @@ def describe(summary: Mapping[str, Any]) -> str:
     return "\n".join(
         [
             f"{record['name']}: {record['pvcs']:,} PVCs, median t_S {record['ts']:.3f} s",
-            *(f"Left out: {s / 60:.3g} min, {why}" for why, s in record["left_out_s"].items()),
+            *(f"Left out: {rounded(s / 60)} min, {why}" for why, s in record["left_out_s"].items()),
             f"Verdict: {summary['verdict']} ({summary['reason']})",
             *_best(summary),
             *_comparisons(summary),

@@ -190,13 +190,14 @@ def _remove_outdated_figures(sweep: SweepPlan, folder: Path) -> None:
 def _read(task: Task, name: str) -> tuple[Record, BeatSeries]:
     """Read a record. A fault in its files raises InputError, and a lost file OSError."""
     from parasweep.records import read_beats
+    from parasweep.records.shapes import only_shape
 
     record = Record.model_validate(task.settings["record"])
     path, options = record.path, record.reading_options()
     if path.startswith(PHYSIONET):
         path, options = str(task.sources[0]), options | {"annotator": None}
     try:
-        beats = read_beats(path, **options)
+        beats = only_shape(read_beats(path, **options), record.shape)
     except InputError:
         task.made_from()  # Reads them all.
         raise

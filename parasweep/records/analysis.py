@@ -20,6 +20,7 @@ from parasweep.records.intervals import measure_ectopy
 from parasweep.records.measurements import Measurements
 from parasweep.records.readers.options import WINDOW, window_length
 from parasweep.records.readers.source import as_series
+from parasweep.records.shapes import only_shape
 from parasweep.records.statistics import (
     MIN_OF_EACH_RHYTHM,
     SMOOTH_WINDOW,
@@ -31,7 +32,7 @@ from parasweep.records.statistics import (
     takayanagi,
     xx_xr_line,
 )
-from parasweep.records.summary import below_least_count, summarise, tallies
+from parasweep.records.summary import doubts_of, summarise, tallies
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,13 +55,17 @@ class Analysis(Measurements):
             The counts of beats and of valid intervals between PVCs, and the record's length.
         sinus_interval_s, coupling_mean_s, coupling_sd_s
             The last needs two PVCs that follow a sinus beat.
-        burden, pvcs_per_hour
-            PVCs in every rhythm: over all beats, and over the time that is readable and no gap.
-            They need 10 beats, and 10 RR intervals.
+        burden, pvcs_per_hour, heart_rate_bpm
+            PVCs in every rhythm, over all beats and over the time that is readable and no gap, and
+            beats of every kind over that time. They need 10 beats, and 10 RR intervals.
+        shapes, shape
+            Each shape's `pvcs`, its `share` of all PVCs and its `coupling_median_s`, if the file
+            tells shapes; and the one that is analysed, or None if they are pooled.
         ectopic_fraction
             It needs 10 sinus cycles, and 10 PVCs or half of all must lie between sinus beats.
-        couplets, runs, longest_run
+        couplets, runs, longest_run, repetitive_share
             How often exactly two PVCs follow each other, how often three or more do, and the most.
+            The share is of couplets and runs among all episodes, where a single PVC is one too.
         nib_0_to_5, nib_counts, commonest_nib, snib
             The NIB histogram, its commonest value, and that value's count (Lerma et al. 2013).
         heart_rate_class, heart_rate_correlation, heart_rate_p
@@ -90,6 +95,8 @@ class Analysis(Measurements):
             In the standard pattern, the mean PEI of both rhythms together, and that over `ecl_s`.
         counts, least_counts, undefined : dict
             The count behind each statistic, the least that it needs, and why any is None.
+        columns : dict
+            What each column of a table was used for, or that it was "not used".
         assumed, warnings : list
             How the file was read where it leaves something unsaid, and each doubt.
         left_out : dict
@@ -102,9 +109,11 @@ class Analysis(Measurements):
             - `skipped_lines`: titles, comments and closing remarks.
             - `non_sinus_beats`, `non_sinus_time_s`, `rhythm_time_s`: beats of normal shape in
               another rhythm, the time in such rhythms, and the time in each.
+            - `paced_beats`: those labelled so, and those of normal shape in a paced rhythm.
             - `unreadable_beats`, `unreadable_time_s`: beats in unreadable times, and those times.
             - `gaps`, `gap_time_s`: steps of over 3 s between beats, and their total length.
-            - `beats_marked_twice`: those at the time of the one before. A table is refused for it.
+            - `beats_marked_twice`: marks that repeat a beat, in another row or another lead.
+            - `pvcs_of_other_shapes`: those that count as other beats, since a `shape` was chosen.
             - `broken_intervals`: intervals between PVCs that hold a gap, a time left out, an other
               beat or a beat marked twice.
             - `pvcs_without_sinus_interval`: those not between two sinus beats of one stretch.
@@ -168,6 +177,7 @@ def analyze(
     interpolated: str = "count",
     *,
     window: float | str = WINDOW,
+    shape: str | int | None = None,
 ) -> Analysis:
     """Compute the statistics of the five papers, and of Holter studies, from a record's beats.
 
@@ -180,6 +190,9 @@ def analyze(
         Whether the sinus beat after an interpolated PVC counts in NIB.
     window : float or str
         The length of the windows of the `window_*` variables, in seconds or as "H:MM:SS".
+    shape : str or int, optional
+        The one shape of PVCs to analyse, or "commonest". The others then count as other beats. By
+        default all are pooled, with a warning if they differ in coupling.
 
     Returns
     -------
@@ -191,7 +204,7 @@ def analyze(
     >>> parasweep.analyze(beats)
     <Analysis of parasystole: 210 sinus beats, 120 PVCs; commonest NIB 2, 1, 4>
     """
-    length, beats = window_length(window), as_series(beats)
+    length, beats = window_length(window), only_shape(as_series(beats), shape)
     ectopy = measure_ectopy(beats, interpolated)
     # Marks are ignored to repeat earlier analyses, in which any count would do for the two ratios.
     least = 1 if beats.attrs.get("marks") == "ignore" else MIN_OF_EACH_RHYTHM
@@ -207,7 +220,7 @@ def analyze(
         takayanagi(ectopy.intervals, least),
         by_window(ectopy, length),
     )
-    if doubt := below_least_count(analysis.takayanagi):
+    for doubt in doubts_of(analysis):
         warn(f"{beats.attrs.get('source', beats.name)}: {doubt}")
     return analysis
 

@@ -45,12 +45,13 @@ class Record(BaseModel):
     units: Units | None = Field(None, description="Unit of a table's times or RR intervals.")
     columns: dict[ColumnRole, Annotated[int, Field(strict=True, ge=1)] | str] = Field(
         {},
-        description="From `time`, `sample` or `rr`, and `label`, to a column's name or "
-        "its number from 1.",
+        description="A column's name, or its number from 1, for any of `time`, `sample`, `rr`, "
+        "`label`, `rhythm`, `quality`, `noise`, `lead` and `shape`. "
+        "In a WFDB file, `shape` names a field: `subtype`, `num`, `chan` or `aux`.",
     )
     labels: dict[Text, Meaning] = Field(
         {},
-        description="From the file's own codes to `sinus`, `ventricular`, `other`, "
+        description="What the file's own codes mean: `sinus`, `ventricular`, `other`, "
         "`noise` or `ignore`.",
     )
     start: Time | None = Field(
@@ -64,6 +65,9 @@ class Record(BaseModel):
     )
     interpolated: Interpolated = Field(
         "count", description="Whether the sinus beat after an interpolated PVC counts in NIB."
+    )
+    shape: Text | None = Field(
+        None, description="The one shape of PVCs to use, or `commonest`. By default all are pooled."
     )
     figures: bool = Field(True, description="Draw its eight figures, which take most of the time.")
     fit: bool = Field(False, description="Also fit the models to this record.")
@@ -81,9 +85,8 @@ class Record(BaseModel):
 
     def reading_options(self) -> dict[str, Any]:
         """Return the keyword arguments of `read_beats`, as JSON values."""
-        return self.model_dump(
-            exclude={"path", "interpolated", "window", "figures", "fit"}, exclude_defaults=True
-        )
+        others = {"path", "interpolated", "window", "shape", "figures", "fit"}
+        return self.model_dump(exclude=others, exclude_defaults=True)
 
 
 def _safe_names(records: dict[str, Record]) -> dict[str, Record]:

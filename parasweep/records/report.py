@@ -4,7 +4,7 @@ import csv
 import io
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,8 @@ from parasweep.errors import warn
 from parasweep.records.analysis import Analysis, analyze
 from parasweep.records.readers.marks import Marks, check_mapping, classify, describe_counts
 from parasweep.records.summary import MEASURES
+
+_MOST_SHAPES = 10
 
 
 def describe(summary: Mapping[str, Any]) -> str:
@@ -40,6 +42,14 @@ def describe(summary: Mapping[str, Any]) -> str:
         lines.append("Left out")
         for name, amount in left_out.items():
             lines.append(f"  {name}: {_amount(name, amount)}")
+    if shapes := summary["shapes"]:
+        lines.append(f"Shapes of PVCs, {'one analysed' if summary['shape'] else 'pooled'}")
+        for name, each in islice(shapes.items(), _MOST_SHAPES):
+            chosen = ", analysed" * (name == summary["shape"])
+            lines.append(f"  {name}: {each['pvcs']:,} ({each['share']:.1%}){chosen}")
+        lines += [f"  and {len(shapes) - _MOST_SHAPES:,} more"] * (len(shapes) > _MOST_SHAPES)
+    if summary["columns"]:
+        lines += ["Columns", *(f"  {name}: {use}" for name, use in summary["columns"].items())]
     if summary["assumed"]:
         lines += ["Assumed", *(f"  {each}" for each in summary["assumed"])]
 
@@ -98,7 +108,11 @@ _COUNT_COLUMNS = {
 }
 COLUMNS = (
     *("name", "source", "error", "interpolated", "pattern"),
-    *(key for key in MEASURES if key not in _HOLTER_COLUMNS),
+    *(
+        key
+        for key in MEASURES
+        if key not in (*_HOLTER_COLUMNS, "heart_rate_bpm", "repetitive_share")
+    ),
     *_NIB_COLUMNS,
     *("unknown_labels", "gaps", "broken_intervals"),
     *_HOLTER_COLUMNS,

@@ -22,6 +22,7 @@ from parasweep.records.day import (
 from parasweep.records.intervals import Ectopy
 from parasweep.records.measurements import Measurements
 from parasweep.records.readers.clocks import HOUR
+from parasweep.records.shapes import count_shapes, describe_shapes, pooled_shapes_differ
 from parasweep.records.statistics import (
     MIN_DOTS,
     MIN_INTERVALS,
@@ -43,9 +44,11 @@ MEASURES = {
     "other": ("other beats", "1"),
     "burden": ("burden: PVCs over all beats", "1"),
     "pvcs_per_hour": ("PVCs an hour", "1"),
+    "heart_rate_bpm": ("mean heart rate", "1/min"),
     "couplets": ("couplets", "1"),
     "runs": ("runs of three or more PVCs", "1"),
     "longest_run": ("most PVCs in a row", "1"),
+    "repetitive_share": ("couplets and runs over all episodes", "1"),
     "interpolated_pvcs": ("interpolated PVCs", "1"),
     "intervals": ("valid inter-ectopic intervals", "1"),
     "commonest_nib": ("commonest NIB", "1"),
@@ -99,7 +102,7 @@ def summarise(analysis: Measurements) -> dict[str, Any]:
     if first_cause := _why_no_intervals(values):
         keys = (key for group in of_intervals for key in group.values)
         values |= {key: first_cause for key in keys if isinstance(values[key], Undefined)}
-    band, doubt = analysis.periodicity.rate_band, below_least_count(analysis.takayanagi)
+    band = analysis.periodicity.rate_band
     return {
         "name": ectopy.beats.name,
         **{key: attrs[key] for key in ("source", "format", "fs", "marks") if key in attrs},
@@ -107,6 +110,9 @@ def summarise(analysis: Measurements) -> dict[str, Any]:
         "window_s": attrs.get("window_s", [None, None]),
         "window_length_s": analysis.windows.length,
         "interpolated": analysis.interpolated,
+        "columns": attrs.get("columns", {}),
+        "shape": attrs.get("shape"),
+        "shapes": describe_shapes(ectopy),
         **{key: _plain(value) for key, value in values.items()},
         "period_rate_band_bpm": list(band) if band else None,
         "counts": {key: int(group.count) for group in groups for key in group.values},
@@ -114,14 +120,20 @@ def summarise(analysis: Measurements) -> dict[str, Any]:
         "unknown_labels": attrs.get("unknown_labels", {}),
         "left_out": {**attrs.get("left_out", {}), **_left_out(ectopy)},
         "assumed": attrs.get("assumed", []),
-        "warnings": [*attrs.get("warnings", []), *([doubt] if doubt else [])],
+        "warnings": [*attrs.get("warnings", []), *doubts_of(analysis)],
         "undefined": {
             k: value.reason for k, value in values.items() if isinstance(value, Undefined)
         },
     }
 
 
-def below_least_count(ratios: Takayanagi) -> str | None:
+def doubts_of(analysis: Measurements) -> list[str]:
+    """List the warnings of the analysis itself, which come on top of those of reading."""
+    doubts = (_below_least_count(analysis.takayanagi), pooled_shapes_differ(analysis.ectopy))
+    return [doubt for doubt in doubts if doubt]
+
+
+def _below_least_count(ratios: Takayanagi) -> str | None:
     """Return the warning that is due where the least count was waived."""
     results = (ratios.bigeminy, ratios.trigeminy, ratios.ecl)
     pairs = zip(ratios.counts, results, strict=True)
@@ -156,11 +168,14 @@ def tallies(ectopy: Ectopy) -> dict[str, Any]:
 
 
 def _holter_statistics(ectopy: Ectopy) -> list[_Statistics]:
-    """These count PVCs in every rhythm."""
+    """Compute the statistics that count PVCs in every rhythm."""
     beats, pvcs = ectopy.beats, len(ectopy.pvcs.time)
     seen = np.diff(beats.time)[observed(beats)]
     burden = too_few(len(beats), MIN_BEATS, "beats") or pvcs / len(beats)
     hourly = too_few(len(seen), MIN_BEATS, "RR intervals") or HOUR * pvcs / seen.sum()
+    rate = too_few(len(seen), MIN_BEATS, "RR intervals") or 60 / seen.mean()
+    episodes = run_lengths(beats)
+    repetitive = float(np.mean(episodes > 1)) if len(episodes) else Undefined("no PVC")
     heart_rates, pvc_rates = hourly_rates(ectopy)
     found = rate_dependence(heart_rates, pvc_rates)
     by_rate = _parts(
@@ -168,7 +183,8 @@ def _holter_statistics(ectopy: Ectopy) -> list[_Statistics]:
     )
     return [
         _Statistics(len(beats), MIN_BEATS, {"burden": burden}),
-        _Statistics(len(seen), MIN_BEATS, {"pvcs_per_hour": hourly}),
+        _Statistics(len(seen), MIN_BEATS, {"pvcs_per_hour": hourly, "heart_rate_bpm": rate}),
+        _Statistics(len(episodes), 1, {"repetitive_share": repetitive}),
         _Statistics(len(heart_rates), MIN_HOURS, by_rate),
     ]
 
@@ -193,7 +209,7 @@ def _means(ectopy: Ectopy) -> list[_Statistics]:
 
 
 def _fraction(ectopy: Ectopy) -> float | Undefined:
-    """The few sinus beats of a paced record may hold none of its PVCs."""
+    """Compute the ectopic fraction, unless the sinus beats hold hardly any PVCs, as in pacing."""
     cycles, inside, pvcs = (
         len(ectopy.cycles),
         len(_known(ectopy.pvcs.sinus_interval)),
@@ -268,10 +284,13 @@ def _why_no_intervals(counts: dict[str, Any]) -> Undefined | None:
 
 
 def _left_out(ectopy: Ectopy) -> dict[str, int | float]:
+    beats = ectopy.beats
+    merged = beats.attrs.get("left_out", {}).get("beats_marked_twice", 0)
     return {
-        **excluded_time(ectopy.beats),
-        **count_gaps(ectopy.beats),
-        "beats_marked_twice": int(np.sum(np.diff(ectopy.beats.time) == 0)),
+        **excluded_time(beats),
+        **count_gaps(beats),
+        "beats_marked_twice": merged + int(np.sum(np.diff(beats.time) == 0)),
+        "pvcs_of_other_shapes": max(sum(count_shapes(beats).values()) - len(ectopy.pvcs.time), 0),
         "broken_intervals": int(np.sum(~ectopy.intervals.valid)),
         "pvcs_without_sinus_interval": int(np.isnan(ectopy.pvcs.sinus_interval).sum()),
     }
