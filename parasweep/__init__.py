@@ -1,8 +1,8 @@
 """Parameter sweeps of modulated parasystole. Research software, not a medical device.
 
 `sweep` evaluates a model on a grid, and `open_cube` opens a stored result. `orbit` and `simulate`
-give one cell in full. `read_beats`, `analyze` and `fit` work on a Holter record. `explore` opens
-the interactive atlas. Subclass `Model` to sweep a model of your own.
+give one cell in full. `read_beats`, `analyze` and `fit` work on a Holter record, and `cohort` on
+many. `explore` opens the interactive atlas. Subclass `Model` to sweep a model of your own.
 """
 
 from importlib import import_module
@@ -14,6 +14,7 @@ from wrapt import when_imported
 from parasweep.errors import InputError
 
 if TYPE_CHECKING:
+    from parasweep.cohorts.result import Cohort, cohort
     from parasweep.core.beats import BeatSeries, Kind
     from parasweep.core.model import Dimension, Model, Settings, Variable
     from parasweep.core.nib import Rules
@@ -33,6 +34,7 @@ __version__ = version("parasweep")
 
 # Loaded on first use, so that a job pays only for the imports that it needs.
 _NAMES = {
+    "cohorts.result": ["Cohort", "cohort"],
     "core.beats": ["BeatSeries", "Kind"],
     "core.model": ["Dimension", "Model", "Settings", "Variable"],
     "core.nib": ["Rules"],
@@ -52,6 +54,7 @@ _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = [
     "Analysis",
     "BeatSeries",
+    "Cohort",
     "Curve",
     "Dimension",
     "Explorer",
@@ -66,6 +69,7 @@ __all__ = [
     "Settings",
     "Variable",
     "analyze",
+    "cohort",
     "explore",
     "fit",
     "nib_statistics",

@@ -136,7 +136,13 @@ def config() -> str:
     )
 
 
-_SECTIONS = {"Figures": "FigureSettings", "Execution": "Execution", "A record": "Record"}
+_SECTIONS = {
+    "Figures": "FigureSettings",
+    "Execution": "Execution",
+    "A record": "Record",
+    "A cohort": "CohortSettings",
+    "Bounds under `include`": "Bounds",
+}
 
 
 # The models.

@@ -115,7 +115,15 @@ def config_schema() -> Schema:
     figures = known["FigureSettings"]["properties"]
     for each in (top["models"], figures["axes"], figures["theta_ts"]):
         each["type"] = ["array", each["items"]["type"]]
-    for each in (top["prcs"], top["sweeps"], top["records"], *map(known.get, _SECTIONS)):
+    cohort, bounds = known["CohortSettings"]["properties"], known["Bounds"]["properties"]
+    value = ["string", "number", "boolean"]
+    values = {"type": ["array", *value], "items": {"type": value}}
+    cohort["include"]["additionalProperties"] = {"anyOf": [_ref("Bounds"), values]}
+    cohort["variables"]["type"] = ["array", "string"]
+    for name in ("one_of", "none_of"):
+        bounds[name] = {"description": bounds[name]["description"]} | values
+    sections = (top["prcs"], top["sweeps"], top["records"], cohort["include"])
+    for each in (*sections, *map(known.get, _SECTIONS)):
         each["type"] = ["object", "null"]
     for name in ("figures", "execution"):
         del top[name]["default"]

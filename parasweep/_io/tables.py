@@ -28,14 +28,24 @@ _SPACED_DECIMAL_COMMA = re.compile(r'[^,]*\d,\d+ +[^,\s].*|[^,"]+ [-−]?\d+,\d+
 _SEPARATOR_BESIDE_LETTER = re.compile(r"[A-Za-z][,;]\S|[,;][A-Za-z]")
 
 
-def split_rows(text: str) -> tuple[str, Iterator[Row]]:
+def split_rows(text: str, key: str = "") -> tuple[str, Iterator[Row]]:
     """Find the delimiter, and return it with the rows that are not blank."""
     lines = text.split("\n")
     if declared := _DECLARED_DELIMITER.fullmatch(lines[0]):
         delimiter, lines[0] = declared[1], ""
     else:
-        delimiter = _find_delimiter(lines)
+        delimiter = _delimiter_beside(key, lines) or _find_delimiter(lines)
     return delimiter, _split(lines, delimiter)
+
+
+def _delimiter_beside(key: str, lines: list[str]) -> str | None:
+    """Find the delimiter that sets the name `key` apart in a header."""
+    for delimiter in "\t;|," if key else "":
+        for line in lines[:MAX_TITLE_ROWS]:
+            cells = [fold(cell).strip('"') for cell in line.split(delimiter)]
+            if key in cells and (len(cells) > 1 or delimiter == ","):
+                return delimiter
+    return None
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -182,12 +192,15 @@ def column_index(header: Sequence[str] | None, width: int, column: str | int) ->
     return int(column) - 1
 
 
-def parse_table(text: str, is_column_name: Callable[[str], bool]) -> Table:
-    """Split `text` into columns. The header is the row with the most known column names."""
-    delimiter, rows = split_rows(text)
+def parse_table(text: str, is_column_name: Callable[[str], bool], key: str = "") -> Table:
+    """Split `text` into columns. The header is the row with the most known column names.
+
+    A table with a `key`, the column that names its rows, need hold no numbers.
+    """
+    delimiter, rows = split_rows(text, key)
     # Between commas, a row's name could also be the whole part of a number with a decimal comma.
     may_name_rows = delimiter != "," or bool(re.search(r'\d\.\d|\n"\d+",', text[:10_000]))
-    return table_of_rows(rows, is_column_name, delimiter, may_name_rows)
+    return table_of_rows(rows, is_column_name, delimiter, may_name_rows, key)
 
 
 def table_of_rows(
@@ -195,12 +208,13 @@ def table_of_rows(
     is_column_name: Callable[[str], bool],
     delimiter: str = NOT_TEXT,
     may_name_rows: bool = False,
+    key: str = "",
 ) -> Table:
     """Find the header among rows of cells, and gather the columns below it."""
     top = list(islice(rows, 2 * MAX_TITLE_ROWS))
     if not top:
         raise InputError("the file is empty")
-    names, start = _find_header(top, is_column_name)
+    names, start = _header_with(key, top) if key else _find_header(top, is_column_name)
     header, first = names, start
     if names and first < len(top) and all(map(_UNIT.fullmatch, top[first][1])):
         header = tuple(starmap(_with_unit, zip_longest(names, top[first][1], fillvalue="")))
@@ -232,6 +246,16 @@ def _find_header(
             is_header = len(above) == len(cells) and not any(map(looks_numeric, above))
             return (above if is_header else None), index
     raise InputError("found no rows of numbers")
+
+
+def _header_with(key: str, rows: list[Row]) -> tuple[tuple[str, ...] | None, int]:
+    """Find the widest row that names the column `key`, and the first row after it."""
+    top = [cells for _, cells in rows[:MAX_TITLE_ROWS]]
+    if not (naming := [cells for cells in top if key in map(fold, cells)]):
+        found = ", ".join(repr(cell[:30]) for cell in max(top, key=len)[:8])
+        raise InputError(f"no column is named {key!r}. The table starts with {found}")
+    header = max(naming, key=len)
+    return header, top.index(header) + 1
 
 
 def _has_row_names(rows: list[Row], width: int) -> bool:

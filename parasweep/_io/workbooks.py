@@ -26,13 +26,14 @@ def read_table_file(
     is_column_name: Callable[[str], bool],
     read: Callable[[Table], T],
     what: str,
+    key: str = "",
 ) -> T:
     """Apply `read` to the table in a text file or a workbook. Errors name the file."""
     with located(path):
         data = read_bytes(path, max_bytes)
         if data.startswith(MAGIC):
-            return read_sheet(data, 10 * max_bytes, is_column_name, read, what)[0]
-        return read(parse_table(decode(data), is_column_name))
+            return read_sheet(data, 10 * max_bytes, is_column_name, read, what, key)[0]
+        return read(parse_table(decode(data), is_column_name, key))
 
 
 def read_sheet(
@@ -41,6 +42,7 @@ def read_sheet(
     is_column_name: Callable[[str], bool],
     read: Callable[[Table], T],
     what: str,
+    key: str = "",
 ) -> tuple[T, int | None]:
     """Apply `read` to the one sheet that it accepts, which holds `what`.
 
@@ -58,7 +60,7 @@ def read_sheet(
                 continue
             try:
                 with located(f"sheet {number}"):
-                    found[number] = read(table := _table(sheet, is_column_name))
+                    found[number] = read(table := _table(sheet, is_column_name, key))
                 heights.append(len(table.lines))
             except InputError as error:
                 refusals[sheet.height] = error
@@ -84,12 +86,12 @@ def as_text(value: object) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
 
 
-def _table(sheet: Any, is_column_name: Callable[[str], bool]) -> Table:
+def _table(sheet: Any, is_column_name: Callable[[str], bool], key: str) -> Table:
     if sheet.width > 1:
-        return table_of_rows(_rows(sheet), is_column_name)
+        return table_of_rows(_rows(sheet), is_column_name, key=key)
     # Excel puts each line in one cell if it expected another separator.
     lines = (as_text(row[0]).replace("\n", " ") for row in sheet.iter_rows())
-    return parse_table("\n".join(lines), is_column_name)
+    return parse_table("\n".join(lines), is_column_name, key)
 
 
 def _rows(sheet: Any) -> Iterator[Row]:

@@ -23,8 +23,9 @@ from parasweep.records.readers.options import (
 )
 from parasweep.records.readers.paths import is_folder, records_in, unpacked
 from parasweep.records.readers.units import UnknownRateError
-from parasweep.records.report import analyze_beats, describe, failure, untimed_summary, write_cohort
+from parasweep.records.report import analyze_beats, describe, failure, untimed_summary
 from parasweep.records.shapes import only_shape
+from parasweep.records.table import row_of, write_table
 
 FILE_HELP = "annotations such as WFDB's, a table of beats, or physionet:DATABASE/RECORD"
 
@@ -178,7 +179,7 @@ def _run_cohort(sources: list[str], args: argparse.Namespace, options: dict[str,
             if not args.json:
                 print(describe(summaries[-1]), end="\n\n", flush=True)
     if args.output:
-        write_cohort(summaries, args.output, args.figures)
+        write_table(list(map(row_of, summaries)), args.output, args.figures)
     if args.json:
         print(as_json(summaries))
     return 2 if any("error" in summary for summary in summaries) else 0

@@ -34,7 +34,8 @@ def tell_results(planner: Planner, seconds: float | None) -> None:
     lines += [f"  {path:<{max(map(len, listed))}}  {shown[path][0]}" for path in listed]
     if len(shown) > _MOST_LINES:
         lines.append(f"  and {len(shown) - _MOST_LINES} more in {planner.plan.results}")
-    if first := next((file for _, file in shown.values() if file), None):
+    files = [file for _, file in shown.values() if file]
+    if first := min(files, key=lambda file: not file.endswith("/first_table.md"), default=None):
         lines.append(f"Open first: {first}")
     elif cube := next((path for path in shown if path.endswith(".zarr")), None):
         lines.append(f"Open first, in Python: parasweep.open_cube({cube!r})")
@@ -45,6 +46,8 @@ def _result_of(planner: Planner, name: str) -> str | None:
     kind, *words = name.split("/")
     if kind in _OF_SWEEPS and len(words) <= 2:  # Curves that share a job are listed singly too.
         return f"{planner.plan.results}/{words[0]}/{_OF_SWEEPS[kind]}"
+    if kind == "tabulate_cohort" and planner.plan.cohort:
+        return f"{planner.plan.results}/cohort"
     if kind in _COLLECTIONS and "problem" not in planner.jobs[name].settings:
         return f"{planner.plan.results}/{_COLLECTIONS[kind][0]}"
     return None
@@ -69,6 +72,8 @@ def _describe(planner: Planner, path: str, names: list[str]) -> tuple[str, str]:
         count = sum(file.endswith(".png") for files in outputs.values() for file in files)
         what = f"{_count(count, 'figure')}, as PNG and PDF" if count else "a note on its one cell"
         return what, outputs[first][0]
+    if kind == "tabulate_cohort":
+        return "the first table and the figures across patients", f"{path}/first_table.md"
     _, words, noun, table = _COLLECTIONS[kind]
     file = f"{path}/{table if Path(path, table).exists() else first}"
     return f"{words} {_count(len(names), noun)}", file

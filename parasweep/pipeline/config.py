@@ -14,6 +14,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_valida
 
 from parasweep._io.files import read_json
 from parasweep._io.settings import Text, as_list, from_here, read_config, validate
+from parasweep.cohorts.settings import CohortSettings
 from parasweep.core.parameters import check_names, number
 from parasweep.core.prc_input import resolve_curves
 from parasweep.cubes.build import Build
@@ -78,12 +79,15 @@ class Config(_Section):
     figures: FigureSettings = Field(FigureSettings(), description="What the maps show.")
     execution: Execution = Field(Execution(), description="How the work is shared out.")
     records: Records = Field({}, description="Recordings to analyse or fit, by name.")
+    cohort: CohortSettings | None = Field(
+        None, description="Which of the records a study includes, and how it compares them."
+    )
 
     def as_yaml(self) -> str:
         given = self.model_dump(mode="json", exclude_unset=True)
         return yaml.safe_dump(given, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
-    @field_validator("prcs", "sweeps", "figures", "execution", "records", mode="before")
+    @field_validator("prcs", "sweeps", "figures", "execution", "records", "cohort", mode="before")
     @classmethod
     def _empty_section(cls, value: Any) -> Any:
         return {} if value is None else value
@@ -179,21 +183,22 @@ def reading_config(
     # Beside a module, config/config.yaml belongs to another workflow.
     is_project = DEFAULT_CONFIG.exists() and not is_module
     default = DEFAULT_CONFIG if is_project else TEMPLATE / DEFAULT_CONFIG
-    ours = [file for file, keys in named.items() if keys.keys() & Config.model_fields]
+    ours = [file for file, keys in named.items() if _our_keys(keys)]
     files = [*(file for file in ours if not file.samefile(default)), *files]
     own = merged(*(read_config(Path(file)) for file in files), overrides or {}) | dict(sections)
     base = read_config(default)
     replaces_work = any(section in own for section in _LISTS_OF_WORK)
     if replaces_work:
-        base = {key: value for key, value in base.items() if key not in _LISTS_OF_WORK}
+        base = {key: value for key, value in base.items() if key not in (*_LISTS_OF_WORK, "cohort")}
     # A curve is replaced whole: half of a table and half of a family make no curve.
     if isinstance(base.get("prcs"), dict) and isinstance(own.get("prcs"), dict):
         base["prcs"] = {
             name: each for name, each in base["prcs"].items() if name not in own["prcs"]
         }
 
-    theirs = {str(key) for keys in [*named.values(), sections] for key in keys}
-    for key in sorted(theirs := theirs - Config.model_fields.keys()):
+    layers = [*named.values(), sections]
+    theirs = {str(key) for keys in layers for key in keys.keys() - _our_keys(keys)}
+    for key in sorted(theirs - Config.model_fields.keys()):
         if near := get_close_matches(key, Config.model_fields, n=1, cutoff=0.8):
             warn(f"the config's key {key!r} is left to your own rules. Did you mean {near[0]!r}?")
     config = {key: value for key, value in merged(base, own).items() if str(key) not in theirs}
@@ -201,6 +206,14 @@ def reading_config(
     sources += ["the Snakefile's config"] * bool(sections.keys() - theirs)
     with located(" + ".join(map(from_here, sources))):
         yield validate(Config, config)
+
+
+def _our_keys(config: Mapping[str, Any]) -> set[str]:
+    """Find our sections in a Snakefile's config, whose own rules may have a `cohort` of theirs."""
+    cohort = config.get("cohort")
+    shares_a_key = isinstance(cohort, Mapping) and cohort.keys() & CohortSettings.model_fields
+    is_theirs = not (cohort in (None, {}) or shares_a_key)
+    return (config.keys() & Config.model_fields) - ({"cohort"} if is_theirs else set())
 
 
 def merged(*layers: Mapping[str, Any]) -> dict[str, Any]:
@@ -222,7 +235,10 @@ def _resolve(config: Config) -> Project:
     with located("sweeps"):
         check_names(config.sweeps, "sweep")
     earlier = _earlier_records(Path(results)) if config.records else {}
-    records = resolve_records(config.records, earlier)
+    if config.cohort and config.cohort.model_fields_set and not config.records:
+        raise InputError("cohort: there are no records. List them under `records`")
+    covariates = config.cohort.covariates if config.cohort else None
+    records = resolve_records(config.records, earlier, covariates)
     sweeps, model_files = {}, load_models(config)
     for name in config.sweeps:
         with located(f"sweeps.{name}"):
@@ -251,7 +267,7 @@ def load_models(config: Config) -> dict[str, str]:
 
 
 def _sweep(config: Config, name: str, folder: Path, model_files: Mapping[str, str]) -> Sweep:
-    if name.casefold() in _RESERVED_FOLDERS:
+    if name.casefold() in (*_RESERVED_FOLDERS, *["cohort"] * bool(config.cohort)):
         raise InputError(f"the folder {name!r} holds other results. Choose another name")
     keys = dict(config.sweeps[name])
     own_figures = keys.pop("figures", None) or {}

@@ -12,8 +12,8 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext, redirect_stderr, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -22,7 +22,7 @@ import yaml
 
 from parasweep._io.files import link_or_copy, write_text
 from parasweep._locks import locked
-from parasweep.errors import InputError, complain, exit_status
+from parasweep.errors import InputError, complain, exit_status, located
 from parasweep.pipeline.made_from import Task
 from parasweep.pipeline.plan import BRIEF, REPORT_LINKS, SweepPlan, read_job
 from parasweep.records.entries import Record
@@ -239,25 +239,64 @@ def fit_record(task: Task, name: str, threads: int) -> None:
     _keep_summary(task)
 
 
-def _summaries(task: Task) -> dict[str, dict[str, Any]]:
-    found = {path.parent.name: json.loads(path.read_bytes()) for path in task.sources}
-    for name, (source, error) in task.settings["missing"].items():
+def analyze_records(jobs: Path, part: str) -> None:
+    """Analyse each record of a shared job as its own job would. A lost file stops no other."""
+    lost = []
+    for name in read_job(jobs, f"analyze_records/{part}").settings["records"]:
+        task = read_job(jobs, f"analyze_record/{name}")
+        log = task.note.parents[2] / "logs" / "analyze_record" / f"{name}.log"
+        log.parent.mkdir(parents=True, exist_ok=True)
+        print(name, flush=True)
+        try:
+            with (
+                log.open("w", encoding="utf-8") as file,
+                redirect_stdout(file),
+                redirect_stderr(file),
+                task.making(),
+            ):
+                analyze_record(task, name)
+        except OSError as error:
+            lost.append(f"record {name}: {error}")
+    if lost:
+        raise OSError("; ".join(lost))
+
+
+def _summaries(task: Task, listing: Mapping[str, Any], file: str) -> dict[str, dict[str, Any]]:
+    """Read the summaries of one kind, which `listing` names in order, with those that it lacks."""
+    others = task.settings.get("covariates")
+    paths = (each for each in task.sources if each.name.endswith(file) and str(each) != others)
+    found = {path.parent.name: json.loads(path.read_bytes()) for path in paths}
+    for name, (source, error) in listing["missing"].items():
         found[name] = {"name": name, "source": source, "error": error}
-    return {name: found[name] for name in task.settings["records"]}
+    return {name: found[name] for name in listing["records"]}
 
 
 def tabulate_cohort(task: Task) -> None:
     """Write the table, and tell each record's troubles, which no user would look for in its log."""
-    from parasweep.records.report import write_cohort
+    from parasweep.records.table import row_of, write_table
 
-    summaries = list(_summaries(task).values())
-    write_cohort(summaries, task.note.parent)
+    summaries = list(_summaries(task, task.settings, "summary.json").values())
     for summary in summaries:
         if "error" in summary:
             print(f"Record {summary['name']} could not be read: {summary['error']}")
         for message in summary.get("warnings", ()):
             print(f"Record {summary['name']}: {message}")
     print(f"Analysed {sum('error' not in s for s in summaries)} of {len(summaries)} records.")
+    sys.stdout.flush()
+    rows = _compare(task, summaries) if "cohort" in task.settings else list(map(row_of, summaries))
+    write_table(rows, task.note.parent)
+
+
+def _compare(task: Task, summaries: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Write a cohort's first table and figures, and return its rows with all that they gain."""
+    from parasweep.cohorts.result import as_rows, cohort, write_results
+
+    fits = _summaries(task, task.settings["fits"], "fit.json") if "fits" in task.settings else {}
+    with located("cohort"):
+        study = cohort(summaries, **task.settings["cohort"], fits=fits.values())
+    write_results(study, task.note.parent.with_name("cohort"))
+    print(f"Included {study.table['included'].sum()} of {len(summaries)} records.")
+    return as_rows(study.table)
 
 
 def list_verdicts(task: Task) -> None:
@@ -266,7 +305,7 @@ def list_verdicts(task: Task) -> None:
         f"{name}: not fitted ({summary['error']})\n"
         if "error" in summary
         else f"{name}: {summary['verdict']} ({summary['reason']})\n"
-        for name, summary in _summaries(task).items()
+        for name, summary in _summaries(task, task.settings, "fit.json").items()
     )
     write_text(Path(task.outputs[0]), text)
     print(text, end="")
@@ -275,12 +314,16 @@ def list_verdicts(task: Task) -> None:
 def kept_summary(task: Task) -> Path:
     """Find a record's summary, or the copy that outlives Snakemake's deleting of that output."""
     output = Path(task.outputs[0])
-    return output if output.exists() else output.with_name(f".{output.name}")
+    return output if output.exists() else summary_copy(task)
+
+
+def summary_copy(task: Task) -> Path:
+    output = Path(task.outputs[0])
+    return output.with_name(f".{output.name}")
 
 
 def _keep_summary(task: Task) -> None:
-    output = Path(task.outputs[0])
-    write_text(output.with_name(f".{output.name}"), output.read_text("utf-8"))
+    write_text(summary_copy(task), Path(task.outputs[0]).read_text("utf-8"))
     show_in_report(task)
 
 
@@ -302,6 +345,8 @@ def _run(rules: Sequence[Callable[..., None]]) -> None:
     run = next(each for each in rules if each.__name__ == rule)
     if run in (compute_shards, publish_cube, draw_maps):
         return run(Path(folder), *names, threads=options.threads)
+    if run is analyze_records:
+        return run(Path(folder), *names)
     task = read_job(Path(folder), "/".join([rule, *names]))
     threads = {"threads": options.threads} if run is fit_record else {}
     with task.making():
@@ -314,5 +359,5 @@ def main(*rules: Callable[..., None]) -> NoReturn:
 
 
 if __name__ == "__main__":
-    of_records = (analyze_record, tabulate_cohort, fit_record, list_verdicts)
+    of_records = (analyze_record, analyze_records, tabulate_cohort, fit_record, list_verdicts)
     main(compute_shards, publish_cube, draw_maps, *of_records)

@@ -38,6 +38,8 @@ class Plan(BaseModel):
     """The curves of each job that draws, by sweep."""
     records: list[str]
     fitted: list[str]
+    cohort: list[str]
+    """The file names of the first table and the figures across patients."""
     on_dask_cluster: bool
 
     @property

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from parasweep._locks import is_locked, locked
+from parasweep.cohorts.settings import result_files
 from parasweep.cubes.build import Build
 from parasweep.cubes.overview import FEWEST_CELLS, is_worth_an_overview
 from parasweep.cubes.spec import Spec
@@ -28,6 +29,7 @@ from parasweep.pipeline import cluster
 from parasweep.pipeline.config import Project, Sweep
 from parasweep.pipeline.jobs import show_in_report, sweep_yaml
 from parasweep.pipeline.made_from import NOTE, code_of
+from parasweep.pipeline.many_records import ManyRecords
 from parasweep.pipeline.plan import REPORT_LINKS, START_UP_MB, Job, Part, Plan, SweepPlan
 from parasweep.pipeline.record_sources import ANALYSIS, FIT, RecordSources
 from parasweep.pipeline.snakemake_api import Invocation
@@ -46,6 +48,8 @@ class Planner:
     def __init__(self, run: Invocation, project: Project) -> None:
         self.run, self.project, self.workdir = run, project, Path.cwd()
         drawings = {name: _drawings(sweep, run.cores) for name, sweep in project.sweeps.items()}
+        fitted = [name for name, record in project.records.items() if record.fit]
+        has_cohort = project.records and project.config.cohort
         self.plan = Plan(
             results=project.results,
             state=f".snakemake/parasweep/{_hash(project.results)[:8]}",
@@ -53,7 +57,8 @@ class Planner:
             sweeps={name: sweep.figures for name, sweep in project.sweeps.items()},
             drawings=drawings,
             records=list(project.records),
-            fitted=[name for name, record in project.records.items() if record.fit],
+            fitted=fitted,
+            cohort=result_files(with_fits=bool(fitted)) if has_cohort else [],
             on_dask_cluster=project.config.execution.on_dask_cluster,
         )
         self._code = cache(code_of)
@@ -61,6 +66,7 @@ class Planner:
         self._builds: dict[str, Build] = {}
         self._disk_needs: dict[int, float] = {}
         self.records = RecordSources(project, run, self._code)
+        self._many = ManyRecords(project, self.plan, run, self._code, self.job)
 
     def job(self, name: str) -> Job | None:
         """Plan the job of a name such as draw_maps/atlas/B, unless the config has no such job."""
@@ -70,10 +76,13 @@ class Planner:
         planners: dict[str, Callable[..., Job | None]] = {
             "cube": self._cube,
             "draw_maps": self._maps,
-            ANALYSIS.rule: lambda record: self.records.job(ANALYSIS, record),
+            ANALYSIS.rule: lambda name: self._many.with_part(
+                name, self.records.job(ANALYSIS, name)
+            ),
+            "analyze_records": self._many.shared_analysis,
             FIT.rule: lambda record: self.records.job(FIT, record),
-            ANALYSIS.table_rule: lambda: self.records.table(ANALYSIS, self.job),
-            FIT.table_rule: lambda: self.records.table(FIT, self.job),
+            ANALYSIS.table_rule: lambda: self._many.table(ANALYSIS),
+            FIT.table_rule: lambda: self._many.table(FIT),
             "reproduce_section": self._section,
             "tabulate_claims": self._claims,
         }

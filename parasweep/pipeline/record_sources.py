@@ -1,4 +1,4 @@
-"""Finds the files of a study's records, and plans the jobs that read them.
+"""Finds the files of a study's records, and plans the job that reads each.
 
 A file that is there but makes no sense is a result, and its job stores the reason. A file or a
 server that cannot be reached is not: earlier results stay as they are, and the next run tries
@@ -45,7 +45,7 @@ ANALYSIS = RecordJob(
     modules=("parasweep.records.report",),
     table_rule="tabulate_cohort",
     tables=("cohort.csv", "two_ratios.png", "two_ratios.pdf"),
-    table_modules=("parasweep.records.report",),
+    table_modules=("parasweep.records.table",),
 )
 FIT = RecordJob(
     rule="fit_record",
@@ -141,41 +141,6 @@ class RecordSources:
             self._no_connection = True
             raise
 
-    def table(self, kind: RecordJob, job_of: Callable[[str], Job | None]) -> Job:
-        """Plan the table, in which a record that is out of reach keeps its last summary."""
-        folder = f"{self._project.results}/{kind.folder}"
-        names = [
-            name for name, each in self._project.records.items() if kind is ANALYSIS or each.fit
-        ]
-        jobs = {name: job for name in names if (job := job_of(f"{kind.rule}/{name}"))}
-        away = {name: job for name, job in jobs.items() if "problem" in job.settings}
-        missing = {
-            name: [job.settings["record"]["path"], job.settings["problem"]]
-            for name, job in away.items()
-            if not _still_holds(job)
-        }
-        summaries = {
-            name: kept_summary(job) if name in away else Path(job.outputs[0])
-            for name, job in jobs.items()
-            if name not in missing
-        }
-        table = Job(
-            note=Path(folder, NOTE),
-            outputs=[f"{folder}/{table}" for table in kind.tables],
-            settings={"records": names, "missing": missing},
-            code=self._code_of(*kind.table_modules),
-            sources=list(summaries.values()),
-            upstream=[{"record": n} for n, file in summaries.items() if file.name == kind.summary],
-            follows_own_rule=any(job.follows_own_rule for job in jobs.values()),
-        )
-        # A run with nothing to do could not end by saying that a record is out of reach.
-        is_due = bool(away) or any(job.is_stale for job in jobs.values())
-        table.is_stale = is_due or not table.is_up_to_date()
-        for name in read_json(table.note).get("settings", {}).get("records", ()):
-            if name not in jobs and kind is ANALYSIS:
-                tell(f"Record {name} is no longer in the study. Its folder stays as it is.")
-        return table
-
 
 def _memory_mb(files: list[Path]) -> int:
     """Estimate the memory for a record, of whose limited beats each takes 2 bytes or more."""
@@ -193,11 +158,3 @@ def _check_none_is_gone(task: Task) -> None:
         for name, _ in note["sources"]:
             if name not in names:
                 raise InputError(f"{name} is gone")
-
-
-def _still_holds(task: Task) -> bool:
-    note, summary = read_json(task.note), read_json(kept_summary(task))
-    entry = task.settings["record"]
-    if note:
-        return bool(summary) and note["settings"]["record"] == entry
-    return bool(summary) and summary.get("source", entry["path"]) == entry["path"]

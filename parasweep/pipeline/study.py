@@ -130,13 +130,24 @@ class Jobs:
         files = [str(file) for file in job.sources if not PLACEHOLDER.search(str(file))]
         return [self._unless_settled(job, file) for file in files]
 
+    def source(self, key: str) -> Callable[[Any], list[str]]:
+        """Make an input of the one file of the user's that a setting names, if there is one."""
+
+        def files(wildcards: Any) -> list[str]:
+            file = job.settings.get(key) if (job := self._planned(wildcards)) else None
+            is_plain = file and not PLACEHOLDER.search(file)
+            return [self._unless_settled(job, file)] if job and file and is_plain else []
+
+        return files
+
     def reads(self, output: str) -> Callable[[Any], list[str]]:
         """Make an input of another rule's output, from each job of it that this one reads."""
 
         def files(wildcards: Any) -> list[str]:
             if not (job := self._planned(wildcards)):
                 return []
-            return [self._unless_settled(job, str(output).format(**each)) for each in job.upstream]
+            of_it = (each for each in job.upstream if all(f"{{{key}}}" in output for key in each))
+            return [self._unless_settled(job, str(output).format(**each)) for each in of_it]
 
         return files
 

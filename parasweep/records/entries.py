@@ -1,6 +1,7 @@
 """The `records` of a config: how each is read, and which files a folder or a pattern stands for."""
 
 import glob
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -103,18 +104,22 @@ Records = Annotated[dict[Text, Record], AfterValidator(_safe_names)]
 
 
 def resolve_records(
-    records: Records | None, earlier: Mapping[str, str] | None = None
+    records: Records | None, earlier: Mapping[str, str] | None = None, covariates: str | None = None
 ) -> dict[str, Record]:
     """Give each recording a `Record`, by the name of its folder of results.
 
     `earlier` has the path of each record that the study had in its last run. Those stay whose
-    folder no longer shows any record, as when a disk is not mounted.
+    folder no longer shows any record, as when a disk is not mounted. The file of `covariates` may
+    lie among the records, and is none of them.
     """
+    table = covariates and os.path.realpath(Path(covariates).expanduser())
     resolved: dict[str, Record] = {}
     taken: dict[str, str] = {}
     for key, entry in (records or {}).items():
         with located(f"records.{key}"):
             for name, path in _expand(key, entry.path, entry.annotator, earlier or {}):
+                if table and name != key and os.path.realpath(path) == table:
+                    continue
                 # Folders that differ only in case are one folder on macOS and Windows.
                 if name.casefold() in taken:
                     raise InputError(

@@ -1,5 +1,6 @@
 """The figures of a record's statistics, paper by paper: an analysis in, a Figure out."""
 
+import re
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -362,6 +363,7 @@ def _draw_periodicity(histogram: Axes, correlation: Axes, found: Periodicity) ->
 
 
 MAX_NAMED_RECORDS = 15
+PATTERN_MARKS = dict(zip(PATTERNS, ((BLUE, "o"), (GREEN, "s"), (VERMILION, "^")), strict=True))
 _GROUPS = (
     ("3 to 5 sinus beats", [3, 4, 5], "0.6"),
     ("Trigeminy", [2], BLUE),
@@ -419,13 +421,13 @@ def two_ratios_figure(summaries: Sequence[Mapping[str, Any]]) -> Figure:
     """Draw a dot for each record that has both ratios."""
     figure = titled_figure("", ONE_COLUMN, 3.4)
     axes = figure.add_subplot(xlabel="T/B-PEI", ylabel="T/B-IEI")
-    placed = [summary for summary in summaries if summary.get("pattern")]
-    axes.set_title(f"{len(placed)} of {len(summaries)} records", size=8)
+    placed = [each for each in summaries if all(map(each.get, ("pattern", "tb_pei", "tb_iei")))]
+    axes.set_title(f"{len(placed):,} of {len(summaries):,} records", size=8)
     if not placed:
         explain_empty(axes, "no record has both bigeminy and trigeminy")
         return figure
     is_small = len(placed) <= MAX_NAMED_RECORDS
-    for pattern, color, marker in zip(PATTERNS, (BLUE, GREEN, VERMILION), "os^", strict=True):
+    for pattern, (color, marker) in PATTERN_MARKS.items():
         group = [summary for summary in placed if summary["pattern"] == pattern]
         x, y = ([summary[key] for summary in group] for key in ("tb_pei", "tb_iei"))
         label = f"{pattern.capitalize()} ({len(group)})"
@@ -434,13 +436,20 @@ def two_ratios_figure(summaries: Sequence[Mapping[str, Any]]) -> Figure:
         axes.axvline(limit, color=GREY, linestyle=":", linewidth=0.7)
     axes.update_datalim([(0.65, 1.1), (1.55, 2.0)])
     axes.margins(0.1)
+    shared = _shared_start([each["name"] for each in summaries])
     for summary in placed if is_small else ():
         place = (summary["tb_pei"], summary["tb_iei"])
-        axes.annotate(
-            literal(summary["name"][:20]), place, (4, -2), textcoords="offset points", size=5.5
-        )
+        name = summary["name"].removeprefix(shared)[:20]
+        axes.annotate(literal(name), place, (4, -2), textcoords="offset points", size=5.5)
     figure.legend(loc="outside lower center", ncols=3, columnspacing=0.6, handletextpad=0)
     return figure
+
+
+def _shared_start(names: Sequence[str]) -> str:
+    """Find the words with which all names start, as those of a folder's records do."""
+    starts = [names[0][: mark.end()] for mark in re.finditer(r"[-_]", names[0])]
+    shared = [start for start in starts if all(name.startswith(start) for name in names)]
+    return shared[-1] if shared and len(names) > 1 else ""
 
 
 FIGURES: dict[str, Callable[[Measurements, str], Figure]] = {

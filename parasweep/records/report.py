@@ -1,17 +1,14 @@
-"""An analysis in words and in files, and one table for a cohort of them."""
+"""An analysis in words and in files."""
 
-import csv
-import io
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from parasweep._io.files import replacing, write_json, write_text
-from parasweep._io.text import not_a_formula
+from parasweep._io.files import replacing, write_json
 from parasweep.core.beats import BeatSeries, Kind
 from parasweep.errors import warn
 from parasweep.records.analysis import Analysis, analyze
@@ -89,61 +86,9 @@ def untimed_summary(
     return summary | known | dict.fromkeys(unknown) | {"undefined": dict.fromkeys(unknown, reason)}
 
 
-_NIB_COLUMNS = tuple(f"nib_{nib}" for nib in range(6))
-_HOLTER_COLUMNS = (
-    *("burden", "pvcs_per_hour", "couplets", "runs", "longest_run", "commonest_nib", "snib"),
-    *("heart_rate_class", "heart_rate_correlation", "heart_rate_p", "xx_xr_slope_windowed"),
-)
-_COUNT_COLUMNS = {
-    "n_hours": "heart_rate_class",
-    "n_sinus_cycles": "ectopic_fraction",
-    "n_coupled_pvcs": "coupling_mean_s",
-    "n_xx_xr_windows": "xx_xr_slope_windowed",
-    "n_xx_xr_intervals": "xx_xr_slope",
-    "n_murakawa_dots": "murakawa_type",
-    "n_period_intervals": "period_s",
-    "n_bigeminy": "bigeminy_pei_s",
-    "n_trigeminy": "trigeminy_pei_s",
-    "n_ecl_intervals": "ecl_s",
-}
-COLUMNS = (
-    *("name", "source", "error", "interpolated", "pattern"),
-    *(
-        key
-        for key in MEASURES
-        if key not in (*_HOLTER_COLUMNS, "heart_rate_bpm", "repetitive_share")
-    ),
-    *_NIB_COLUMNS,
-    *("unknown_labels", "gaps", "broken_intervals"),
-    *_HOLTER_COLUMNS,
-    *("marks", "non_sinus_time_s", "unreadable_time_s", "warnings"),
-    *_COUNT_COLUMNS,
-)
-"""New ones go last, since programs may take a column by its place."""
-
-
 def failure(name: str, source: str, error: Exception) -> dict[str, Any]:
     """Make what stands for the summary of a record that could not be read."""
     return {"name": name, "source": source, "error": str(error)}
-
-
-def cohort_csv(summaries: Iterable[Mapping[str, Any]]) -> str:
-    """Write a row for each summary. What is undefined is empty."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(COLUMNS)
-    for summary in summaries:
-        row = dict(summary)
-        if "error" not in summary:
-            row |= summary["left_out"] | dict(zip(_NIB_COLUMNS, summary["nib_0_to_5"], strict=True))
-            row["unknown_labels"] = sum(summary["unknown_labels"].values())
-            # The summary of a record that is out of reach may be an earlier release's.
-            row["warnings"] = "; ".join(summary.get("warnings", ()))
-            row |= {
-                name: summary.get("counts", {}).get(key) for name, key in _COUNT_COLUMNS.items()
-            }
-        writer.writerow(not_a_formula(row.get(column)) for column in COLUMNS)
-    return text.getvalue()
 
 
 def analyze_beats(
@@ -194,16 +139,3 @@ def write_failure(failure: Mapping[str, Any], folder: Path) -> None:
     (folder / "statistics.nc").unlink(missing_ok=True)
     _remove_figures(folder / "figures")
     write_json(folder / "summary.json", failure)
-
-
-def write_cohort(summaries: Sequence[Mapping[str, Any]], folder: Path, figure: bool = True) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    write_text(folder / "cohort.csv", cohort_csv(summaries))
-    if figure:
-        from parasweep.plotting.files import save
-        from parasweep.records.figures import two_ratios_figure
-
-        save(two_ratios_figure(summaries), folder / "two_ratios")
-    else:
-        for suffix in ("png", "pdf"):
-            (folder / f"two_ratios.{suffix}").unlink(missing_ok=True)

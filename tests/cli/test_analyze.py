@@ -7,7 +7,8 @@ import pytest
 from parasweep.cli import main
 from parasweep.records import analyze, figures
 from parasweep.records.figures import heartprint_figure
-from parasweep.records.report import cohort_csv, failure
+from parasweep.records.report import failure
+from parasweep.records.table import row_of, write_table
 from tests.records.series import as_csv, rhythm, write_record
 
 
@@ -72,8 +73,9 @@ def test_an_unreadable_file_does_not_stop_a_cohort(capsys, monkeypatch):
     assert json.loads(Path("out/beats-2/summary.json").read_text()) == json.loads(out)[1]
 
 
-def test_a_name_is_no_formula_in_the_cohort_table():
-    (row,) = csv.DictReader(cohort_csv([failure("a", "=1+1.csv", OSError("-"))]).splitlines())
+def test_a_name_is_no_formula_in_the_cohort_table(tmp_path):
+    write_table([row_of(failure("a", "=1+1.csv", OSError("-")))], tmp_path, figure=False)
+    (row,) = csv.DictReader((tmp_path / "cohort.csv").read_text().splitlines())
     assert (row["source"], row["error"]) == ("'=1+1.csv", "'-")
 
 

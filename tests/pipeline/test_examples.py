@@ -22,8 +22,8 @@ def project(tmp_path_factory):
     config = {"prcs": {}, "sweeps": {}}
     examples = TEMPLATE / "config/examples"
     for example in set(examples.glob("*.yaml")) - {examples / "own_model.yaml"}:  # It has its own.
-        for section, entries in coarser(read_config(example)).items():
-            config[section] |= entries
+        for section in config:
+            config[section] |= coarser(read_config(example).get(section, {}))
     config["prcs"]["mine"] |= {"measured": str(examples / "measured.csv"), "resamples": 5}
     project = Project(tmp_path_factory.mktemp("examples"), **config)
     project.run()

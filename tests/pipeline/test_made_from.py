@@ -31,7 +31,7 @@ def code_after(monkeypatch, modules, edited):
         (ANALYSIS.modules, "_io.tables", True),
         (ANALYSIS.modules, "records.figures", True),
         (ANALYSIS.modules, "fitting.search", False),
-        (ANALYSIS.table_modules, "records.report", True),
+        (ANALYSIS.table_modules, "records.table", True),
         (FIT.modules, "fitting.verdict", True),
         (FIT.modules, "models.heart.mechanisms.parasystole", True),
         (FIT.modules, "models.heart.mechanisms.reentry", True),

@@ -1,6 +1,5 @@
 """Windows, and what Holter studies report, against plain implementations."""
 
-import csv
 import re
 
 import numpy as np
@@ -11,7 +10,7 @@ from parasweep import InputError, simulate
 from parasweep.records import analyze
 from parasweep.records.day_figure import day_figure
 from parasweep.records.readers.source import read_beats
-from parasweep.records.report import cohort_csv
+from parasweep.records.table import row_of
 from tests.records.series import labels_of, rhythm, series, summary
 
 
@@ -58,7 +57,7 @@ def test_burden_couplets_runs_and_snib():
     expected = {"couplets": 2, "runs": 2, "longest_run": 5, "commonest_nib": 0, "snib": 8}
     expected |= {"burden": round(14 / 26, 6), "pvcs_per_hour": 14 * 3600 / 20}
     assert {key: result[key] for key in expected} == expected
-    (row,) = csv.DictReader(cohort_csv([result]).splitlines())
+    row = row_of(result)
     assert {key: float(row[key]) for key in expected} == expected
 
 

@@ -22,6 +22,20 @@ def map_file(sweep, curve, name):
     )
 
 
+def cohort_file(name):
+    """Name a result of the cohort, and give it a place in the report unless it is a PDF."""
+    path, (kind, suffix) = f"{RESULTS}/cohort/{name}", name.split(".")
+    if suffix == "pdf":
+        return path
+    caption = "record_two_ratios" if kind == "two_ratios" else f"cohort_{kind}"
+    return report(
+        path,
+        caption=f"../report/{caption}.rst",
+        category="Cohort",
+        labels={"result": f"included records: {name}"},
+    )
+
+
 def paper_if_reported(wildcards):
     """Add the papers, once made, to a plain `--report`, which shows only the default target."""
     contents = [f"{RESULTS}/paper/{section}/contents.json" for section in PAPER_SECTIONS]

@@ -1,14 +1,39 @@
 # The statistics of each configured record, and of their cohort.
 
 ANALYSIS_JOB = PARASWEEP.jobs("analyze_record", "{record}")
+SHARED_JOB = PARASWEEP.jobs("analyze_records", "{part}")
 COHORT_JOB = PARASWEEP.jobs("tabulate_cohort")
 RECORD_TARGETS = [f"{RESULTS}/records/cohort.csv"] if PLAN.records else []
+
+
+rule analyze_records:
+    """Analyse a share of many records that have no figures, and leave an empty token."""
+    input:
+        beats=SHARED_JOB.sources,
+        stamp=SHARED_JOB.stamp,
+    output:
+        token=touch(f"{PLAN.state}/records/{{part}}"),
+    log:
+        f"{RESULTS}/logs/analyze_records/{{part}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/analyze_records/{{part}}.tsv"
+    wildcard_constraints:
+        part="[^/]+",
+    threads: SHARED_JOB.threads
+    resources:
+        mem_mb=SHARED_JOB.mem_mb,
+        runtime=SHARED_JOB.minutes,
+    params:
+        run=SHARED_JOB.command(),
+    shell:
+        "{params.run} analyze_records {wildcards.part} > {log:q} 2>&1"
 
 
 rule analyze_record:
     """Read one record, and write its summary, Dataset and figures."""
     input:
         beats=ANALYSIS_JOB.sources,
+        shared=ANALYSIS_JOB.reads(rules.analyze_records.output.token),
         stamp=ANALYSIS_JOB.stamp,
     output:
         summary=update(f"{RESULTS}/records/{{record}}/summary.json"),
@@ -39,9 +64,12 @@ rule analyze_record:
 
 
 rule tabulate_cohort:
-    """Gather the summaries in one table and the two-ratios plot."""
+    """Gather the summaries in one table, and give a cohort its first table and figures."""
     input:
         summaries=COHORT_JOB.reads(rules.analyze_record.output.summary),
+        shared=COHORT_JOB.reads(rules.analyze_records.output.token),
+        fits=VERDICTS_JOB.reads(rules.fit_record.output.summary) if PLAN.cohort else [],
+        covariates=COHORT_JOB.source("covariates"),
         stamp=COHORT_JOB.stamp,
     output:
         table=report(
@@ -57,6 +85,7 @@ rule tabulate_cohort:
             labels={"result": "two ratios"},
         ),
         pdf=f"{RESULTS}/records/two_ratios.pdf",
+        cohort=[cohort_file(name) for name in PLAN.cohort],
     log:
         f"{RESULTS}/logs/tabulate_cohort.log",
     benchmark:

@@ -128,7 +128,9 @@ def test_doubtful_measurements_are_refused(tmp_path, given, control, cause):
 )
 def test_a_response_that_may_be_in_either_unit_is_refused(tmp_path, header, cycle, control, mend):
     columns = (cycle * PHASE, -cycle * SHIFT)
-    with pytest.raises(InputError, match=r"may be a share of the cycle, or in .*unit in the header"):
+    with pytest.raises(
+        InputError, match=r"may be a share of the cycle, or in .*unit in the header"
+    ):
         read(tmp_path, table(header, *columns), control)
     assert read(tmp_path, table(mend, *columns), control).shift == pytest.approx(
         SHIFT[np.argsort(PHASE)], abs=1e-8

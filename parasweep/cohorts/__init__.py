@@ -1,0 +1,1 @@
+"""A cohort study: which records are included, how their groups differ, and its figures."""
