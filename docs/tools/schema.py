@@ -72,7 +72,7 @@ def _curve() -> Schema:
 
 
 def _sweeps() -> Schema:
-    """The definition of a sweep, and of each parameter that several models share."""
+    """Define a sweep, and each parameter that several models share."""
     models = list(map(model_named, BUILT_IN))
     uses = Counter(each for model in models for each in model.parameters)
     shared = {each.name: each for each, count in uses.most_common()[::-1] if count > 1}
@@ -135,7 +135,7 @@ _SECTIONS = ("FigureSettings", "Execution")
 
 
 def _untitled(schema: Any) -> Any:
-    """Pydantic's titles only repeat each key."""
+    """Remove Pydantic's titles, which only repeat each key."""
     if not isinstance(schema, dict):
         return [*map(_untitled, schema)] if isinstance(schema, list) else schema
     return {key: _untitled(each) for key, each in schema.items() if key != "title"}

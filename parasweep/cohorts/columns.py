@@ -26,6 +26,8 @@ MAIN_STATISTICS = (
 )
 
 _IN_WORDS = MEASURES | {
+    "burden": ("PVC burden, as a share of all beats", "1"),
+    "duration_s": ("length of the record", "s"),
     "pattern": ("Takayanagi's pattern", "1"),
     "heart_rate_class": ("dependence of PVCs on the heart rate", "1"),
     "period_found": ("a period is found", "1"),

@@ -27,6 +27,8 @@ from parasweep.plotting.style import (
 from parasweep.records.figures import PATTERN_MARKS
 
 Style = dict[str, Any]
+Styles = list[tuple[str, pd.DataFrame, Style]]
+"""The name, the records and the look of each group."""
 _MARKERS = "os^DvP<X>*"
 _LINE = 0.135  # The height of a line of text, in inches.
 _TYPES = {1: "Type 1\nclusters", 2: "Type 2\nflat band", 3: "Type 3\nother"}
@@ -100,8 +102,8 @@ def _flow_boxes(flow: pd.DataFrame, groups: Groups) -> list[str]:
     """List the text of each box from the top."""
     boxes = [f"{_count(flow['remaining'].iloc[0])} assessed"]
     for criterion, excluded in zip(flow["criterion"][1:], flow["excluded"][1:], strict=True):
-        words = textwrap.fill(criterion, 46, max_lines=4, placeholder=" …")
-        boxes.append(f"{excluded:,} excluded, by the criterion\n{literal(words)}")
+        words = textwrap.fill(f"Criterion: {criterion}", 46, max_lines=4, placeholder=" …")
+        boxes.append(f"{excluded:,} excluded\n{literal(words)}")
     included = flow["remaining"].iloc[-1]
     lines = [f"   {_label(name, 36)}: {len(group):,}" for name, group in groups.items()]
     if groups and (rest := included - sum(map(len, groups.values()))):
@@ -136,6 +138,7 @@ def murakawa_figure(included: pd.DataFrame) -> Figure:
     pairs = zip(counts["Period found"], counts["No period"], strict=True)
     axes.bar_label(bars, [f"{yes} of {yes + no}" * bool(yes + no) for yes, no in pairs], padding=2)
     axes.set_ylim(0, 1.12 * bottom.max())
+    axes.set_title(f"{axes.get_title()}; above each bar, periods found", size=8)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(loc="outside lower center", ncols=3, columnspacing=1, handlelength=1)
     return figure
@@ -144,7 +147,7 @@ def murakawa_figure(included: pd.DataFrame) -> Figure:
 @journal_style()
 def burden_figure(included: pd.DataFrame, groups: Groups, group_by: str | None) -> Figure:
     """Draw each record's burden against its mean heart rate."""
-    figure = titled_figure("", ONE_COLUMN, 3.2 + 0.05 * len(groups))
+    figure = titled_figure("", ONE_COLUMN, 3.2 + 0.1 * len(groups))
     axes = figure.add_subplot(xlabel="Mean heart rate (1/min)", ylabel="PVC burden (%)")
     placed = len(_complete(included, "heart_rate_bpm", "burden"))
     axes.set_title(f"{placed:,} of {_count(len(included))}", size=8)
@@ -164,7 +167,7 @@ def burden_figure(included: pd.DataFrame, groups: Groups, group_by: str | None) 
 @journal_style()
 def mechanisms_figure(included: pd.DataFrame, groups: Groups, group_by: str | None) -> Figure:
     """Draw the verdicts of the fits, and the period of each focus that is the verdict."""
-    figure = titled_figure("", TWO_COLUMNS, 2.9 + 0.04 * len(groups))
+    figure = titled_figure("", TWO_COLUMNS, 2.9 + 0.1 * len(groups))
     verdicts, periods = figure.subplots(1, 2)
     fitted = _complete(included, "verdict")["verdict"]
     verdicts.set_title(f"a  Verdicts, in {len(fitted):,} of {_count(len(included))}", loc="left")
@@ -183,9 +186,7 @@ def mechanisms_figure(included: pd.DataFrame, groups: Groups, group_by: str | No
     return figure
 
 
-def _draw_verdicts(
-    axes: Axes, verdicts: pd.Series, styles: list[tuple[str, pd.DataFrame, Style]]
-) -> None:
+def _draw_verdicts(axes: Axes, verdicts: pd.Series, styles: Styles) -> None:
     names = sorted(set(verdicts), key=lambda name: (name in ("ambiguous", "none"), name))
     labels, left = [name.replace("_", " ") for name in names], np.zeros(len(names))
     for name, group, style in styles:
@@ -198,7 +199,7 @@ def _draw_verdicts(
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _draw_periods(axes: Axes, styles: list[tuple[str, pd.DataFrame, Style]]) -> None:
+def _draw_periods(axes: Axes, styles: Styles) -> None:
     """Draw a dot for each record and a line at each group's median."""
     jitter = np.random.default_rng(0)
     for place, (_, group, style) in enumerate(styles):
@@ -206,8 +207,9 @@ def _draw_periods(axes: Axes, styles: list[tuple[str, pd.DataFrame, Style]]) -> 
             x = place + jitter.uniform(-0.15, 0.15, len(te)) * (len(te) > 1)
             axes.plot(x, te, linestyle="", markersize=_marker_size(len(te)), alpha=0.8, **style)
             axes.hlines(np.median(te), place - 0.28, place + 0.28, color="black", linewidth=1)
-    slant: Style = {"rotation": 30, "ha": "right"} if len(styles) > 4 else {}
     names = [_label(name, 14) or "all" for name, _, _ in styles]
+    is_crowded = len(names) * max(map(len, names)) > 45
+    slant: Style = {"rotation": 30, "ha": "right"} if is_crowded else {}
     axes.set_xticks(range(len(styles)), names, **slant)
     axes.set(xlim=(-0.6, len(styles) - 0.4), ylabel="$t_E$ (s)")
 
@@ -219,7 +221,7 @@ def zone_map_figure(included: pd.DataFrame, groups: Groups, group_by: str | None
     from parasweep.plotting.plane import plane_of
     from parasweep.plotting.zones import draw_zones
 
-    figure = titled_figure("", TWO_COLUMNS, 4.4)
+    figure = titled_figure("", TWO_COLUMNS, 4.0 + 0.08 * len(groups))
     axes = figure.add_subplot()
     x, y = _complete(included, "best_te_ts", "best_theta_ts").to_numpy(float).T
     if not len(x):
@@ -228,23 +230,25 @@ def zone_map_figure(included: pd.DataFrame, groups: Groups, group_by: str | None
     cube = sweep(
         prc="pure",
         te_ts=np.linspace(1, max(4, x.max() + 0.2), _CELLS[0]),
-        theta_ts=np.linspace(0, _MOST_THETA_TS, _CELLS[1]),
+        theta_ts=np.linspace(0, np.clip(y.max() + 0.05, 0.8, _MOST_THETA_TS), _CELLS[1]),
         iterations=2000,
         threads=1,
     )
+    _draw_foci(axes, list(_styles(included, groups)), 1.5 * _marker_size(len(x)))
+    _legend(figure, axes, group_by, 6)  # The zones' labels are fitted to the room that it leaves.
     draw_zones(axes, plane_of(cube), legend=False, marks=list(zip(x, y, strict=True))[:50])
-    look: Style = {"linestyle": "", "markersize": 1.5 * _marker_size(len(x)), "zorder": 10}
-    for name, group, style in _styles(included, groups):
-        placed = group.loc[_complete(group, "best_te_ts", "best_theta_ts").index]
-        is_verdict = placed["verdict"] == placed["best_model"]
-        filled: Style = {"markeredgecolor": "black", "markeredgewidth": 0.6}
-        hollow: Style = {"markerfacecolor": "white", "markeredgewidth": 1.2}
-        for which, fill, words in ((is_verdict, filled, "the"), (~is_verdict, hollow, "not the")):
-            if len(spots := placed.loc[which, ["best_te_ts", "best_theta_ts"]].to_numpy(float)):
-                label = f"{f'{_label(name)}: ' * bool(name)}{words} verdict ({len(spots):,})"
-                axes.plot(*spots.T, label=label, clip_on=False, **style, **look, **fill)
-    axes.set_title("", loc="right")
-    title = f"Best foci of {_count(len(x))}, on the NIB zones of pure parasystole"
-    axes.set_title(title, loc="left")
-    _legend(figure, axes, group_by, 6)
+    axes.set_xlim(left=x.min() - 0.05 if x.min() < 1 else None)
+    axes.set_title(f"Fitted foci of {_count(len(x))}, on the zones of pure parasystole", loc="left")
+    axes.set_title("Hollow: best model, but not the verdict", loc="right", size=7)
     return figure
+
+
+def _draw_foci(axes: Axes, styles: Styles, size: float) -> None:
+    look: Style = {"linestyle": "", "markersize": size, "zorder": 10, "clip_on": False}
+    for name, group, style in styles:
+        placed = _complete(group, "best_te_ts", "best_theta_ts", "verdict", "best_model")
+        spots = placed[["best_te_ts", "best_theta_ts"]].to_numpy(float)
+        is_verdict = (placed["verdict"] == placed["best_model"]).to_numpy(bool)
+        label = f"{_label(name)} ({len(spots):,})" if name else None
+        axes.plot(*spots[is_verdict].T, label=label, mec="black", mew=0.6, **style, **look)
+        axes.plot(*spots[~is_verdict].T, mfc="white", mew=1.2, **style, **look)

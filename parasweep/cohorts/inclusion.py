@@ -15,10 +15,10 @@ from parasweep.cohorts.settings import Bounds
 from parasweep.errors import InputError, located, warn
 
 _COMPARISONS = {
-    "at_least": operator.ge,
-    "above": operator.gt,
-    "at_most": operator.le,
-    "below": operator.lt,
+    "at_least": (operator.ge, "≥"),
+    "above": (operator.gt, ">"),
+    "at_most": (operator.le, "≤"),
+    "below": (operator.lt, "<"),
 }
 _TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 
@@ -34,7 +34,7 @@ def criteria_of(table: pd.DataFrame, include: Mapping[str, Bounds]) -> list[Crit
     """Judge the records by each column's bounds. An unreadable record is judged by none."""
     found = []
     if "error" in table and len(errors := table["error"].dropna().astype(str)):
-        found.append(Criterion("a readable file", "could not be read: " + errors))
+        found.append(Criterion("the file can be read", "could not be read: " + errors))
         table = table.drop(errors.index)
     for column, bounds in include.items():
         with located(f"include.{column}"):
@@ -71,29 +71,33 @@ def flow_of(table: pd.DataFrame, criteria: list[Criterion]) -> pd.DataFrame:
 
 def _criterion(column: str, values: pd.Series, bounds: Bounds) -> Criterion:
     known, words, reasons = values.dropna(), [], dict[int, str]()
-    for demand, is_met in _demands(column, known, bounds):
-        words.append(demand)
+    for demand, formula, is_met in _demands(column, known, bounds):
+        words.append(formula)
         for row, value in known[~is_met].items():
             reasons.setdefault(row, f"{column} is {as_level(value)}, and must be {demand}")
     if not bounds.or_missing:
         reasons |= dict.fromkeys(values.index[values.isna()], f"{column} has no value")
-    demands = " and ".join(words) or "known"
-    text = f"{in_words(column)}: {demands}{', or unknown' * bounds.or_missing}"
+    demands = " and ".join(words) or "is known"
+    text = f"{in_words(column)} {demands}{', or unknown' * bounds.or_missing}"
     return Criterion(text, pd.Series(reasons, dtype=object))
 
 
-def _demands(column: str, values: pd.Series, bounds: Bounds) -> Iterator[tuple[str, pd.Series]]:
-    """Yield each demand of the bounds in words, with the values that meet it."""
-    for key, compare in _COMPARISONS.items():
+def _demands(
+    column: str, values: pd.Series, bounds: Bounds
+) -> Iterator[tuple[str, str, pd.Series]]:
+    """Yield each demand of the bounds in words and in signs, with the values that meet it."""
+    for key, (compare, sign) in _COMPARISONS.items():
         if (limit := getattr(bounds, key)) is not None:
-            yield f"{key.replace('_', ' ')} {limit:,.12g}", compare(_numbers(values), limit)
+            words, is_met = key.replace("_", " "), compare(_numbers(values), limit)
+            yield f"{words} {limit:,.12g}", f"{sign} {limit:,.12g}", is_met
     for listed, is_wanted in ((bounds.one_of, True), (bounds.none_of, False)):
         if listed:
             plain = values.astype(object).map(_plain)
             _check_occurrence(column, values, set(plain), listed)
             names = " or ".join(map(as_level, listed))
             is_listed = plain.isin(list(map(_plain, listed)))
-            yield (names, is_listed) if is_wanted else (f"other than {names}", ~is_listed)
+            demand = names if is_wanted else f"other than {names}"
+            yield demand, f"is {demand}", is_listed == is_wanted
 
 
 def _numbers(values: pd.Series) -> pd.Series:

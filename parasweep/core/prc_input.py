@@ -119,7 +119,7 @@ _ZIGZAG = 0.05  # A change of slope that matters to λ.
 
 
 def warn_if_noisy(name: str, definition: Mapping[str, Any]) -> None:
-    """A drawn curve bends one way for a stretch. Noise bends it back at most points."""
+    """Warn of noisy points, which bend a curve back at most of them, as no drawn curve does."""
     if len(points := np.array(definition.get("points", ()))) < FEWEST_POINTS:
         return
     widths, rises = np.diff(points, axis=0).T
@@ -133,7 +133,7 @@ def warn_if_noisy(name: str, definition: Mapping[str, Any]) -> None:
 
 
 def _pieces(given: Mapping[str, Any]) -> dict[str, Any]:
-    """A function, or what a cube has stored of one or of measurements."""
+    """Build a curve from a function, or from the pieces that a cube has stored."""
     if "function" in given:
         check_keys(given, ["function"])
         if not callable(given["function"]):
@@ -151,7 +151,7 @@ def _pieces(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def curve_of(definition: Mapping[str, Any], resample: int) -> Mapping[str, Any]:
-    """What `build_curve` takes. Only a measured curve changes along `resample`."""
+    """Make the curve of a definition. Only a measured curve changes along `resample`."""
     return definition["fitted"][resample] if "fitted" in definition else definition
 
 
@@ -160,7 +160,7 @@ def _plain(given: Any) -> Any:
 
 
 def resolve_curves(given: Any, own: Mapping[str, Any]) -> tuple[Curves, bool]:
-    """The curves that `given` names or defines, and whether they form an axis.
+    """Return the curves that `given` names or defines, and whether they form an axis.
 
     `own` holds the user's named definitions.
     """

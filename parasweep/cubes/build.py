@@ -121,7 +121,7 @@ class Build:
 
     @cached_property
     def result(self) -> StoredCube | None:
-        """The finished cube of this sweep, if there is one: published, or superseded by a slip."""
+        """Find the finished cube of this sweep, which is published or was superseded by a slip."""
         if self.afresh:
             return None
         if self.published and self._is_result(self.published):
@@ -172,7 +172,7 @@ class Build:
 
     @cached_property
     def done(self) -> dict[int, tuple[reuse.Source, ShardEntry]]:
-        """The shards that exist whole: in the checkpoint, or in earlier work on this very grid."""
+        """Find the shards that exist whole: in the checkpoint, or in earlier work on this grid."""
         alike = [
             source
             for source in self._own_sources
@@ -192,7 +192,7 @@ class Build:
 
     @cached_property
     def missing(self) -> dict[int, int]:
-        """The shards that must be written, each with the number of cells to compute for it."""
+        """Find the shards that must be written, each with the number of its cells to compute."""
         shards = [shard for shard in range(self.layout.shard_count) if shard not in self.done]
         overlaps = reuse.find_overlaps(self.spec, self.sources(self._own_sources)) if shards else []
         reusable = reuse.count_reusable(self.layout, overlaps, shards)

@@ -54,24 +54,24 @@ class Record:
 
     @cached_property
     def intervals(self) -> Array:
-        """The sinus cycles, as a model takes them."""
+        """Return the sinus cycles as a model takes them."""
         return np.clip(self.ectopy.cycles.length, SHORTEST_INTERVAL, LONGEST_INTERVAL)
 
     @cached_property
     def _starts(self) -> Array:
-        """The start of each of the joined cycles, and then the end of the last."""
+        """Return the start of each of the joined cycles, and then the end of the last."""
         return np.cumsum(np.r_[0, self.intervals])
 
     @cached_property
     def _conducted(self) -> Array:
-        """Which of `_starts` are sinus beats that were seen."""
+        """Tell which of `_starts` are sinus beats that were seen."""
         beats = self.ectopy.beats
         is_seen = np.isin(self.ectopy.cycles.start, beats.time[beats.kind == Kind.SINUS])
         return np.flatnonzero(np.r_[is_seen, True])
 
     @cached_property
     def _pvc_times(self) -> tuple[Array, Array]:
-        """The cycle and the joined time of each PVC that has one."""
+        """Find the cycle and the joined time of each PVC that has one."""
         cycles, time = self.ectopy.cycles, self.ectopy.pvcs.time
         cycle = cycles.containing(time)
         cycle, time = cycle[cycle >= 0], time[cycle >= 0]
@@ -94,7 +94,7 @@ class Record:
 
     @cached_property
     def episodes(self) -> Episodes:
-        """The silences before the first PVC and after the last are episodes too."""
+        """Cut the record into episodes, counting the silences at its two ends."""
         (_, time), conducted = self._pvc_times, self._conducted
         sinus, opens = self._starts[conducted], np.flatnonzero(~self.pvcs.repeats())
         opened = np.r_[self.intervals[0] / 2, time[opens]]

@@ -116,22 +116,22 @@ class Fit:
 
     @property
     def verdict(self) -> str:
-        """A mechanism's name, "ambiguous" or "none"."""
+        """The verdict is a mechanism's name, "ambiguous" or "none"."""
         return self._verdict.name
 
     @property
     def best(self) -> dict[str, Any]:
-        """The best mechanism, whatever the verdict, and its parameters."""
+        """Give the best mechanism, whatever the verdict, and its parameters."""
         return self._evidence.parameters(self._evidence.best)
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """The 95 % range of each parameter, if that mechanism is the true one."""
+        """Give the 95 % range of each parameter, which holds if that mechanism is the true one."""
         return {name: ends for name, ends in self._evidence.ranges.items() if name != "period"}
 
     @property
     def cubes(self) -> dict[str, xr.Dataset]:
-        """The scores on each mechanism's coarse grid, and on `parasystole_fine`."""
+        """Give the scores on each mechanism's coarse grid, and on `parasystole_fine`."""
         searches = self._evidence.searches.values()
         return {name: cube for found in searches for name, cube in found.cubes.items()}
 

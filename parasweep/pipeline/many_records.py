@@ -24,7 +24,7 @@ from parasweep.pipeline.snakemake_api import Invocation
 from parasweep.records.table import COLUMNS
 
 FEWEST_TO_SHARE = 32
-_PARTS, _RECORDS_IN_A_PART = 16, 100
+_PARTS, _RECORDS_IN_A_PART = 8, 100
 
 
 class ManyRecords:

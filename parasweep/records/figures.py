@@ -437,10 +437,13 @@ def two_ratios_figure(summaries: Sequence[Mapping[str, Any]]) -> Figure:
     axes.update_datalim([(0.65, 1.1), (1.55, 2.0)])
     axes.margins(0.1)
     shared = _shared_start([each["name"] for each in summaries])
-    for summary in placed if is_small else ():
-        place = (summary["tb_pei"], summary["tb_iei"])
+    spots = np.array([(summary["tb_pei"], summary["tb_iei"]) for summary in placed])
+    for summary, spot in zip(placed if is_small else (), spots, strict=False):
         name = summary["name"].removeprefix(shared)[:20]
-        axes.annotate(literal(name), place, (4, -2), textcoords="offset points", size=5.5)
+        across, up = ((spots - spot) / (np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim()))).T
+        # A name that would run into another dot is left out.
+        if np.sum((across >= 0) & (across < 0.04 + 0.017 * len(name)) & (abs(up) < 0.03)) == 1:
+            axes.annotate(literal(name), spot, (4, -2), textcoords="offset points", size=5.5)
     figure.legend(loc="outside lower center", ncols=3, columnspacing=0.6, handletextpad=0)
     return figure
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from parasweep._io.files import replacing, write_json
 from parasweep.core.beats import BeatSeries, Kind
@@ -105,15 +106,23 @@ def write_record(analysis: Analysis, folder: Path, figures: bool = True) -> None
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "summary.json").unlink(missing_ok=True)
     dataset = analysis.to_dataset()
-    packed = {name: {"zlib": True} for name, values in dataset.items() if values.size > 1000}
+    encoding = {name: _encoding(values.to_numpy()) for name, values in dataset.variables.items()}
     # Renaming works even while a notebook holds the last file open.
     with replacing(folder / "statistics.nc") as draft:
-        dataset.to_netcdf(draft, engine="h5netcdf", encoding=packed)
+        dataset.to_netcdf(draft, engine="h5netcdf", encoding=encoding)
     if figures:
         _draw(analysis, folder / "figures")
     elif any(folder.glob("figures/*")):
         _remove_figures(folder / "figures")
     write_json(folder / "summary.json", analysis.summary())
+
+
+def _encoding(values: NDArray[Any]) -> dict[str, Any]:
+    """Pack large arrays. A fill value takes time to write, so only those with a NaN get one."""
+    is_whole = values.dtype.kind == "f" and not np.isnan(values).any()
+    return ({"zlib": True} if values.size > 1000 else {}) | (
+        {"_FillValue": None} if is_whole else {}
+    )
 
 
 def _draw(analysis: Analysis, folder: Path) -> None:

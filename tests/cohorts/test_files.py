@@ -62,7 +62,7 @@ def test_the_figures_show_the_included_records(study):
     assert points(zones, markerfacecolor="white") == [(1.5, 0.4)]
     texts = [each.get_text().split("\n")[0] for each in study.figure("inclusion").axes[0].texts]
     assert list(filter(None, texts)) == [
-        *("5 records assessed", "1 excluded, by the criterion", "4 records included")
+        *("5 records assessed", "1 excluded", "4 records included")
     ]
 
 

@@ -65,7 +65,7 @@ def test_many_records_share_jobs_and_only_what_changes_is_redone(tmp_path):
 
     project.configure(records=records, cohort=COHORT)
     output = project.run()
-    assert jobs_in(output)["analyze_records"] <= 16 and "analyze_record" not in jobs_in(output)
+    assert jobs_in(output)["analyze_records"] <= 8 and "analyze_record" not in jobs_in(output)
     assert "names that match no record: 99" in output and "Record h-005 could not be read" in output
     assert {file.name for file in (results / "cohort").iterdir()} == set(result_files(False))
     rows = list(csv.DictReader((results / "records/cohort.csv").read_text().splitlines()))
@@ -97,4 +97,4 @@ def test_many_records_share_jobs_and_only_what_changes_is_redone(tmp_path):
         json.loads((results / "records/h-005/summary.json").read_text())["sinus"] == alone["sinus"]
     )
     assert jobs_in(project.run("-n")) == {"tabulate_cohort": 1, "all": 1}
-    assert jobs_in(project.run("-n", "--forcerun", "analyze_record"))["analyze_records"] > 10
+    assert jobs_in(project.run("-n", "--forcerun", "analyze_record"))["analyze_records"] > 5

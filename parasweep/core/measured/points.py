@@ -110,12 +110,21 @@ def _column(table: Table, place: int, role: str, notes: list[str]) -> Column:
         raise InputError(f"{table.name_of(place)} is typed in {typed!r}, but {expected}")
     rows = [i for i, cell in enumerate(all_cells) if not is_missing(cell)]
     cells, lines = [all_cells[i] for i in rows], [table.lines[i] for i in rows]
-    whole = None if role in ("stimulus", "cycle", "control") else False
+    is_time = role in ("stimulus", "cycle", "control")
+    whole = (_holds_thousands(table, cells, stated or typed) or None) if is_time else False
     values = np.full(len(table.lines), np.nan)
     values[rows] = list(map(float, plain_numerals(cells, lines, table.delimiter, whole)))
     if any(cell.startswith("(") for cell in cells):
         notes.append("numbers in brackets read as negative")
     return Column(values, stated or typed)
+
+
+def _holds_thousands(table: Table, cells: Sequence[str], unit: str) -> bool:
+    """Tell whether 1,415 ms is over a second, as it is beside whole hundreds of milliseconds."""
+    in_ms = (c for i, c in enumerate(table.columns) if _unit(table.header, i) == unit)
+    has_hundreds = any(re.fullmatch(r"[1-9]\d\d", cell) for column in in_ms for cell in column)
+    is_whole = all(re.fullmatch(r"\d{1,3}|[1-9][.,]\d{3}", cell) for cell in cells)
+    return unit in ("ms", "msec") and has_hundreds and is_whole
 
 
 def _passed_over(

@@ -44,7 +44,7 @@ class RecordName:
 
     @classmethod
     def parse(cls, source: str, annotator: str | None) -> Self:
-        """From physionet:DATABASE[/VERSION]/RECORD[.ANNOTATOR]."""
+        """Read a name of the form physionet:DATABASE[/VERSION]/RECORD[.ANNOTATOR]."""
         parts = _NAME.fullmatch(source.removeprefix(PHYSIONET))
         if not parts or not re.fullmatch(r"\w*", annotator or ""):
             raise InputError(
@@ -131,7 +131,7 @@ def _latest_version(url: str) -> str:
 
 
 def _get(url: str) -> tuple[str, bytes] | None:
-    """The address that answered and its content, or None if there is no such file.
+    """Return the address that answered and its content, or None if there is no such file.
 
     Unlike wfdb's download, this times out and tries again.
     """

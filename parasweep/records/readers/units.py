@@ -81,7 +81,7 @@ class Numbers:
 
     @property
     def steps(self) -> Floats:
-        """The step from each row to the next, in the column's unit."""
+        """Compute the step from each row to the next, in the column's unit."""
         if self.role != "rr":
             return np.diff(self.values)
         return self.values[:-1] if self.to_next else self.values[1:]
@@ -102,7 +102,7 @@ class Numbers:
 
     @property
     def last_digit(self) -> float:
-        """The power of ten to which the numbers are rounded."""
+        """Find the power of ten to which the numbers are rounded."""
         values = self.values[np.isfinite(self.values)][:1000]
         for digit in 10.0 ** np.arange(9, -13, -1):
             scaled = values / digit
@@ -114,7 +114,7 @@ class Numbers:
 
     @property
     def resolution(self) -> float:
-        """The rounding in seconds. Whole seconds stay coarse when they are written as days."""
+        """Find the rounding in seconds. Whole seconds stay coarse even if written as days."""
         if self.jitter:
             return self.jitter
         per_second = self.per_second or np.nan
@@ -127,7 +127,7 @@ class Numbers:
 
     @property
     def longest_wait(self) -> float:
-        """The seconds for which it may lag, if several beats often share one of its times."""
+        """Find the seconds by which a clock may lag, if several beats often share one time."""
         stands_still = self.role != "rr" and len(self.steps) and np.mean(self.steps == 0) > 0.05
         return (self.typical or 0) / (self.per_second or np.nan) if stands_still else 0.0
 

@@ -160,6 +160,13 @@ def test_columns_that_differ_only_in_case(tmp_path):
     )
 
 
+@pytest.mark.parametrize("mark", ",.")
+def test_thousands_of_milliseconds_beside_hundreds(tmp_path, mark):
+    rows = (f"{ms:,};{1500 + ms // 10:,}".replace(",", mark) for ms in range(50, 1500, 50))
+    found = read(tmp_path, "\n".join(["stimulus (ms);cycle (ms)", *rows]), control=1500)
+    np.testing.assert_allclose(found.shift, np.arange(50, 1500, 50) / 15_000, atol=1e-9)
+
+
 def test_a_workbook(tmp_path):
     assert_right(read(tmp_path, workbook([["phase", "shift"], *zip(PHASE, SHIFT, strict=True)])))
 
