@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_bool_dtype, is_numeric_dtype
+from pandas.api.types import is_bool_dtype, is_numeric_dtype, is_scalar
 from scipy import stats
 
 from parasweep._io.tables import fold, words_of
@@ -60,8 +60,9 @@ def default_variables(included: pd.DataFrame) -> tuple[list[str], list[str]]:
 
 def _why_not_described(column: pd.Series) -> str | None:
     values = column.dropna()
-    distinct = values.nunique()
-    if not distinct:
+    if not all(map(is_scalar, values)):
+        return "it holds several values for a record"
+    if not (distinct := values.nunique()):
         return "no included record has a value"
     if "id" in words_of(str(column.name)) and distinct > 2:
         return "it is an identifier"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -12,24 +11,14 @@ import pandas as pd
 
 from parasweep._io.files import write_text
 from parasweep._io.settings import validate
-from parasweep._io.tables import fold
-from parasweep.cohorts import covariates as covariate_tables
-from parasweep.cohorts.columns import (
-    DECISION_COLUMNS,
-    FIT_COLUMNS,
-    OWN_COLUMNS,
-    as_level,
-    fit_row,
-    in_words,
-    with_exact_names,
-)
-from parasweep.cohorts.covariates import KEY, Columns
+from parasweep.cohorts.columns import DECISION_COLUMNS, in_words, with_exact_names
 from parasweep.cohorts.first_table import default_variables, describe, groups_of
 from parasweep.cohorts.inclusion import criteria_of, earlier_criterion, flow_of, reasons_for
 from parasweep.cohorts.markdown import as_markdown
 from parasweep.cohorts.settings import FIGURES, FIGURES_OF_FITS, FIRST_TABLES, CohortSettings
-from parasweep.errors import InputError, collecting_warnings, located, unknown, warn
-from parasweep.records.table import as_csv, row_of
+from parasweep.cohorts.table import as_rows, joined_table
+from parasweep.errors import collecting_warnings, unknown, warn
+from parasweep.records.table import as_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,9 +78,7 @@ def cohort(
     given = {"include": _as_data(include), "group_by": group_by, "variables": _as_data(variables)}
     settings = validate(CohortSettings, given)
     with collecting_warnings() as doubts:
-        table = _with_fits(_table_of(records), fits)
-        if covariates is not None:
-            table = _with_covariates(table, covariates)
+        table = joined_table(records, fits, covariates)
         result = Cohort(table, settings, keeps_decisions=include is None, doubts=doubts)
     for doubt in doubts:
         warn(doubt)
@@ -230,11 +217,6 @@ def write_results(study: Cohort, folder: Path) -> None:
                 (folder / f"{kind}.{suffix}").unlink(missing_ok=True)
 
 
-def as_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Turn a table into rows of plain values, with None for those that are missing."""
-    return table.astype(object).where(table.notna(), None).to_dict("records")
-
-
 def _as_data(value: Any) -> Any:
     """Turn NumPy's and pandas' values, and sets, into those that a config would hold."""
     if isinstance(value, Mapping):
@@ -242,95 +224,3 @@ def _as_data(value: Any) -> Any:
     if isinstance(value, list | tuple | set | frozenset | range):
         return list(map(_as_data, sorted(value, key=str) if isinstance(value, set) else value))
     return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _column(values: Sequence[Any]) -> pd.Series:
-    """Make a column in which whole numbers stay whole, even if some are missing."""
-    kinds = set(map(type, values))
-    return pd.Series(values, dtype="Int64" if kinds == {int, type(None)} else None)
-
-
-def _frame(rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
-    return pd.DataFrame({column: _column([row[column] for row in rows]) for column in rows[0]})
-
-
-def _summary_of(result: Any, what: str, key: str) -> Mapping[str, Any]:
-    summary = result.summary() if hasattr(result, "summary") else result
-    if not (isinstance(summary, Mapping) and summary.keys() & {key, "error"}):
-        raise InputError(f"expected {what}, not {type(result).__name__}")
-    return summary
-
-
-def _table_of(records: pd.DataFrame | Iterable[Any]) -> pd.DataFrame:
-    """Make a table whose first column, `name`, tells its rows apart."""
-    if isinstance(records, pd.DataFrame):
-        table = _named(records)
-    else:
-        what = "a DataFrame, or results of `analyze`"
-        with located("records"):
-            each = records if isinstance(records, Iterable) else [records]
-            rows = [row_of(_summary_of(record, what, "nib_0_to_5")) for record in each]
-        table = _frame(rows) if rows else pd.DataFrame()
-    if table.empty:
-        raise InputError("records: there are none")
-    for name, count in Counter(table["name"]).items():
-        if count > 1:
-            raise InputError(f"records: {count} are named {name!r}. Give each a name of its own")
-    return table
-
-
-def _named(records: pd.DataFrame) -> pd.DataFrame:
-    with located("records"):
-        covariate_tables.with_distinct_names([(str(name), []) for name in records.columns])
-    table = records.rename(columns=str).infer_objects()
-    if KEY in table:
-        table = table.rename(columns=covariate_tables.without_clashes(table, {"name"}))
-    key = next((name for name in (KEY, "name") if name in table), None)
-    names = list(map(as_level, table.pop(key) if key else table.index))
-    return pd.concat([pd.Series(names, name="name"), table.reset_index(drop=True)], axis="columns")
-
-
-def _with_fits(table: pd.DataFrame, fits: Iterable[Any]) -> pd.DataFrame:
-    rows = {}
-    with located("fits"):
-        for each in fits:
-            summary = _summary_of(each, "results of `fit`", "verdict")
-            if (name := summary.get("record", summary)["name"]) in rows:
-                raise InputError(f"several are of the record {name!r}")
-            rows[name] = fit_row(summary)
-        if strangers := sorted(rows.keys() - set(table["name"])):
-            raise InputError(f"there is no record named {strangers[0]!r}")
-    if not rows:
-        return table
-    unfitted = dict.fromkeys(FIT_COLUMNS)
-    return table.assign(**_frame([rows.get(name, unfitted) for name in table["name"]]))
-
-
-def _with_covariates(
-    table: pd.DataFrame, covariates: pd.DataFrame | str | PathLike[str]
-) -> pd.DataFrame:
-    if isinstance(covariates, pd.DataFrame):
-        with located("covariates"):
-            columns, types = _columns_of(covariates), covariates.rename(columns=str).dtypes
-    else:
-        columns, types = covariate_tables.read_covariates(Path(covariates).expanduser()), {}
-    files = as_rows(table.reindex(columns=["name", "source"]))
-    sources = {row["name"]: row["source"] and str(row["source"]) for row in files}
-    rows = covariate_tables.rows_of_records(columns, sources)
-    added = {}
-    for old, new in covariate_tables.without_clashes(columns, {*table, *OWN_COLUMNS}).items():
-        added[new] = _column([columns[old][rows[n]] if n in rows else None for n in sources])
-        if isinstance(types.get(old), pd.CategoricalDtype):  # It holds the order of the levels.
-            added[new] = added[new].astype(types[old])
-    return pd.concat([table, pd.DataFrame(added)], axis="columns")
-
-
-def _columns_of(covariates: pd.DataFrame) -> Columns:
-    if fold(str(covariates.index.name)) == KEY:
-        covariates = covariates.reset_index(allow_duplicates=True)
-    plain = covariates.astype(object).where(covariates.notna(), None)
-    columns = [(str(name), values.tolist()) for name, values in plain.items()]
-    named = [(KEY if fold(name) == KEY else name, values) for name, values in columns]
-    if KEY not in (found := covariate_tables.with_distinct_names(named)):
-        raise InputError(f"no column is named {KEY!r}. There are: {', '.join(found) or 'none'}")
-    return found

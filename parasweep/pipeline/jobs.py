@@ -289,7 +289,8 @@ def tabulate_cohort(task: Task) -> None:
 
 def _compare(task: Task, summaries: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Write a cohort's first table and figures, and return its rows with all that they gain."""
-    from parasweep.cohorts.result import as_rows, cohort, write_results
+    from parasweep.cohorts.result import cohort, write_results
+    from parasweep.cohorts.table import as_rows
 
     fits = _summaries(task, task.settings["fits"], "fit.json") if "fits" in task.settings else {}
     with located("cohort"):

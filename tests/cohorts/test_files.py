@@ -11,7 +11,7 @@ from markdown_it import MarkdownIt
 import parasweep
 from parasweep.cohorts.settings import FIGURES, FIGURES_OF_FITS, result_files
 from parasweep.errors import InputError, InputWarning
-from tests.cohorts.patients import fit_summary, table
+from tests.cohorts.patients import fit_summary, heart, row_of, table
 
 ODD = ["=1+1", "a|b <i>$x^$</i> *c* [d](e) _f_"]
 
@@ -89,6 +89,16 @@ def test_a_cohort_that_includes_nobody_still_has_its_table_and_figures(tmp_path)
         assert study.figure(kind).axes[0].texts
     with pytest.raises(InputError, match="unknown figure 'flow'"):
         study.figure("flow")
+
+
+def test_a_table_of_summaries_serves_too():
+    summaries = [parasweep.analyze(heart(seed, 0.45)).summary() | {"name": seed} for seed in (1, 2)]
+    records = pd.DataFrame(summaries).assign(error="", period_s=[None, 1.9])
+    study = parasweep.cohort(records)
+    assert study.table["included"].all() and study.table["period_found"].tolist() == ["no", "yes"]
+    assert row_of(study, "coupling_mean_s")["median"] == pytest.approx(0.45, abs=0.04)
+    few = parasweep.cohort(records.assign(n_period_intervals=[99, 100])).table["period_found"]
+    assert few.isna().tolist() == [True, False]
 
 
 def test_the_table_that_is_given_is_not_changed():

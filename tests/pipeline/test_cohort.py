@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import parasweep
+from parasweep.cohorts.columns import FIT_COLUMNS
 from parasweep.cohorts.settings import result_files
 from parasweep.errors import InputError
 from parasweep.pipeline.config import Snakefile, load_project
@@ -56,6 +57,7 @@ def analysed(project):
 @pytest.mark.slow
 def test_many_records_share_jobs_and_only_what_changes_is_redone(tmp_path):
     count, records = FEWEST_TO_SHARE + 2, {"h": {"path": "holter", "figures": False}}
+    records["short"] = {"path": "holter/000.csv", "figures": False, "fit": True}
     project = Project(tmp_path / "study", records=records, cohort=COHORT | {"group_by": "amr"})
     holter, results = project.folder / "holter", project.folder / "results"
     write_hearts(holter, count)
@@ -67,13 +69,14 @@ def test_many_records_share_jobs_and_only_what_changes_is_redone(tmp_path):
     output = project.run()
     assert jobs_in(output)["analyze_records"] <= 8 and "analyze_record" not in jobs_in(output)
     assert "names that match no record: 99" in output and "Record h-005 could not be read" in output
-    assert {file.name for file in (results / "cohort").iterdir()} == set(result_files(False))
+    assert {file.name for file in (results / "cohort").iterdir()} == set(result_files(True))
     rows = list(csv.DictReader((results / "records/cohort.csv").read_text().splitlines()))
-    assert list(rows[0]) == [*COLUMNS, "age", "arm", "included", "reason"]
-    assert [i for i, row in enumerate(rows) if row["included"] == "False"] == [0, 1, 5]
+    assert list(rows[0]) == [*COLUMNS, *FIT_COLUMNS, "age", "arm", "included", "reason"]
+    assert [i for i, row in enumerate(rows) if row["included"] == "False"] == [0, 1, 5, count]
+    assert "too few PVCs" in rows[count]["fit_error"]
     alone = parasweep.analyze(holter / "007.csv").summary()
     assert (rows[7]["age"], rows[7]["ventricular"]) == ("57", str(alone["ventricular"]))
-    assert "h-007" not in (results / "logs/analyze_record/h-008.log").read_text()
+    assert "holter/008.csv" in (results / "logs/analyze_record/h-008.log").read_text()
     again = parasweep.cohort(
         pd.read_csv(results / "records/cohort.csv"), group_by="arm"
     ).first_table
