@@ -86,7 +86,6 @@ class ManyRecords:
             note=token,
             outputs=[str(token)],
             settings={"records": due},
-            sources=[file for job in jobs.values() for file in job.sources],
             is_stale=bool(due),
             mem_mb=max(job.mem_mb for job in jobs.values()),
             minutes=20 + len(due),

@@ -9,7 +9,7 @@ RECORD_TARGETS = [f"{RESULTS}/records/cohort.csv"] if PLAN.records else []
 rule analyze_records:
     """Analyse a share of many records that have no figures, and leave an empty token."""
     input:
-        beats=SHARED_JOB.sources,
+        # It stands for the files. As inputs, each would be looked at every second.
         stamp=SHARED_JOB.stamp,
     output:
         token=touch(f"{PLAN.state}/records/{{part}}"),
