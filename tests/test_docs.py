@@ -12,6 +12,7 @@ import parasweep
 from docs.tools import reference
 from docs.tools.schema import config_schema
 from parasweep._io.settings import parse_yaml
+from parasweep.cohorts.settings import result_files
 from parasweep.models.registry import BUILT_IN, model_named
 from parasweep.pipeline.config import load_project
 from parasweep.queries.accessor import ParasweepAccessor
@@ -53,7 +54,8 @@ def test_the_references_have_every_public_name_and_parameter():
 
 def test_the_gallery_has_every_kind_of_figure():
     plots = [f".{name}(" for name in vars(ParasweepAccessor) if name.startswith("plot")]
-    files = [f"/{name}.png" for name in (*FIGURES, "two_ratios", "fit", "check")]
+    files = [f"/{name}.png" for name in (*FIGURES, "fit", "check")]
+    files += [f"/{name}" for name in result_files(with_fits=True) if name.endswith(".png")]
     assert [each for each in (*plots, *files) if each not in PAGES["docs/gallery.md"]] == []
 
 
@@ -102,6 +104,9 @@ def sweep(**keys):
         (sweep() | {"figures": None, "execution": None, "records": None, "models": []}, True),
         ({"sweeps": {"mine": {"model": "reentry", "blocking": ["always", "refractory"]}}}, True),
         ({"records": {"a": "physionet:mitdb/119", "b": {"path": 119, "stop": "0:10:00"}}}, True),
+        ({"records": {"a": "a.csv"}, "cohort": None}, True),
+        ({"records": {"a": "a.csv"}, "cohort": {"include": {"a": 1, "b": {"one_of": "x"}}}}, True),
+        ({"records": {"a": "a.csv"}, "cohort": {"include": {"a": {"min": 1}}}}, False),
         ({"sweep": {}}, False),
         (sweep(theta=0.4), False),
         (sweep(theta_ts=1), False),
