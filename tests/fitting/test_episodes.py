@@ -93,7 +93,7 @@ def test_the_two_parts_share_no_episode():
         (series(""), "no sinus beat"),
         (series("V" * 500), "no sinus beat"),
         (series("N"), "too few PVCs to fit: the record has 0"),
-        (series("NNNV" * 150), "the record has 150, with 149 usable"),
+        (series("NNNV" * 150), "the record has 150, with at most 149 usable"),
         (series("NNONV" * 300), "the record has 300, with 0 usable"),
         (series("NV" * 300), "Unbroken bigeminy"),
         (series(BODY, irregularity=0.3), "atrial fibrillation"),
