@@ -65,16 +65,16 @@ test-browser: tools
 	$(BIN)/pytest -m browser tests/explorer
 
 test-slow: tools
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow --numprocesses auto --dist loadfile
 
 # Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
 test-slurm: tools
 	tests/slurm/with-slurm $(BIN)/pytest -m slurm tests/slurm
 
-# Installs a wheel and a git URL in new environments, and runs the main job from each. Also adds a
-# mechanism to a copy of the package.
+# Installs a wheel and then a git URL in a new environment, and runs the main job from each. Also
+# adds a mechanism to a copy of the package.
 test-install: tools
-	$(BIN)/pytest --numprocesses 2 -m install tests/install
+	$(BIN)/pytest -m install tests/install
 
 # Runs the tests with each dependency at its lower bound.
 test-oldest:

@@ -22,6 +22,7 @@ print(double(21), sum(double.stats.cache_hits.values()))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("suffix", "size"), [("nbi", 40), ("nbi", 0), ("nbc", 500)])
 def test_a_cache_that_is_cut_short_is_compiled_again(tmp_path, suffix, size):
     (tmp_path / "mine.py").write_text(MODULE)

@@ -55,6 +55,7 @@ def test_sweep_uses_the_active_client(cluster, tmp_path, keys, stored):
     xr.testing.assert_identical(remote.load(), parasweep.sweep(**keys))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", ["scheduler", "scheduler_file"])
 def test_the_workflow_finds_the_cluster_in_the_config(cluster, scheduler_file, tmp_path, by):
     with Client(cluster, set_as_default=False) as client:

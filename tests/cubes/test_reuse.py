@@ -112,6 +112,7 @@ def random_sweep(random, model):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("model", ["map", "random"])
 def test_no_cell_of_a_study_is_ever_computed_twice(tmp_path, model, seed):

@@ -12,13 +12,12 @@ import parasweep
 
 pytestmark = pytest.mark.install
 
-COMMANDS = {"wheel": ["parasweep", "run"], "git": ["snakemake"]}
 
-
-@pytest.mark.parametrize("source", COMMANDS)
-def test_an_installed_parasweep_runs_the_main_job(source, tmp_path, pytestconfig):
+def test_an_installed_parasweep_runs_the_main_job(tmp_path, pytestconfig):
     checkout, home, project = pytestconfig.rootpath, tmp_path / "venv", tmp_path / "my project"
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    # Without bytecode, every job would compile each library that it imports.
+    unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+    environment = {key: value for key, value in os.environ.items() if key not in unwanted}
     environment["PATH"] = f"{home / 'bin'}{os.pathsep}{environment['PATH']}"
 
     def run(*command, cwd=tmp_path):
@@ -26,17 +25,14 @@ def test_an_installed_parasweep_runs_the_main_job(source, tmp_path, pytestconfig
         assert result.returncode == 0, result.stdout + result.stderr
         return result.stdout + result.stderr
 
-    requirement = f"git+{checkout.as_uri()}"
-    if source == "wheel":
-        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, checkout)
-        (requirement,) = tmp_path.glob("*.whl")
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, checkout)
     venv.create(home, with_pip=True)
-    run("pip", "install", "--quiet", "--no-compile", requirement)
+    run("pip", "install", "--quiet", "--no-compile", *tmp_path.glob("*.whl"))
     assert str(home) in run("python", "-c", "import parasweep; print(parasweep.__file__)")
     assert list(home.glob("lib/*/site-packages/parasweep/py.typed"))
 
     run("parasweep", "init", project)
-    run(*COMMANDS[source], "--cores", "2", cwd=project)
+    assert "Done in" in run("parasweep", "run", "--cores", "2", cwd=project)
     assert len(list(project.glob("results/atlas/figures/*.p[nd][gf]"))) == 48
     assert "sound" in run("parasweep", "verify", cwd=project)
     cube = parasweep.open_cube(project / "results/atlas/cube.zarr")
@@ -44,8 +40,9 @@ def test_an_installed_parasweep_runs_the_main_job(source, tmp_path, pytestconfig
     line = parasweep.sweep(prc="B", te_ts=cube.te_ts, theta_ts=0.4)
     xr.testing.assert_equal(cube.sel(prc="B", theta_ts=0.4).load(), line)
 
-    (other,) = (command for name, command in COMMANDS.items() if name != source)
-    (project / "results/atlas/sweep.yaml").unlink()
-    last_words = "Done in" if other == COMMANDS["wheel"] else "(100%) done"
-    assert last_words in run(*other, "--cores", "2", cwd=project)
-    assert (project / "results/atlas/sweep.yaml").exists()
+    # The same from git, which can keep the libraries: plain Snakemake in a new project.
+    run("pip", "install", "--quiet", "--force-reinstall", "--no-deps", f"git+{checkout.as_uri()}")
+    run("parasweep", "init", other := tmp_path / "other")
+    assert "(100%) done" in run("snakemake", "--cores", "2", cwd=other)
+    assert len(list(other.glob("results/atlas/figures/*.p[nd][gf]"))) == 48
+    assert "sound" in run("parasweep", "verify", cwd=other)

@@ -48,6 +48,7 @@ def test_a_run_ends_with_what_it_made_and_what_to_open(project):
     assert run(project)[1].startswith("Everything is up to date.\n  results/mine/cube.zarr")
 
 
+@pytest.mark.slow
 def test_snakemakes_own_output_is_one_option_away(project):
     assert jobs_in(run(project, "--dry-run")[1])["publish_cube"] == 1
     _, output = run(project, "cubes", "--full-output")

@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 import yaml
 
 import parasweep
@@ -18,6 +19,7 @@ from tests.cubes.support import snapshot
 from tests.pipeline.support import Project, cells_computed, jobs_in
 
 
+@pytest.mark.slow
 def test_it_reruns_with_no_cell_computed_and_then_grows(tmp_path, monkeypatch):
     project = Project(tmp_path)
     archive = Path(__file__).with_name("first-release-study.tar.gz")

@@ -13,6 +13,8 @@ from parasweep.cli import main
 from tests.cubes.support import snapshot
 from tests.pipeline.support import Project, another_release, cells_computed, jobs_in
 
+pytestmark = pytest.mark.slow
+
 PLANE = {
     "te_ts": {"start": 1, "stop": 4, "num": 61},
     "theta_ts": {"start": 0, "stop": 0.9, "num": 10},
