@@ -12,8 +12,6 @@ from functools import cached_property
 from pathlib import Path
 
 from parasweep._io.files import read_json
-from parasweep.cohorts.columns import FIT_COLUMNS, OWN_COLUMNS, with_exact_names
-from parasweep.cohorts.covariates import read_covariates, without_clashes
 from parasweep.errors import collecting_warnings, located, tell
 from parasweep.pipeline.config import Project
 from parasweep.pipeline.jobs import kept_summary, summary_copy
@@ -21,7 +19,6 @@ from parasweep.pipeline.made_from import NOTE, Task
 from parasweep.pipeline.plan import START_UP_MB, Job, Plan
 from parasweep.pipeline.record_sources import ANALYSIS, FIT, RecordJob
 from parasweep.pipeline.snakemake_api import Invocation
-from parasweep.records.table import COLUMNS
 
 FEWEST_TO_SHARE = 32
 _PARTS, _RECORDS_IN_A_PART = 8, 100
@@ -121,6 +118,11 @@ class ManyRecords:
 
     def _add_cohort(self, table: Job) -> None:
         """Have the job of `cohort.csv` read the fits and the covariates, and compare the groups."""
+        # They bring the statistics with them, which a run with no cohort need not wait for.
+        from parasweep.cohorts.columns import FIT_COLUMNS, OWN_COLUMNS, with_exact_names
+        from parasweep.cohorts.covariates import read_covariates, without_clashes
+        from parasweep.records.table import COLUMNS
+
         settings = self._project.config.cohort
         assert settings
         table.outputs += [f"{self._plan.results}/cohort/{file}" for file in self._plan.cohort]
