@@ -64,6 +64,11 @@ def rounded(number: float, digits: int = 3) -> str:
     return f"{float(f'{number:.{digits}g}'):,.12g}"
 
 
+def counted(number: int, noun: str) -> str:
+    """Write a count with its noun: 1 record, or 1,260 records."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """Make the error for a name that does not exist, with the nearest one that does."""
     choices = list(valid)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from parasweep.cubes.tasks import duration
-from parasweep.errors import tell
+from parasweep.errors import counted, tell
 from parasweep.pipeline.planner import Planner
 
 _MOST_LINES = 8
@@ -67,17 +67,13 @@ def _describe(planner: Planner, path: str, names: list[str]) -> tuple[str, str]:
     # Curve B is that of the paper's own map, and `pure` shows no modulation.
     first = min(outputs, key=lambda each: (each != "B", each == "pure"))
     if kind == "cube":
-        return f"a cube of {_count(planner.project.sweeps[first].spec.cells, 'cell')}", ""
+        return f"a cube of {counted(planner.project.sweeps[first].spec.cells, 'cell')}", ""
     if kind == "draw_maps":
         count = sum(file.endswith(".png") for files in outputs.values() for file in files)
-        what = f"{_count(count, 'figure')}, as PNG and PDF" if count else "a note on its one cell"
+        what = f"{counted(count, 'figure')}, as PNG and PDF" if count else "a note on its one cell"
         return what, outputs[first][0]
     if kind == "tabulate_cohort":
         return "the first table and the figures across patients", f"{path}/first_table.md"
     _, words, noun, table = _COLLECTIONS[kind]
     file = f"{path}/{table if Path(path, table).exists() else first}"
-    return f"{words} {_count(len(names), noun)}", file
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{words} {counted(len(names), noun)}", file

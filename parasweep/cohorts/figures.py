@@ -13,6 +13,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from parasweep.cohorts.first_table import Groups
+from parasweep.errors import counted
 from parasweep.plotting.style import (
     BLUE,
     ONE_COLUMN,
@@ -40,10 +41,6 @@ def _label(text: str, width: int = 30) -> str:
     """Shorten a user's text. A legend would pass over one that starts with an underscore."""
     plain = " ".join(text.split())
     return "\u200a" * plain.startswith("_") + literal(plain[:width] + "…" * (len(plain) > width))
-
-
-def _count(records: int) -> str:
-    return f"{records:,} record{'' if records == 1 else 's'}"
 
 
 def _complete(records: pd.DataFrame, *columns: str) -> pd.DataFrame:
@@ -100,7 +97,7 @@ def inclusion_figure(flow: pd.DataFrame, groups: Groups, figure: Figure | None =
 
 def _flow_boxes(flow: pd.DataFrame, groups: Groups) -> list[str]:
     """List the text of each box from the top."""
-    boxes = [f"{_count(flow['remaining'].iloc[0])} assessed"]
+    boxes = [f"{counted(flow['remaining'].iloc[0], 'record')} assessed"]
     for criterion, excluded in zip(flow["criterion"][1:], flow["excluded"][1:], strict=True):
         words = textwrap.fill(f"Criterion: {criterion}", 46, max_lines=4, placeholder=" …")
         boxes.append(f"{excluded:,} excluded\n{literal(words)}")
@@ -108,7 +105,7 @@ def _flow_boxes(flow: pd.DataFrame, groups: Groups) -> list[str]:
     lines = [f"   {_label(name, 36)}: {len(group):,}" for name, group in groups.items()]
     if groups and (rest := included - sum(map(len, groups.values()))):
         lines.append(f"   in no group: {rest:,}")
-    return [*boxes, "\n".join([f"{_count(included)} included", *lines])]
+    return [*boxes, "\n".join([f"{counted(included, 'record')} included", *lines])]
 
 
 @journal_style()
@@ -117,7 +114,7 @@ def murakawa_figure(included: pd.DataFrame) -> Figure:
     figure = titled_figure("", ONE_COLUMN, 3.1)
     axes = figure.add_subplot(ylabel="Records")
     typed = _complete(included, "murakawa_type")
-    axes.set_title(f"{len(typed):,} of {_count(len(included))}", size=8)
+    axes.set_title(f"{len(typed):,} of {counted(len(included), 'record')}", size=8)
     if typed.empty:
         explain_empty(axes, "no record has enough PVCs to be given a type")
         return figure
@@ -150,7 +147,7 @@ def burden_figure(included: pd.DataFrame, groups: Groups, group_by: str | None) 
     figure = titled_figure("", ONE_COLUMN, 3.2 + 0.1 * len(groups))
     axes = figure.add_subplot(xlabel="Mean heart rate (1/min)", ylabel="PVC burden (%)")
     placed = len(_complete(included, "heart_rate_bpm", "burden"))
-    axes.set_title(f"{placed:,} of {_count(len(included))}", size=8)
+    axes.set_title(f"{placed:,} of {counted(len(included), 'record')}", size=8)
     if not placed:
         explain_empty(axes, "no record has both a heart rate and a burden")
         return figure
@@ -170,9 +167,10 @@ def mechanisms_figure(included: pd.DataFrame, groups: Groups, group_by: str | No
     figure = titled_figure("", TWO_COLUMNS, 2.9 + 0.1 * len(groups))
     verdicts, periods = figure.subplots(1, 2)
     fitted = _complete(included, "verdict")["verdict"]
-    verdicts.set_title(f"a  Verdicts, in {len(fitted):,} of {_count(len(included))}", loc="left")
+    everyone = counted(len(included), "record")
+    verdicts.set_title(f"a  Verdicts, in {len(fitted):,} of {everyone}", loc="left")
     with_period = len(_complete(included, "te_s"))
-    periods.set_title(f"b  Period of the focus, in {_count(with_period)}", loc="left")
+    periods.set_title(f"b  Period of the focus, in {counted(with_period, 'record')}", loc="left")
     styles = list(_styles(included, groups))
     if fitted.empty:
         explain_empty(verdicts, "no included record could be fitted")
@@ -238,7 +236,8 @@ def zone_map_figure(included: pd.DataFrame, groups: Groups, group_by: str | None
     _legend(figure, axes, group_by, 6)  # The zones' labels are fitted to the room that it leaves.
     draw_zones(axes, plane_of(cube), legend=False, marks=list(zip(x, y, strict=True))[:50])
     axes.set_xlim(left=x.min() - 0.05 if x.min() < 1 else None)
-    axes.set_title(f"Fitted foci of {_count(len(x))}, on the zones of pure parasystole", loc="left")
+    title = f"Fitted foci of {counted(len(x), 'record')}, on the zones of pure parasystole"
+    axes.set_title(title, loc="left")
     axes.set_title("Hollow: best model, but not the verdict", loc="right", size=7)
     return figure
 

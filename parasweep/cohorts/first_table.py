@@ -76,10 +76,11 @@ def describe(
 ) -> pd.DataFrame:
     """Make the table in long form, with a row for each variable, level and group."""
     everyone = {ALL: included} | groups
-    rows = [
+    sizes = [
         {"variable": "records", "description": "records", "group": name, "n": len(group)}
         for name, group in everyone.items()
     ]
+    rows: list[dict[str, Any]] = []
     comparisons = {}
     for variable in (each for each in variables if each != group_by):
         values = {name: group[variable] for name, group in everyone.items()}
@@ -93,9 +94,8 @@ def describe(
         variable: comparison._asdict() | {"p_adjusted": p}
         for (variable, comparison), p in zip(comparisons.items(), adjusted, strict=True)
     }
-    counted, measured = rows[: len(everyone)], rows[len(everyone) :]
-    rows = [*counted, *(row | tests.get(str(row["variable"]), {}) for row in measured)]
-    table = pd.DataFrame(rows, columns=list(COLUMNS)).assign(tests_made=len(tests))
+    tested = [row | tests.get(row["variable"], {}) for row in rows]
+    table = pd.DataFrame([*sizes, *tested], columns=list(COLUMNS)).assign(tests_made=len(tests))
     return table.astype({"missing": "Int64", "count": "Int64"})
 
 

@@ -198,7 +198,7 @@ class Cohort:
             It is made if need be. Files of the same names are replaced.
         """
         write_results(self, path := Path(folder).expanduser())
-        write_text(path / "cohort.csv", as_csv(as_rows(self.table), list(self.table)))
+        write_text(path / "cohort.csv", as_csv(as_rows(self.table)))
 
 
 def write_results(study: Cohort, folder: Path) -> None:
@@ -206,7 +206,7 @@ def write_results(study: Cohort, folder: Path) -> None:
     from parasweep.plotting.files import FORMATS, save
 
     folder.mkdir(parents=True, exist_ok=True)
-    texts = (as_csv(as_rows(study.first_table), list(study.first_table)), study.markdown())
+    texts = (as_csv(as_rows(study.first_table)), study.markdown())
     for name, text in zip(FIRST_TABLES, texts, strict=True):
         write_text(folder / name, text)
     for kind in (*FIGURES, *FIGURES_OF_FITS):

@@ -1,4 +1,4 @@
-"""From the `prc` key as a user gives it, such as a name or a file, to full definitions."""
+"""Turns the `prc` key as a user gives it, such as a name or a file, into full definitions."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -47,7 +47,7 @@ class Curves:
     """The curves of one sweep."""
 
     definitions: dict[str, dict[str, Any]] = field(default_factory=dict)
-    """By name. A parameter that is an axis stands as its list or range."""
+    """Each curve is defined under its name, with a list or range for a parameter that is swept."""
     axes: dict[Parameter, Array] = field(default_factory=dict)
 
     def add(self, name: str, given: Any) -> None:

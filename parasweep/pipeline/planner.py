@@ -24,7 +24,7 @@ from parasweep.cubes.overview import FEWEST_CELLS, is_worth_an_overview
 from parasweep.cubes.spec import Spec
 from parasweep.cubes.status import check_disk, estimate
 from parasweep.cubes.stored import SWEEP_FILE
-from parasweep.errors import InputError, tell
+from parasweep.errors import InputError, counted, tell
 from parasweep.pipeline import cluster
 from parasweep.pipeline.config import Project, Sweep
 from parasweep.pipeline.jobs import show_in_report, sweep_yaml
@@ -282,7 +282,7 @@ def _stands_for(file: Path, name: str, plan: SweepPlan, build: Build) -> bool:
 
 def _announce(name: str, build: Build, jobs: int) -> None:
     new = sum(build.missing.values())
-    line = f"{name}: {estimate(build)}, from {jobs:,} job{'s' * (jobs != 1)}"
+    line = f"{name}: {estimate(build)}, from {counted(jobs, 'job')}"
     tell(f"{line}; {build.spec.cells - new:,} cells will be reused and {new:,} computed")
     if build.supersedes():
         tell(

@@ -11,7 +11,7 @@ from __future__ import annotations
 import os
 import shlex
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -125,20 +125,21 @@ class Jobs:
 
     def sources(self, wildcards: Any) -> list[str]:
         """List the user's files that the job reads. The stamp alone speaks for an odd name."""
-        if not (job := self._planned(wildcards)):
-            return []
-        files = [str(file) for file in job.sources if not PLACEHOLDER.search(str(file))]
-        return [self._unless_settled(job, file) for file in files]
+        job = self._planned(wildcards)
+        return self._as_inputs(job, job.sources) if job else []
 
     def source(self, key: str) -> Callable[[Any], list[str]]:
         """Make an input of the one file of the user's that a setting names, if there is one."""
 
         def files(wildcards: Any) -> list[str]:
-            file = job.settings.get(key) if (job := self._planned(wildcards)) else None
-            is_plain = file and not PLACEHOLDER.search(file)
-            return [self._unless_settled(job, file)] if job and file and is_plain else []
+            job = self._planned(wildcards)
+            return self._as_inputs(job, [job.settings[key]]) if job and key in job.settings else []
 
         return files
+
+    def _as_inputs(self, job: Job, files: Iterable[object]) -> list[str]:
+        plain = (file for file in map(str, files) if not PLACEHOLDER.search(file))
+        return [self._unless_settled(job, file) for file in plain]
 
     def reads(self, output: str) -> Callable[[Any], list[str]]:
         """Make an input of another rule's output, from each job of it that this one reads."""

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -83,9 +83,9 @@ def _for_inclusion(row: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
-def as_csv(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
+def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     """Write rows as CSV, with an empty cell for None, and no text that a spreadsheet would run."""
-    text = io.StringIO()
+    text, columns = io.StringIO(), list(rows[0])
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(not_a_formula, columns))
     writer.writerows((not_a_formula(row.get(column)) for column in columns) for row in rows)
@@ -95,7 +95,7 @@ def as_csv(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
 def write_table(rows: Sequence[Mapping[str, Any]], folder: Path, figure: bool = True) -> None:
     """Write the table of one or more rows, and the two-ratios plot of them all."""
     folder.mkdir(parents=True, exist_ok=True)
-    write_text(folder / "cohort.csv", as_csv(rows, list(rows[0])))
+    write_text(folder / "cohort.csv", as_csv(rows))
     if figure:
         from parasweep.plotting.files import save
         from parasweep.records.figures import two_ratios_figure

@@ -121,10 +121,12 @@ def _column(table: Table, place: int, role: str, notes: list[str]) -> Column:
 
 def _holds_thousands(table: Table, cells: Sequence[str], unit: str) -> bool:
     """Tell whether 1,415 ms is over a second, as it is beside whole hundreds of milliseconds."""
+    if unit not in ("ms", "msec"):
+        return False
     in_ms = (c for i, c in enumerate(table.columns) if _unit(table.header, i) == unit)
     has_hundreds = any(re.fullmatch(r"[1-9]\d\d", cell) for column in in_ms for cell in column)
     is_whole = all(re.fullmatch(r"\d{1,3}|[1-9][.,]\d{3}", cell) for cell in cells)
-    return unit in ("ms", "msec") and has_hundreds and is_whole
+    return has_hundreds and is_whole
 
 
 def _passed_over(
