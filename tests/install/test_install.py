@@ -12,9 +12,19 @@ import parasweep
 
 pytestmark = pytest.mark.install
 
+COMMANDS = {"wheel": ["parasweep", "run"], "git": ["snakemake"]}
 
-def test_an_installed_parasweep_runs_the_main_job(tmp_path, pytestconfig):
-    checkout, home, project = pytestconfig.rootpath, tmp_path / "venv", tmp_path / "my project"
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """One environment for both sources, so that the libraries are installed once."""
+    venv.create(folder := tmp_path_factory.mktemp("venv"), with_pip=True)
+    return folder
+
+
+@pytest.mark.parametrize("source", COMMANDS)
+def test_an_installed_parasweep_runs_the_main_job(source, home, tmp_path, pytestconfig):
+    checkout, project = pytestconfig.rootpath, tmp_path / "my project"
     # Without bytecode, every job would compile each library that it imports.
     unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
     environment = {key: value for key, value in os.environ.items() if key not in unwanted}
@@ -25,14 +35,17 @@ def test_an_installed_parasweep_runs_the_main_job(tmp_path, pytestconfig):
         assert result.returncode == 0, result.stdout + result.stderr
         return result.stdout + result.stderr
 
-    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, checkout)
-    venv.create(home, with_pip=True)
-    run("pip", "install", "--quiet", "--no-compile", *tmp_path.glob("*.whl"))
+    requirement = f"git+{checkout.as_uri()}"
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, checkout)
+        (requirement,) = tmp_path.glob("*.whl")
+    run("pip", "uninstall", "--yes", "parasweep")
+    run("pip", "install", "--quiet", "--no-compile", requirement)
     assert str(home) in run("python", "-c", "import parasweep; print(parasweep.__file__)")
     assert list(home.glob("lib/*/site-packages/parasweep/py.typed"))
 
     run("parasweep", "init", project)
-    assert "Done in" in run("parasweep", "run", "--cores", "2", cwd=project)
+    run(*COMMANDS[source], "--cores", "2", cwd=project)
     assert len(list(project.glob("results/atlas/figures/*.p[nd][gf]"))) == 48
     assert "sound" in run("parasweep", "verify", cwd=project)
     cube = parasweep.open_cube(project / "results/atlas/cube.zarr")
@@ -40,9 +53,8 @@ def test_an_installed_parasweep_runs_the_main_job(tmp_path, pytestconfig):
     line = parasweep.sweep(prc="B", te_ts=cube.te_ts, theta_ts=0.4)
     xr.testing.assert_equal(cube.sel(prc="B", theta_ts=0.4).load(), line)
 
-    # The same from git, which can keep the libraries: plain Snakemake in a new project.
-    run("pip", "install", "--quiet", "--force-reinstall", "--no-deps", f"git+{checkout.as_uri()}")
-    run("parasweep", "init", other := tmp_path / "other")
-    assert "(100%) done" in run("snakemake", "--cores", "2", cwd=other)
-    assert len(list(other.glob("results/atlas/figures/*.p[nd][gf]"))) == 48
-    assert "sound" in run("parasweep", "verify", cwd=other)
+    (other,) = (command for name, command in COMMANDS.items() if name != source)
+    (project / "results/atlas/sweep.yaml").unlink()
+    last_words = "Done in" if other == COMMANDS["wheel"] else "(100%) done"
+    assert last_words in run(*other, "--cores", "2", cwd=project)
+    assert (project / "results/atlas/sweep.yaml").exists()
