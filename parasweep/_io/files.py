@@ -10,11 +10,16 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
+from parasweep._io.urls import local_path
 from parasweep.errors import InputError
 
 _SECONDS_WHILE_BUSY = (0.1, 0.3, 1)
+
+
+class Readable(Protocol):
+    def read_bytes(self) -> bytes: ...
 
 
 @contextmanager
@@ -40,7 +45,7 @@ def write_text(path: Path, text: str, drafts: Path | None = None) -> None:
 @contextmanager
 def user_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Replace a file that a user has named, and explain what can be wrong with its path."""
-    target = Path(path).expanduser()
+    target = local_path(path)
     if target.is_dir():
         raise InputError(f"{target} is a folder. Name a file in it")
     if target.exists() and not target.is_file():  # The move would replace a device or a pipe.
@@ -61,10 +66,12 @@ def as_json(data: object) -> str:
     return json.dumps(data, indent=2, allow_nan=False)
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Readable) -> dict[str, Any]:
     """Read a JSON object, or return an empty one if the file is missing or damaged."""
     try:
         data = json.loads(path.read_bytes())
+    except InputError:  # A server's failure says nothing of the file.
+        raise
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return {}
     return data if isinstance(data, dict) else {}

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from parasweep._io.files import files_in, replacing
 from parasweep._io.settings import read_config
+from parasweep._io.urls import local_path
 from parasweep.errors import InputError
 from parasweep.pipeline import SNAKEFILE, TEMPLATE
 
@@ -34,7 +35,7 @@ def add_init_arguments(parser: ArgumentParser) -> None:
 
 
 def run_init(options: Namespace) -> None:
-    folder = options.folder.expanduser()
+    folder = local_path(options.folder)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder")
     files = {folder / "Snakefile": _SNAKEFILE.encode()}

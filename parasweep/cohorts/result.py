@@ -11,6 +11,7 @@ import pandas as pd
 
 from parasweep._io.files import write_text
 from parasweep._io.settings import validate
+from parasweep._io.urls import local_path
 from parasweep.cohorts.columns import DECISION_COLUMNS, in_words, with_exact_names
 from parasweep.cohorts.first_table import default_variables, describe, groups_of
 from parasweep.cohorts.inclusion import criteria_of, earlier_criterion, flow_of, reasons_for
@@ -197,7 +198,7 @@ class Cohort:
         folder : str or path
             It is made if need be. Files of the same names are replaced.
         """
-        write_results(self, path := Path(folder).expanduser())
+        write_results(self, path := local_path(folder))
         write_text(path / "cohort.csv", as_csv(as_rows(self.table)))
 
 

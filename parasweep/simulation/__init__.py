@@ -13,6 +13,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from parasweep._io.files import user_file
+from parasweep._io.urls import local_path
 from parasweep.core.beats import BeatSeries, Kind, sinus_cycles, unreadable_steps
 from parasweep.core.model import taking_parameters_of
 from parasweep.core.parameters import Array, given_only
@@ -128,7 +129,7 @@ DEFAULT_FS = 1000.0
 
 _LABEL_BY_KIND = np.array([*(LABELS[kind] for kind in sorted(Kind)), "~"])
 _NOISE = -1
-"""As a kind, the last of those labels. As WFDB's subtype, that no signal can be read."""
+"""As a kind, it picks the last of those labels. As WFDB's subtype, it marks a lost signal."""
 _ROWS_AT_ONCE = 1 << 16
 _COMMENT = '"'
 _SIGNATURE = "# Written by parasweep"
@@ -194,7 +195,7 @@ def write_wfdb(beats: BeatSeries, path: str | PathLike[str], fs: float = DEFAULT
     """
     import wfdb
 
-    target = Path(path).expanduser()
+    target = local_path(path)
     header = target.with_suffix(".hea")
     _check_record(target, header)
     samples = _samples(beats, fs)
