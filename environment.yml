@@ -6,10 +6,13 @@ channels: [conda-forge, bioconda, nodefaults]
 dependencies:
   - python>=3.11
   - pip
+  - aiohttp>=3.11,<4
+  - cachetools>=5.5
   - cloudpickle>=3.1
   - contourpy>=1.3.1
   - dask-core>=2025.11
   - distributed>=2025.11
+  - fsspec>=2025.10
   - google-crc32c>=1.7.1
   - h5netcdf>=1.7.3,<2
   - h5py>=3.15.1,<4

@@ -170,7 +170,7 @@ def test_environment_yml_has_the_dependencies_of_pyproject():
 @pytest.mark.parametrize("of_explorer", [False, True])
 def test_every_library_that_is_imported_is_declared(of_explorer):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extra = project["optional-dependencies"]["explore"] if of_explorer else []
+    extra = project["optional-dependencies"]["explore" if of_explorer else "s3"]
     declared = {each.partition(">")[0] for each in (*project["dependencies"], *extra)}
     files = (ROOT / "parasweep").rglob("*.py")
     source = "".join(f.read_text() for f in files if (f.parent.name == "explorer") == of_explorer)
