@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from parasweep._io.files import user_file
+from parasweep._io.netcdf import write_netcdf
 from parasweep._io.text import not_a_formula
 from parasweep.cubes.variables import (
     axes_of,
@@ -29,30 +30,17 @@ Variables = str | Sequence[str] | None
 
 
 def to_netcdf(cube: xr.Dataset, path: FilePath, variables: Variables) -> None:
-    cube = _chosen(cube, variables).drop_encoding()
-    for name, values in cube.variables.items():
-        if values.dtype.kind in "OT":  # HDF5 takes neither objects nor NumPy's variable-width text.
-            text = np.array(values.to_numpy().tolist(), str)
-            cube[name] = xr.Variable(values.dims, text, values.attrs)
+    cube = _chosen(cube, variables).copy()
     for name in labelled_variables(cube):  # CF wants the flags in the type of their variable.
         flags = np.array(cube[name].attrs["flag_values"], cube[name].dtype)
         cube[name] = cube[name].assign_attrs(flag_values=flags)
-    encoding = {
-        name: {"zlib": True, "complevel": 1, "chunksizes": values.data.chunksize}
-        if values.chunks
-        else {"zlib": True, "complevel": 1}
-        for name, values in cube.data_vars.items()
-        if values.ndim and values.size and values.dtype.kind != "U"
-    }
-    with user_file(path) as draft:
-        writing = cube.to_netcdf(draft, engine="h5netcdf", encoding=encoding, compute=False)
-        writing.compute(scheduler="synchronous")  # HDF5 has one writer, whatever Client is active.
+    write_netcdf(cube, path)
 
 
 def to_csv(
     cube: xr.Dataset, path: FilePath, variables: Variables, mask: xr.DataArray | None
 ) -> None:
-    """One row for each cell, or for each that `mask` lets through."""
+    """Write a row for each cell, or for each that `mask` lets through."""
     cube = _chosen(cube, variables)
     sizes = axes_of(cube)
     if mask is not None:
@@ -86,7 +74,7 @@ def _chosen(cube: xr.Dataset, variables: Variables) -> xr.Dataset:
 
 
 def _boxes(sizes: dict[str, int]) -> Iterator[dict[str, slice]]:
-    """Boxes of few enough cells, which one after another run through the grid in order."""
+    """Yield boxes of few enough cells, which one after another run through the grid in order."""
     room, slices = _ROWS_AT_ONCE, {}
     for name, size in reversed(sizes.items()):
         step = max(min(size, room), 1)
