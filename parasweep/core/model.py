@@ -125,7 +125,7 @@ class Model(ABC, Generic[S]):
     takes_prc: bool = False
     """If so, the sweep has a `prc` key, and `evaluate` is given each curve."""
     stored_bytes_per_cell: int = 150
-    """Roughly, once compressed."""
+    """A cell takes roughly this many bytes on disk, once it is compressed."""
     fingerprint: str = ""
     """A hash of the code and values of a user's model, who may forget to raise `revision`.
     It is taken when the model is registered. Ours have none: a test guards their revisions."""
@@ -192,6 +192,22 @@ class Model(ABC, Generic[S]):
             variable.name: np.zeros((count, *variable.cell_shape), variable.dtype)
             for variable in self.variables(settings)
         }
+
+
+class BuiltInModel(Model[S]):
+    """One of parasweep's own models, which can describe itself for a paper."""
+
+    @abstractmethod
+    def methods(self, values: Columns, config: Mapping[str, Any]) -> list[str]:
+        """Write a sentence that names the model, and then some on how a cell was computed.
+
+        In the latter, "{name}" stands for a parameter's `values`. These are those of a stored cube,
+        which lacks any parameter that is newer than it.
+        """
+
+    def unused(self, config: Mapping[str, Any]) -> tuple[str, ...]:
+        """Name the parameters that a setting takes the place of."""
+        return ()
 
 
 _AFTER_OWN_WORK: dict[str, str] = {}

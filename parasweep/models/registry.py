@@ -20,7 +20,7 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from parasweep._io.text import read_text
-from parasweep.core.model import Model
+from parasweep.core.model import BuiltInModel, Model
 from parasweep.core.parameters import check_names
 from parasweep.errors import InputError, located, unknown
 
@@ -43,8 +43,8 @@ def model_named(name: str) -> Model[Any]:
     return _own.get(name) or _from_entry_point(name)
 
 
-def built_in(name: str) -> Model[Any]:
-    models: dict[str, Model[Any]]
+def built_in(name: str) -> BuiltInModel[Any]:
+    models: dict[str, BuiltInModel[Any]]
     if name in _MAPS:
         models = import_module("parasweep.models.circle.model").CIRCLE_MODELS
     else:

@@ -59,7 +59,7 @@ class ParasweepAccessor:
         exact: bool = False,
         within: float = 0.05,
     ) -> xr.DataArray:
-        """True in the cells that meet all the conditions given.
+        """Return a mask of the cells that meet all the conditions given.
 
         Parameters
         ----------
@@ -103,7 +103,7 @@ class ParasweepAccessor:
         return label_shares(self._cube, variable, over)
 
     def tongue(self, cycle: Cycle, along: str = "te_ts") -> xr.Dataset:
-        """The `lower` and `upper` edge and the `width` of N:M entrainment along an axis.
+        """Find the `lower` and `upper` edge and the `width` of N:M entrainment along an axis.
 
         The edges are the outermost cells in the tongue, and NaN where there is none. The width
         leaves out any gaps between them. A tongue is cut off at the ends of the axis. In a cube of
@@ -112,7 +112,7 @@ class ParasweepAccessor:
         return tongue(self._cube, cycle, along)
 
     def coexistence(self, transient: int | None = None) -> xr.DataArray:
-        """True where the cube's initial phases end on different attractors.
+        """Tell where the cube's initial phases end on different attractors.
 
         A cell counts when two starts are entrained on cycles that differ in N:M, ectopic fraction
         or λ, or when one is entrained and another chaotic. A beat-by-beat cube holds no cycles, so
@@ -130,7 +130,7 @@ class ParasweepAccessor:
         return coexisting(self._cube, transient)
 
     def curve(self, **point: Any) -> xr.Dataset:
-        """The curve `g` along `phase`. `point` selects one, if the cube has several.
+        """Return the curve `g` along `phase`. `point` selects one, if the cube has several.
 
         A measured curve also has its 95 % band (`lower`, `upper`), its points (`point_phase`,
         `point_g`, `outlier`) and any bootstrap curves (`resampled`).
@@ -152,7 +152,7 @@ class ParasweepAccessor:
         return certainty(self._cube, variable)
 
     def match(self, nib: Any, *, heart_rate: Rates | None = None) -> xr.DataArray:
-        """Each cell's distance from a NIB histogram or a record.
+        """Compute each cell's distance from a NIB histogram or a record.
 
         Parameters
         ----------
@@ -188,13 +188,13 @@ class ParasweepAccessor:
     def best_matches(
         self, nib: Any, count: int = 10, *, heart_rate: Rates | None = None
     ) -> pd.DataFrame:
-        """The `count` nearest cells, resamples aside. The other arguments are those of `match`."""
+        """List the `count` nearest cells, resamples aside. Other arguments are as for `match`."""
         check_counts(1, count=count)
         cube = _of_the_fit(self._cube)
         return patient.best_cells(cube, cube.parasweep.match(nib, heart_rate=heart_rate), count)
 
     def by_heart_rate(self, te: float, theta: float, conduction: float | None = None) -> xr.Dataset:
-        """The cells that one patient passes through, along `heart_rate` and with their `burden`.
+        """Pick the cells that a patient passes through, along `heart_rate`, with their `burden`.
 
         The rate is that of the sinus node, blocked beats included. Each rate takes the cell of the
         nearest θ/t_S, and has no data if none is within 0.025. A beat-by-beat cube needs a `ts`
@@ -216,11 +216,27 @@ class ParasweepAccessor:
         return patient.by_heart_rate(self._cube, te, theta, conduction)
 
     def describe(self, **point: Any) -> str:
-        """The one cell that `point` selects, in words."""
+        """Describe the one cell that `point` selects, in words."""
         return describe_cell(self._cube, point)
 
+    def methods(self) -> str:
+        """Write a paragraph for a paper's methods, followed by its references.
+
+        It gives the model, curves, grid, steps, tolerances and versions of this cube or selection,
+        as the cube itself records them.
+
+        Examples
+        --------
+        >>> cube = parasweep.sweep(prc="B", te_ts=[1.65, 2.25], theta_ts=0.4)
+        >>> cube.parasweep.methods()[:51]
+        'We iterated the circle map of modulated parasystole'
+        """
+        from parasweep.queries.methods import methods  # On use, as it imports Numba.
+
+        return methods(self._cube)
+
     def to_netcdf(self, path: FilePath, variables: Variables = None) -> None:
-        """Write compressed NetCDF-4, block by block. The accessor works on that file too."""
+        """Write compressed NetCDF-4 with checksums, block by block. `open_cube` opens it."""
         to_netcdf(self._cube, path, variables)
 
     def to_csv(
@@ -273,31 +289,31 @@ class ParasweepAccessor:
     def plot_zones(
         self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any
     ) -> Axes:
-        """The zone map. The arguments are those of `plot`."""
+        """Draw the zone map. The arguments are those of `plot`."""
         return _plot("zones", self.sel(**point), ax, x, legend)
 
     def plot_nib(self, ax: Axes | None = None, *, legend: bool = True, **point: Any) -> Axes:
-        """The probability of each NIB along the one axis that `point` leaves."""
+        """Draw the probability of each NIB along the one axis that `point` leaves."""
         return _plot("nib", self.sel(**point), ax, None, legend)
 
     def plot_lyapunov(
         self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any
     ) -> Axes:
-        """The Liapunov map. The arguments are those of `plot`."""
+        """Draw the Liapunov map. The arguments are those of `plot`."""
         return _plot("lyapunov", self.sel(**point), ax, x, legend)
 
     def plot_entrainment(
         self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any
     ) -> Axes:
-        """The map of N:M tongues. The arguments are those of `plot`."""
+        """Draw the map of N:M tongues. The arguments are those of `plot`."""
         return _plot("entrainment", self.sel(**point), ax, x, legend)
 
     def plot_staircase(self, ax: Axes | None = None, *, legend: bool = True, **point: Any) -> Axes:
-        """The devil's staircase: `rotation` along the one axis that `point` leaves."""
+        """Draw the devil's staircase: `rotation` along the one axis that `point` leaves."""
         return _plot("staircase", self.sel(**point), ax, None, legend)
 
     def plot_curve(self, ax: Axes | None = None, *, legend: bool = True, **point: Any) -> Axes:
-        """The curve that `point` selects. A measured one comes with its points and its band."""
+        """Draw the curve that `point` selects, and a measured one with its points and its band."""
         from parasweep.plotting.curves import draw_definition
         from parasweep.plotting.style import axes_or_new
         from parasweep.queries.curves import one_definition
@@ -308,7 +324,7 @@ class ParasweepAccessor:
     def plot_certainty(
         self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any
     ) -> Axes:
-        """The map of `certainty`, under the zones. The arguments are those of `plot`."""
+        """Draw the map of `certainty`, under the zones. The arguments are those of `plot`."""
         part = self.sel(**point)
         return _plot("certainty", part.assign(certainty=part.parasweep.certainty()), ax, x, legend)
 
@@ -322,7 +338,7 @@ class ParasweepAccessor:
         legend: bool = True,
         **point: Any,
     ) -> Axes:
-        """The map of `match`, with a star on the best cell. Other arguments are as for `plot`."""
+        """Draw `match`, with a star on the best cell. Other arguments are as for `plot`."""
         part = self.sel(**point)
         distance = part.parasweep.match(nib, heart_rate=heart_rate)
         return _plot("match", part.assign(distance=distance), ax, x, legend)
@@ -336,7 +352,7 @@ class ParasweepAccessor:
         ax: Axes | None = None,
         **point: Any,
     ) -> Figure | Axes:
-        """A new figure of the burden and NIB in `by_heart_rate`. On `ax`, the burden alone."""
+        """Draw the burden and NIB of `by_heart_rate` as a figure, or on `ax` the burden alone."""
         from parasweep.plotting.heart_rate import draw_burden, rate_panels
         from parasweep.plotting.style import open_figure
 

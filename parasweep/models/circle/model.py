@@ -1,22 +1,25 @@
 """The two models that the kernel serves: the map of parasystole, and the forced oscillator."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
-from parasweep.core.model import Columns, Model, Settings, Variable
+from parasweep.core.model import BuiltInModel, Columns, Settings, Variable
 from parasweep.core.nib_kernels import nib_variables
 from parasweep.core.nib_tally import NIB_STDERR
 from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc import COUPLING, ROUNDING, Curve, sample_phases
 from parasweep.core.prc_lookup import tabulate
 from parasweep.errors import InputError
+from parasweep.models.circle.cycles import CONVERGED
 from parasweep.models.circle.equation import Cell
-from parasweep.models.circle.kernel import Block, new_scratch, run_block, scratch_bytes
-from parasweep.models.circle.regimes import FLOOR, classify
+from parasweep.models.circle.kernel import NEAR, Block, new_scratch, run_block, scratch_bytes
+from parasweep.models.circle.regimes import FLOOR, SIGNIFICANT_ERRORS, classify
 from parasweep.models.circle.schedule import make_schedule
 from parasweep.models.circle.summary import Results, orbit_variables
 
@@ -43,12 +46,34 @@ _INITIAL_PHASE = Parameter(
 _USE_PARASYSTOLE = "use the model `parasystole`, which follows this exactly"
 
 
-class CircleModel(Model[Settings]):
+class CircleModel(BuiltInModel[Settings]):
     takes_prc = True
+    in_words: str
+    """What is iterated, as a paper's methods would name it."""
+
+    def methods(self, values: Columns, config: Mapping[str, Any]) -> list[str]:
+        sentences = [
+            f"We iterated {self.in_words}.",
+            "From the phase {initial_phase}, we discarded {transient} steps and counted up to "
+            "{iterations} more.",
+            f"A cell whose orbit returned to within {NEAR:g} of an earlier phase, and was then "
+            f"shown to lie within {CONVERGED:g} of a cycle, took the values of one turn of it.",
+            "Any other cell stopped once its standard errors were below a tolerance of {tolerance}."
+            if np.any(values.get("tolerance"))
+            else "Any other cell ran for all its steps, with no tolerance to stop it.",
+        ]
+        if FLOOR.name in values:
+            sentences.append(
+                "A Liapunov exponent was told from 0 if its size exceeded both {lyapunov_floor} "
+                f"and {SIGNIFICANT_ERRORS} standard errors."
+            )
+        if np.any(values.get("conduction_ts")):
+            sentences[0] += " It included a conduction delay (Bury et al. 2023)."
+        return sentences
 
     @abstractmethod
     def constants(self, cells: Columns) -> Cell:
-        """Those of Eq. 1, for each cell."""
+        """Compute the constants of Eq. 1 for each cell."""
 
     def evaluate(self, cells: Columns, curve: Curve | None, settings: Settings) -> dict[str, Array]:
         assert curve is not None
@@ -93,13 +118,13 @@ class CircleModel(Model[Settings]):
 
 
 def is_rigid(curve: Curve, coupling: Array) -> Array:
-    """Where the map only rotates the circle."""
+    """Tell where the map only rotates the circle."""
     return np.asarray((coupling == 0) | _is_flat(curve))
 
 
 @lru_cache(maxsize=32)
 def _is_flat(curve: Curve) -> bool:
-    """Kept, since a scan asks several times for each cell."""
+    """Tell whether a curve resets nothing. It is cached, since a scan asks for each cell."""
     return not curve.shift(sample_phases(curve)).any()
 
 
@@ -107,6 +132,10 @@ class CircleMap(CircleModel):
     """The circle map of modulated parasystole."""
 
     name = "map"
+    in_words = (
+        "the circle map of modulated parasystole (Courtemanche et al. 1989, Eq. 1), in which each "
+        "step is a sinus beat"
+    )
     revision = 3
     changes = MappingProxyType(
         {
@@ -220,6 +249,10 @@ class ForcedOscillator(CircleModel):
     """An oscillator that every stimulus resets."""
 
     name = "forced"
+    in_words = (
+        "the map of an oscillator that every stimulus resets, which is Eq. 1 of Courtemanche et "
+        "al. 1989 with no blocked beat"
+    )
     revision = 2
     changes = MappingProxyType({2: "it adds `steps`"})
     stored_bytes_per_cell = 15

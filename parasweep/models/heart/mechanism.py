@@ -177,11 +177,11 @@ _FREE_REFRACTORY = (
     Free("theta_spread", 0, 0.25, off=0.0),
 )
 LEAST_LEAD = 0.02
-"""Nats per PVC. A long record makes even the errors of the search significant."""
+"""This is in nats per PVC, as a long record makes even the errors of the search significant."""
 
 
 def delays_to_try(coupling: Array) -> Array:
-    """For a grid. They reach below the coupling intervals, as most discharges may be concealed."""
+    """Choose delays for a grid, also below the coupling intervals, as most may be concealed."""
     seen = np.quantile(coupling, [0.02, 0.25, 0.5, 0.75])
     return np.maximum(np.r_[seen[0] - np.array([0.1, 0.05, 0.02]), seen], 0)
 
@@ -191,30 +191,32 @@ class Mechanism:
     """A source of ectopic discharges. Its model, its options and its part in a fit follow."""
 
     name: str
+    in_words: str = ""
+    """This says where its discharges come from, in the words of a paper's methods."""
     position: int
-    """Among the mechanisms, in tables and figures."""
+    """Tables and figures list the mechanisms in this order."""
     own_parameters: tuple[Parameter, ...]
-    """In the order of the cube's dimensions."""
+    """They stand in the order of the cube's dimensions."""
     blocking: str = "refractory"
-    """The default of that parameter."""
+    """This is the default of the parameter `blocking`."""
     takes_prc: bool = False
     changes: tuple[str, ...] = ()
     """What each revision of its model after the first changed. See `Model.revision`."""
     discharge_rate: Callable[[Columns], Array] = lambda axes: np.ones(1)
-    """Roughly, per second, for estimates of the cost."""
+    """It gives the discharges per second, roughly, for estimates of the cost."""
 
     # The step: compiled functions whose whole job is to set `hearts.due`, the next discharge.
     state: Mapping[str, Any] = field(default_factory=dict)
-    """Its own fields of `hearts`, with their types."""
+    """It adds these fields to `hearts`, with these types."""
     start: Callable[[Hearts], None] | None = None
     before_event: Callable[[Hearts, Table], None] | None = None
     after_discharge: Callable[[Hearts, LaneMask, LaneMask], None]
-    """Is given the lanes that fired, and those in which that made a PVC."""
+    """It is given the lanes that fired, and those in which that made a PVC."""
     after_sinus_beat: Callable[[Hearts, Table, LaneMask], None] | None = None
-    """Is given the PRC, and the lanes in which the beat was conducted."""
+    """It is given the PRC, and the lanes in which the beat was conducted."""
     wake: Callable[[Hearts, int], None] | None = None
-    """Sets a lane's `hearts.scheduled`, the PVC that ends a rest, after a sinus beat. Without it,
-    that PVC may come at any time at which the ventricles are excitable."""
+    """It sets a lane's `hearts.scheduled`, the PVC that ends a rest, after a sinus beat. Without
+    it, that PVC may come at any time at which the ventricles are excitable."""
 
     # The score.
     likelihood: Callable[..., None]
@@ -225,22 +227,22 @@ class Mechanism:
 
     # The search space.
     own_free: tuple[Free, ...]
-    """The main one first: the fit follows its peaks, and takes its range from a profile."""
+    """The main one is first: the fit follows its peaks, and takes its range from a profile."""
     grid: Callable[[Array, Array], dict[str, Any]]
-    """The coarse grid of those, from the record's coupling intervals and their sinus intervals."""
+    """It makes their coarse grid, from a record's coupling intervals and their sinus intervals."""
     restart_along: tuple[str, ...] = ()
-    """Axes along which the optimiser seldom gets far, so that it starts from each value."""
+    """The optimiser seldom gets far along these axes, so it starts from each of their values."""
     is_distinct: Callable[[Mapping[str, float], float], bool] = lambda values, ts: True
-    """False for values at which it is another mechanism, and is fitted by that name."""
+    """It is false for values at which this is another mechanism, and is fitted by that name."""
     is_by_chance: Callable[[Mapping[str, float], float], bool] = lambda values, ts: False
-    """True for values at which noise hides its own timing. It is then no rival. The search keeps
-    them, since noise may only stand in for the rests that it has yet to find."""
+    """It is true for values at which noise hides its own timing, so that it is no rival. The
+    search keeps them, since noise may only stand in for the rests that it has yet to find."""
     shows_in_waking: bool = True
-    """False if a PVC that ends a rest says nothing for it. Mostly at rest, it is then no rival."""
+    """If false, a PVC that ends a rest says nothing for it. Mostly at rest, it is then no rival."""
     contains: str = ""
-    """A simpler mechanism that it can become. That one need not beat it to be named."""
+    """It can become this simpler mechanism, which need not beat it to be named."""
     least_lead: float = LEAST_LEAD
-    """By which it must beat every rival to be named."""
+    """It must beat every rival by this much to be named."""
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -257,5 +259,5 @@ class Mechanism:
         return tuple(each for each in self.parameters if each.name in names or each is COUPLING)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """By name, so that a Dask worker uses its own cache of compiled code."""
+        """Pickle it by name, so that a Dask worker uses its own cache of compiled code."""
         return resolve_name, (f"{__package__}.mechanisms.{self.name}:MECHANISM",)

@@ -2,7 +2,7 @@
 
 import math
 import mmap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 
 from parasweep._compile.bitmasks import LANES, only
 from parasweep._compile.jit import compiled, inlined, lean_kernel
-from parasweep.core.model import Columns, Model, Settings, Variable
+from parasweep.core.model import BuiltInModel, Columns, Settings, Variable
 from parasweep.core.nib_kernels import locking, nib_variables
 from parasweep.core.nib_tally import (
     BATCHES,
@@ -65,7 +65,7 @@ class HeartSettings(Settings):
         return intervals
 
 
-class HeartModel(Model[HeartSettings]):
+class HeartModel(BuiltInModel[HeartSettings]):
     settings = HeartSettings
 
     def __init__(self, mechanism: Mechanism) -> None:
@@ -73,6 +73,20 @@ class HeartModel(Model[HeartSettings]):
         self.parameters, self.takes_prc = mechanism.parameters, mechanism.takes_prc
         self.changes = dict(enumerate((*SHARED_CHANGES, *mechanism.changes), 2))
         self.revision = len(self.changes) + 1
+
+    def methods(self, values: Columns, config: Mapping[str, Any]) -> list[str]:
+        source = self.mechanism.in_words or f"the mechanism “{self.name}”"
+        counted = "{beats}, at a sinus interval of {ts}"
+        if recorded := config.get("sinus_intervals"):
+            counted = f"{len(recorded):,}, whose intervals were those of a record"
+        return [
+            f"We simulated a heart beat by beat, with ectopic discharges from {source}.",
+            f"In each cell we discarded {{transient}} sinus beats and counted {counted}.",
+            "Its random numbers followed from its parameters and the seed {seed}.",
+        ]
+
+    def unused(self, config: Mapping[str, Any]) -> tuple[str, ...]:
+        return (TS.name, BEATS.name) if config.get("sinus_intervals") else ()
 
     def variables(self, settings: HeartSettings) -> tuple[Variable, ...]:
         return (
@@ -88,7 +102,7 @@ class HeartModel(Model[HeartSettings]):
         )
 
     def batches(self, cells: Columns, recorded_beats: int = 0) -> Iterator[tuple[Array, Hearts]]:
-        """Hearts for `events.start`, each batch with the indices of the cells in its lanes.
+        """Yield hearts for `events.start`, each batch with the indices of the cells in its lanes.
 
         Parameters that `cells` lacks take their defaults. `recorded_beats` overrides `beats`.
         """
@@ -135,7 +149,7 @@ class HeartModel(Model[HeartSettings]):
         return results
 
     def events_per_beat(self, axes: Columns, settings: HeartSettings) -> float:
-        """Roughly, the sinus and ectopic discharges in one sinus interval."""
+        """Estimate the number of sinus and ectopic discharges in one sinus interval."""
         rate = self.mechanism.discharge_rate(axes)
         return float(1 + np.mean(settings.sinus_intervals or axes["ts"]) * rate.mean())
 
@@ -220,7 +234,7 @@ class Summary(NamedTuple):
     rotation: Array
     steps: Array
     coupling_interval: Array
-    """A column for each of STATISTICS, as in `vv`."""
+    """It has a column for each of STATISTICS, as `vv` does."""
     vv: Array
 
 

@@ -90,6 +90,7 @@ def _grid(coupling: Array, ts: Array) -> dict[str, Any]:
 
 MECHANISM = Mechanism(
     name="fixed_coupling",
+    in_words="sinus beats, by chance and after a set time (Schulte-Frohlinde et al. 2002)",
     position=3,
     own_parameters=(
         noise_in("the coupling interval"),

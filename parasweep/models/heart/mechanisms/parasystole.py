@@ -232,7 +232,7 @@ _SMOOTHING_NOISE = 0.25
 class Focus(NamedTuple):
     cell: Cell
     resets: Array
-    """At each of PHASES: a component's move in periods, the factor on its width, their rises."""
+    """Each of PHASES has a component's move in periods, the factor on its width and their rises."""
 
 
 @kernel
@@ -426,6 +426,7 @@ def _grid(coupling: Array, ts: Array) -> dict[str, Any]:
 
 MECHANISM = Mechanism(
     name="parasystole",
+    in_words="a focus that is reset by conducted sinus beats (Courtemanche et al. 1989)",
     position=1,
     own_parameters=_PARAMETERS,
     blocking="always",

@@ -50,6 +50,7 @@ def _likelihood(episodes: Episodes, cells: Array, out: Array) -> None:
 
 MECHANISM = Mechanism(
     name="random",
+    in_words="a Poisson process (Schulte-Frohlinde et al. 2002)",
     position=2,
     own_parameters=(
         Parameter("rate", "rate of ectopic discharges", 0.5, "1/s", "$p_0$", 0, at_most=100),

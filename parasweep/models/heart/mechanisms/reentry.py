@@ -164,6 +164,7 @@ def _is_distinct(values: Mapping[str, float], ts: float) -> bool:
 
 MECHANISM = Mechanism(
     name="reentry",
+    in_words="a reentrant loop that sinus beats enter (Schulte-Frohlinde et al. 2002)",
     position=4,
     own_parameters=_PARAMETERS,
     blocking="always",

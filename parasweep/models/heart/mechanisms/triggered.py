@@ -58,7 +58,7 @@ def _start(hearts: Hearts) -> None:
 
 @inlined
 def _cycle_and_mean(hearts: Hearts, i: int) -> tuple[float, float]:
-    """Each less `ts_reference`."""
+    """Return the last cycle and the mean cycle, each less `ts_reference`."""
     cycle = -max(hearts.last_sinus[i], hearts.last_pvc[i])
     return cycle - hearts.ts_reference[i], hearts.mean_interval[i] - hearts.ts_reference[i]
 
@@ -137,6 +137,7 @@ def _grid(coupling: Array, ts: Array) -> dict[str, Any]:
 
 MECHANISM = Mechanism(
     name="triggered",
+    in_words="afterdepolarisations that follow the last cycle (Bury et al. 2023)",
     position=5,
     own_parameters=_PARAMETERS,
     start=_start,
