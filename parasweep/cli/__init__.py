@@ -8,6 +8,7 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
+from parasweep._io.urls import local_path
 from parasweep.errors import InputError, exit_status
 
 # With the module that has `add_NAME_arguments` and `run_NAME`. Only that one is imported.
@@ -16,6 +17,8 @@ COMMANDS = {
     "run": ("project", "run the workflow; takes Snakemake's options"),
     "status": ("cubes", "tell what is done, what is missing and the time left"),
     "verify": ("cubes", "check a cube's checksums and recompute a sample of it"),
+    "info": ("cubes", "tell what a cube holds, and how it was computed"),
+    "pack": ("cubes", "write a cube as one verified zip file"),
     "discard": ("cubes", "delete unfinished work, and superseded cubes if asked"),
     "explore": ("explorer", "open the interactive atlas in a browser"),
     "orbit": ("cells", "look inside one cell of the circle map"),
@@ -51,12 +54,17 @@ def main(argv: Sequence[str] | None = None) -> int:
 # The options that several commands share, so that each is spelt and read in one way.
 
 
-def add_output(parser: ArgumentParser, metavar: str, meaning: str) -> None:
-    parser.add_argument("-o", "--output", "--out", type=_path, metavar=metavar, help=meaning)
+def add_output(parser: ArgumentParser, metavar: str, meaning: str, required: bool = False) -> None:
+    parser.add_argument(
+        "-o", "--output", "--out", type=_path, metavar=metavar, help=meaning, required=required
+    )
 
 
 def _path(text: str) -> Path:
-    return Path(text).expanduser()  # A shell leaves the ~ of --out=~/x as it is.
+    try:
+        return local_path(text)  # A shell leaves the ~ of --out=~/x as it is.
+    except InputError as error:
+        raise argparse.ArgumentTypeError(error) from None
 
 
 def add_json(parser: ArgumentParser, what: str) -> None:

@@ -1,18 +1,24 @@
-"""`parasweep status`, `verify` and `discard`: the commands that look after cubes on disk."""
+"""`parasweep status`, `verify`, `info`, `pack` and `discard`: the commands on stored cubes."""
 
+import math
 from argparse import ArgumentParser, Namespace
 from contextlib import nullcontext, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from parasweep._io.checksums import Checksum
 from parasweep._io.files import as_json
 from parasweep._io.settings import parse_yaml
-from parasweep.cli import add_configfile, add_json
+from parasweep._io.urls import scheme_of
+from parasweep.cli import add_configfile, add_json, add_output
 from parasweep.cubes.build import Build
+from parasweep.cubes.finding import Found, find_cube
+from parasweep.cubes.reader import open_without_dask
 from parasweep.cubes.status import Status, build_at, status_of
 from parasweep.cubes.store import Location
 from parasweep.cubes.tasks import byte_size, duration
+from parasweep.cubes.variables import axes_of, parameters_of
 from parasweep.cubes.verify import Verification, verify_cube
 from parasweep.errors import InputError, located, unknown
 from parasweep.pipeline.config import (
@@ -23,14 +29,18 @@ from parasweep.pipeline.config import (
     reading_config,
     sweep_folders,
 )
+from parasweep.queries.pack import pack_cube
+
+Cube = Build | Found
 
 
-def add_cube_options(parser: ArgumentParser) -> None:
+def add_cube_options(parser: ArgumentParser, count: int | str = "*") -> None:
     parser.add_argument(
         "cubes",
-        nargs="*",
+        nargs=count,
         metavar="CUBE",
-        help="a cube's path or a sweep's name; by default, all sweeps of the config",
+        help="a cube's path or URL, or a sweep's name"
+        + "; by default, all sweeps of the config" * (count == "*"),
     )
     add_configfile(parser, "as given to the run")
     parser.add_argument(
@@ -54,31 +64,42 @@ def _overrides(options: Namespace) -> dict[str, Any]:
     return overrides
 
 
-def chosen_cubes(options: Namespace) -> list[Build | Location]:
+def chosen_cubes(options: Namespace) -> list[Cube]:
     """Find the cubes that were named. Unlike a path, a sweep also says what should be there."""
-    if options.cubes and all(map(_location_named, options.cubes)):
+    named = [(name, _cube_named(name)) for name in options.cubes]
+    if named and all(found for _, found in named):
         # A cube at a path needs no config, unless that is where its model is named.
         with (
             nullcontext() if options.configfile else suppress(InputError),
             reading_config(options.configfile, _overrides(options)) as config,
         ):
             load_models(config)
-        return [found for name in options.cubes if (found := _location_named(name))]
+        return [found for _, found in named if found]
     project = chosen_project(options)
-    return [_location_named(name) or _build(project, name) for name in options.cubes] or [
+    return [found or _build(project, name) for name, found in named] or [
         project.build(name) for name in project.sweeps
     ]
 
 
-def location_of(cube: Build | Location) -> Location:
+def _place_of(cube: Cube) -> Found:
     return cube.location if isinstance(cube, Build) else cube
 
 
-def _location_named(name: str) -> Location | None:
+def _in_study(cube: Cube) -> Location:
+    if not isinstance(place := _place_of(cube), Location):
+        raise InputError(
+            f"{place} is a copy, on which no run works. Try `parasweep info` or `verify`"
+        )
+    return place
+
+
+def _cube_named(name: str) -> Found | None:
+    if scheme_of(name) or ("." in name and Path(name).expanduser().is_file()):
+        return find_cube(name)
     for location in (Location.at(name), Location.at(Path(name, CUBE))):
         if location.cube.name and location.holds_anything():
             return location
-    return Location.at(name) if "/" in name or name.endswith(".zarr") else None
+    return find_cube(name) if "/" in name or name.endswith((".zarr", ".zip", ".nc")) else None
 
 
 def _build(project: Project, name: str) -> Build:
@@ -91,7 +112,8 @@ add_status_arguments = add_cube_options
 
 
 def run_status(options: Namespace) -> None:
-    builds = [cube if isinstance(cube, Build) else build_at(cube) for cube in chosen_cubes(options)]
+    cubes = chosen_cubes(options)
+    builds = [cube if isinstance(cube, Build) else build_at(_in_study(cube)) for cube in cubes]
     if options.json:
         print(as_json([asdict(status_of(build)) for build in builds]))
     else:
@@ -120,42 +142,102 @@ def _status_in_words(status: Status, build: Build) -> str:
     return "\n  ".join(lines)
 
 
-_FAULTS_SHOWN = 10
+_FAULTS_SHOWN, _SAMPLE = 10, 100
+_FILES = {0: "the file can be read", 1: "the file matches its checksums"}
 
 
 def add_verify_arguments(parser: ArgumentParser) -> None:
     add_cube_options(parser)
-    parser.add_argument("--sample", type=int, default=100, help="cells to recompute (100)")
+    parser.add_argument(
+        "--sample", type=int, default=_SAMPLE, help=f"cells to recompute ({_SAMPLE})"
+    )
     parser.add_argument("--seed", type=int, default=0, help="chooses the cells (0)")
 
 
 def run_verify(options: Namespace) -> int:
     if options.sample < 0 or options.seed < 0:
         raise InputError("--sample and --seed must be at least 0")
-    locations = map(location_of, chosen_cubes(options))
-    verifications = [verify_cube(each, options.sample, options.seed) for each in locations]
+    places = list(map(_place_of, chosen_cubes(options)))
+    verifications = [verify_cube(each, options.sample, options.seed) for each in places]
     if options.json:
         print(as_json([asdict(each) | {"sound": not each.faults} for each in verifications]))
     else:
-        print("\n".join(map(_verification_in_words, verifications)) or "The config has no sweep.")
+        print(
+            "\n".join(map(_verification_in_words, verifications, places))
+            or "The config has no sweep."
+        )
     return int(any(found.faults for found in verifications))
 
 
-def _verification_in_words(found: Verification) -> str:
+def _verification_in_words(found: Verification, place: Found | None = None) -> str:
     if not found.faults:
         differing = found.recomputed - found.identical
         cells = f"; {found.identical:,} of {found.recomputed:,} recomputed cells are identical"
         lines = [
             f"{found.cube}: sound",
-            f"{found.files:,} files match their checksums" + cells * bool(found.recomputed),
+            _FILES.get(found.files, f"{found.files:,} files match their checksums")
+            + cells * bool(found.recomputed),
             *["the others come from another CPU or version, and agree"] * (differing > 0),
         ]
         return "\n  ".join([*lines, *found.notes])
     lines = [f"{found.cube}: FAULTY", *found.faults[:_FAULTS_SHOWN]]
     if len(found.faults) > _FAULTS_SHOWN:
         lines.append(f"and {len(found.faults) - _FAULTS_SHOWN:,} more")
-    lines.append("Delete any file named here, and run the sweep again to compute what is missing.")
-    return "\n  ".join(lines)
+    mend = "Delete any file named here, and run the sweep again to compute what is missing."
+    return "\n  ".join([*lines, mend if isinstance(place, Location) else "Get a new copy of it."])
+
+
+add_info_arguments = add_cube_options
+
+
+def run_info(options: Namespace) -> None:
+    cubes = [_contents(_place_of(each)) for each in chosen_cubes(options)]
+    if options.json:
+        print(as_json(cubes))
+        return
+    for each in cubes:
+        grid = " × ".join(f"{size:,} {name}" for name, size in each["axes"].items())
+        print(
+            f"{each['cube']}: model {each['model']}, {grid or 'one cell'}",
+            f"  variables: {', '.join(each['variables'])}",
+            f"\n{each['methods']}\n",
+            sep="\n",
+        )
+    if not cubes:
+        print("The config has no sweep.")
+
+
+def _contents(place: Found) -> dict[str, Any]:
+    cube = open_without_dask(place)
+    with located(place):
+        methods = cube.parasweep.methods()
+    sizes = axes_of(cube)
+    return {
+        "cube": str(place),
+        "model": cube.attrs["model"],
+        "format_version": cube.attrs["format_version"],
+        "cells": math.prod(sizes.values()),
+        "axes": {name: sizes[name] for name in parameters_of(cube) if name in sizes},
+        "variables": list(cube.data_vars),
+        "methods": methods,
+    }
+
+
+def add_pack_arguments(parser: ArgumentParser) -> None:
+    add_cube_options(parser, count=1)
+    add_output(parser, "FILE.zip", "the file to write or replace", required=True)
+
+
+def run_pack(options: Namespace) -> None:
+    if options.output.suffix.lower() != ".zip":
+        raise InputError(f"--output: end the name in .zip, unlike {options.output}")
+    (cube,) = chosen_cubes(options)
+    found = pack_cube(_place_of(cube), options.output, _SAMPLE)
+    size, sha256 = Checksum.of(options.output)
+    if options.json:
+        print(as_json([asdict(found) | {"bytes": size, "sha256": sha256}]))
+    else:
+        print(f"{_verification_in_words(found)}\n  {byte_size(size)}, with the SHA-256 {sha256}")
 
 
 def add_discard_arguments(parser: ArgumentParser) -> None:
@@ -169,7 +251,7 @@ def add_discard_arguments(parser: ArgumentParser) -> None:
 
 def run_discard(options: Namespace) -> None:
     if options.cubes:
-        locations = list(map(location_of, chosen_cubes(options)))
+        locations = list(map(_in_study, chosen_cubes(options)))
     else:  # Also those of sweeps that have since left the config.
         folders = sweep_folders(chosen_project(options).results)
         locations = [Location.at(folder / CUBE) for folder in folders]

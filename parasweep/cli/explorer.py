@@ -14,7 +14,7 @@ def add_explore_arguments(parser: ArgumentParser) -> None:
         "source",
         nargs="?",
         metavar="PATH",
-        help="a study's folder or a cube; by default, the study in this folder if there is one",
+        help="a study's folder, or a cube's path or URL; by default, any study in this folder",
     )
     add_configfile(parser, "as given to the run")
     parser.add_argument("--port", type=int, help="0 for any free one (the first free from 5006)")

@@ -150,6 +150,13 @@ def _pieces(given: Mapping[str, Any]) -> dict[str, Any]:
     return dict(given)
 
 
+def check_self_contained(curves: Any) -> None:
+    """Refuse a cube's curves if one names a file. A sweep stores the points, and never the name."""
+    for each in curves if is_list(curves) else [curves]:
+        if isinstance(each, Mapping) and ("file" in each or "measured" in each):
+            raise InputError("one of its curves names a file outside it")
+
+
 def curve_of(definition: Mapping[str, Any], resample: int) -> Mapping[str, Any]:
     """Make the curve of a definition. Only a measured curve changes along `resample`."""
     return definition["fitted"][resample] if "fitted" in definition else definition

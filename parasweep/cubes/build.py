@@ -17,6 +17,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from parasweep._io.checksums import Checksum
 from parasweep._io.files import (
     explaining_disk_errors,
     files_in,
@@ -25,11 +26,11 @@ from parasweep._io.files import (
     move,
     remove_tree,
     size_of,
+    write_text,
 )
 from parasweep.cubes import reuse, schema
 from parasweep.cubes.layout import Layout, plan_layout
-from parasweep.cubes.manifest import PROVENANCE, Checksum, Manifest, Recipe, ShardEntry
-from parasweep.cubes.overview import Overview
+from parasweep.cubes.manifest import LABELS, PROVENANCE, Manifest, Recipe, ShardEntry
 from parasweep.cubes.spec import Spec
 from parasweep.cubes.store import Checkpoint, Location
 from parasweep.cubes.stored import StoredCube, add_attrs, is_ours, read_cube, write_provenance
@@ -39,6 +40,8 @@ from parasweep.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
+
+AfterShard = Callable[[Checkpoint, int, ShardEntry], None]
 
 
 class Build:
@@ -264,15 +267,18 @@ class Build:
         on_done: Callable[[int | None], None] = lambda cells: None,
         *,
         shared: bool = False,
-        overview: Overview | None = None,
+        after_shard: AfterShard | None = None,
     ) -> None:
         """Write these shards, or check those that are there.
 
         `on_done` gets the cells computed for each shard, or None if the shard was there. `shared`
         says that other jobs have the same shards, and that each takes the next free one.
+        `after_shard` is called where each shard was written, which may be on a Dask worker.
         """
         run = secrets.token_hex(8)
-        write = partial(_write_shard, self.checkpoint.path, self.nearby, self.afresh, run, overview)
+        write = partial(
+            _write_shard, self.checkpoint.path, self.nearby, self.afresh, run, after_shard
+        )
         try:
             if shared:
                 self._take_turns(write, shards, threads or 1, on_done)
@@ -341,7 +347,7 @@ class Build:
         manifest = Manifest(
             recipe.key, recipe.kernel, recipe.block, recipe.blocks_in_shard, {}, entries
         )
-        _finish(store, names, manifest, attrs)
+        _finish(store, names, manifest, attrs, schema.text_labels(self.spec.values))
 
     def _tidy(self, replaced: Path | None) -> str | None:
         """Remove what the published cube makes needless, and tell if `replaced` is kept."""
@@ -393,9 +399,13 @@ def _is_same_file(one: Path, other: Path) -> bool:
     return False
 
 
-def _finish(store: Path, names: list[str], manifest: Manifest, attrs: dict[str, object]) -> None:
+def _finish(
+    store: Path, names: list[str], manifest: Manifest, attrs: dict[str, object], labels: str
+) -> None:
     """Add the metadata files `names` to a store's manifest, and make it all safe on disk."""
     schema.consolidate(store)
+    (store / PROVENANCE).mkdir(exist_ok=True)
+    write_text(store / LABELS, labels)
     metadata = {name: Checksum.of(store / name) for name in names}
     write_provenance(store, replace(manifest, metadata=metadata), attrs)
     for path in [*(store / name for name in names), *filter(Path.is_dir, store.iterdir()), store]:
@@ -416,7 +426,7 @@ def _write_shard(
     nearby: tuple[Path, ...],
     afresh: bool,
     run: str,
-    overview: Overview | None,
+    after_shard: AfterShard | None,
     shard: int,
 ) -> int | None:
     """Write one shard as a Dask task, to which only paths and numbers travel."""
@@ -429,8 +439,8 @@ def _write_shard(
             checkpoint.add_entry(shard, entry, drafts)
             computed = build.layout.cells_in(shard) - entry.reused
         checkpoint.mark_checked(shard)
-        if overview:
-            overview.add(checkpoint.store, build.layout, build.spec.variables, shard, entry)
+        if after_shard:
+            after_shard(checkpoint, shard, entry)
     return computed
 
 
@@ -452,7 +462,8 @@ def save_cube(cube: xr.Dataset, path: str | PathLike[str]) -> None:
             dims = tuple(map(str, variable.dims))
             schema.write_array(group, str(name), dims, variable.values, attrs)
         names = [file.relative_to(store).as_posix() for file in sorted(files_in(store))]
-        _finish(store, names, Manifest("", "", (), (), {}, []), dict(cube.attrs))
+        labels = schema.text_labels(cube.coords)
+        _finish(store, names, Manifest("", "", (), (), {}, []), dict(cube.attrs), labels)
         if replaced := location.move_in(store):
             remove_saved_cube(replaced)
         location.remove_leftovers()

@@ -7,32 +7,50 @@ cluster can be finished on a laptop.
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from parasweep.core.parameters import Array
 from parasweep.cubes.spec import Box, Index, Spec, box_shape
 
 _BLOCK_CELLS = (64, 9000)  # Enough to fill the kernel's lanes; few enough to read one quickly.
 _BLOCK_SECONDS = 0.25
 _BLOCK_BYTES = 8 * 2**20
 _MOST_PADDING = 0.15  # Of an axis.
+_BLOCKS_IN_TILE, _TILE_CELLS = 8, 72_000
+_MOST_BLOCKS_READ = 64
 _SHARDS_WANTED = 48
 _MOST_BLOCKS_IN_SHARD = 128
 _SHARD_SECONDS = 60  # The most that a killed task loses.
+FEWEST_FOR_OVERVIEW, _LEAST_SAVING = 4_000_000, 4
 
 
 @dataclass(frozen=True)
 class Layout:
     shape: Index
     block: Index
-    """Cells along each dimension of a block."""
+    """The cells along each dimension of a block."""
     blocks_in_shard: Index
 
     @cached_property
     def shard(self) -> Index:
-        """Cells along each dimension of a shard."""
+        """The cells along each dimension of a shard."""
         return tuple(a * b for a, b in zip(self.block, self.blocks_in_shard, strict=True))
+
+    @cached_property
+    def tile(self) -> Index:
+        """The cells along each dimension of a Dask chunk, which are the same for all variables."""
+        return self._whole_blocks(min(_BLOCKS_IN_TILE, _TILE_CELLS // math.prod(self.block)))
+
+    def read_at_once(self, bytes_per_cell: int) -> Index:
+        """Return the edges of the box that one call of Zarr reads, since each call is slow."""
+        room = _BLOCK_BYTES // max(bytes_per_cell * math.prod(self.block), 1)
+        return self._whole_blocks(min(_MOST_BLOCKS_READ, room))
+
+    def _whole_blocks(self, most: int) -> Index:
+        blocks = _fit_box(_count_boxes(self.shape, self.block), max(most, 1), square=False)
+        return tuple(a * b for a, b in zip(self.block, blocks, strict=True))
 
     @cached_property
     def shard_grid(self) -> Index:
@@ -56,7 +74,7 @@ class Layout:
         return math.prod(box_shape(self.shard_box(shard)))
 
     def locate(self, cell: Index) -> tuple[int, int]:
-        """The shard that holds a cell, and the number of the cell's block within that shard."""
+        """Find the shard that holds a cell, and the number of the cell's block within it."""
         shard = block = 0
         for i, edge, blocks, shards in zip(
             cell, self.block, self.blocks_in_shard, self.shard_grid, strict=True
@@ -70,13 +88,21 @@ class Layout:
             yield self._box(index, self.block)
 
     def blocks_of(self, shard: int) -> Iterator[Box]:
-        """In the order of the shard's index. A block beyond the grid's edge is empty."""
+        """List a shard's blocks in the order of its index. One beyond the grid's edge is empty."""
         return (self.block_box(shard, block) for block in range(self.blocks_per_shard))
 
     def block_box(self, shard: int, block: int) -> Box:
         within = _unravel(block, self.blocks_in_shard)
         parts = zip(self.shard_index(shard), self.blocks_in_shard, within, strict=True)
         return self._box(tuple(i * blocks + j for i, blocks, j in parts), self.block)
+
+    def is_worth_an_overview(self, cells: Sequence[Array]) -> bool:
+        """Tell whether the blocks that hold these cells hold many times more."""
+        touched = math.prod(
+            min(len(set(each // edge)) * edge, size)
+            for each, edge, size in zip(cells, self.block, self.shape, strict=True)
+        )
+        return touched > max(FEWEST_FOR_OVERVIEW, _LEAST_SAVING * math.prod(map(len, cells)))
 
     def _box(self, index: Index, size: Index) -> Box:
         return tuple(
@@ -102,7 +128,7 @@ def plan_layout(spec: Spec, block_cells: int | None = None) -> Layout:
 
 
 def _fit_box(shape: Index, room: int, square: bool) -> Index:
-    """A box of at most `room` cells that tiles `shape`, filled from the last dimension.
+    """Find a box of at most `room` cells that tiles `shape`, filled from the last dimension.
 
     A `square` one shares the room between the last two, so that a line along either is cheap.
     An edge does not depend on the length of its axis, so that a cube that has grown can copy its

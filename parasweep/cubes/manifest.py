@@ -2,59 +2,27 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cache
 from importlib.metadata import version
-from io import BufferedReader
-from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
+from parasweep._io.checksums import Checksum
+from parasweep._io.files import read_json
+from parasweep._io.sources import AnyPath, is_within
+from parasweep._io.zarr_metadata import ROOT
 from parasweep.cubes.spec import Index
+from parasweep.errors import InputError
 
 PROVENANCE = "provenance"
 """The group that holds the manifest, since Zarr warns of a stray file among arrays."""
 MANIFEST = f"{PROVENANCE}/manifest.json"
+SPARE_ATTRS = f"{PROVENANCE}/{ROOT}"
+LABELS = f"{PROVENANCE}/labels.json"
 FORMAT_VERSION = 1
-_MALFORMED = (ValueError, KeyError, TypeError, AttributeError)
-
-
-class Checksum(NamedTuple):
-    """What a file must look like to be the one that was written."""
-
-    size: int
-    sha256: str
-
-    @classmethod
-    def of(cls, path: Path) -> Self:
-        with path.open("rb") as file:
-            return cls.read_from(file)
-
-    @classmethod
-    def of_bytes(cls, data: bytes) -> Self:
-        return cls(len(data), hashlib.sha256(data).hexdigest())
-
-    @classmethod
-    def read_from(cls, file: BufferedReader) -> Self:
-        digest = hashlib.file_digest(file, "sha256")
-        return cls(file.tell(), digest.hexdigest())
-
-    def fault(self, path: Path, checksum: bool) -> str | None:
-        """What is wrong with the file, if anything. Without `checksum`, only its size counts."""
-        try:
-            if (size := path.stat().st_size) != self.size:
-                if self == UNREADABLE:
-                    return "cannot be read"
-                return f"has {size:,} bytes in place of {self.size:,}"
-            if checksum and Checksum.of(path) != self:
-                return "fails its checksum"
-        except (FileNotFoundError, NotADirectoryError):
-            return "is missing"
-        return None
-
-
-UNREADABLE = Checksum(-1, "")
-"""Stands for a file that was already damaged when a lost manifest was written again."""
+MALFORMED = (ValueError, KeyError, TypeError, AttributeError)
+"""What is raised on the way through JSON that is not as it should be."""
 
 
 @dataclass(frozen=True, order=True)
@@ -78,11 +46,11 @@ class ShardEntry:
     """The record of one finished shard."""
 
     files: dict[str, Checksum]
-    """By path within the cube."""
+    """The checksums are listed by path within the cube."""
     origins: tuple[Origin, ...]
-    """Of all its cells, those that were reused included."""
+    """What computed its cells, those that were reused included."""
     seconds: float = 0
-    """Spent on the cells that were computed for this shard."""
+    """The time spent on the cells that were computed for this shard."""
     reused: int = 0
     """The number of its cells that were copied from other work."""
 
@@ -95,16 +63,11 @@ class ShardEntry:
         return cls(_checksums(data["files"]), origins, data["seconds"], data.get("reused", 0))
 
     def to_json(self) -> dict[str, Any]:
-        """The first release requires `cpu`."""
+        """Add the field `cpu`, which the first release requires."""
         return asdict(self) | {"cpu": " and ".join(sorted({each.cpu for each in self.origins}))}
 
-    def faults(self, store: Path, checksum: bool) -> Iterator[str]:
-        for name, expected in self.files.items():
-            if fault := expected.fault(store / name, checksum):
-                yield f"{name} {fault}"
-
-    def is_sound(self, store: Path, checksum: bool = False) -> bool:
-        return not any(self.faults(store, checksum))
+    def is_sound(self, store: AnyPath, checksum: bool = False) -> bool:
+        return not any(each.fault(store / name, checksum) for name, each in self.files.items())
 
 
 @dataclass(frozen=True)
@@ -136,21 +99,21 @@ class Manifest:
     """The first release reads no manifest with other fields than these."""
 
     key: str
-    """Of the recipe. It vouches for the config in the cube's attributes."""
+    """The key of the recipe, which vouches for the config in the cube's attributes."""
     kernel: str
     block: Index
     blocks_in_shard: Index
     metadata: dict[str, Checksum]
     """Every file that belongs to no shard."""
     shards: list[ShardEntry]
-    """Empty in a cube that was saved from memory, and not swept to disk."""
+    """There are none in a cube that was saved from memory, and not swept to disk."""
 
     @classmethod
-    def read(cls, cube: Path) -> Self | None:
-        """None if it is missing or cannot be parsed."""
+    def read(cls, cube: AnyPath) -> Self | None:
+        """Read a cube's manifest, or return None if it is missing or cannot be parsed."""
+        data = read_json(cube / MANIFEST)
         try:
-            data = json.loads((cube / MANIFEST).read_bytes())
-            return cls(
+            manifest = cls(
                 data["key"],
                 data["kernel"],
                 tuple(data["block"]),
@@ -158,8 +121,19 @@ class Manifest:
                 _checksums(data["metadata"]),
                 [ShardEntry.from_json(entry, data["kernel"]) for entry in data["shards"]],
             )
-        except (FileNotFoundError, NotADirectoryError, *_MALFORMED):
+        except MALFORMED:
             return None
+        for name in manifest.files:
+            if name != ROOT and not ("/" in name and is_within(name)):
+                raise InputError(
+                    f"{cube} is refused, since its manifest names {name!r}, which lies outside its "
+                    "arrays"
+                )
+        return manifest
+
+    @property
+    def files(self) -> dict[str, Checksum]:
+        return self.metadata | {name: c for each in self.shards for name, c in each.files.items()}
 
     def to_text(self) -> str:
         return json.dumps(vars(self) | {"shards": [entry.to_json() for entry in self.shards]})
@@ -169,4 +143,4 @@ class Manifest:
 
 
 def _checksums(data: Mapping[str, Any]) -> dict[str, Checksum]:
-    return {name: Checksum(*checksum) for name, checksum in data.items()}
+    return {name: Checksum(int(size), str(sha256)) for name, (size, sha256) in data.items()}

@@ -11,17 +11,19 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache, reduce
-from itertools import chain, pairwise
+from itertools import chain, compress, pairwise
 from operator import and_, or_
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from parasweep._io.checksums import Checksum
+from parasweep._io.sources import DamagedFile, for_each, identity_of
 from parasweep.core.parameters import Array
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import Origin, ShardEntry, this_origin
-from parasweep.cubes.shards import ShardError, ShardReader, pack, write_shard
+from parasweep.cubes.shards import pack, packed_block, shard_file, unpack, write_shard
 from parasweep.cubes.spec import Box, Spec, Version, box_shape
 from parasweep.cubes.store import Checkpoint, Location
 from parasweep.cubes.stored import StoredCube, read_cube
@@ -36,7 +38,7 @@ Source = StoredCube | Checkpoint
 
 
 def sources_at(location: Location, expected: Spec | None = None) -> Iterator[Source]:
-    """Whatever can be read there. The rest is no reason to stop another sweep."""
+    """Yield whatever can be read at a place. The rest is no reason to stop another sweep."""
     with suppress(OSError):
         for path in filter(None, [location.published(), *location.superseded()]):
             with suppress(InputError, OSError):
@@ -90,7 +92,9 @@ def _values_of(spec: Spec, version: Version) -> list[list[Hashable]]:
 
 def sound_entries(source: Source) -> dict[int, ShardEntry]:
     """Return the entries of the shards whose files are all there, with their full size."""
-    return {shard: each for shard, each in source.entries().items() if each.is_sound(source.store)}
+    entries, folder = source.entries(), source.folder
+    is_sound = for_each(folder, lambda entry: entry.is_sound(folder), entries.values())
+    return dict(compress(entries.items(), is_sound))
 
 
 def is_held_by(old: Source, new: Source) -> bool:
@@ -121,6 +125,7 @@ class Overlap:
     def __init__(self, spec: Spec, source: Source) -> None:
         assert source.spec is not None
         self.spec, self.source, self.layout = spec, source, source.layout
+        self._checked: dict[str, object] = {}
         theirs = source.spec
         curves = _positions(spec.curve_identities, theirs.curve_identities)
         terms = np.where(curves < 0, _ABSENT, np.zeros((2, 1), int))
@@ -163,21 +168,25 @@ class Overlap:
     def entries(self) -> dict[int, ShardEntry]:
         return self.source.entries()
 
-    @cached_property
-    def _readers(self) -> list[ShardReader]:
-        checksums = {name: c for each in self.entries.values() for name, c in each.files.items()}
-        store = self.source.store
-        return [ShardReader.of(store, self.layout, v, checksums) for v in self.spec.variables]
+    def read_packed(self, shard: int, block: int) -> dict[str, bytes]:
+        """Take a block of each variable as it is stored, from files that pass their checksums."""
+        blocks, index = {}, self.layout.shard_index(shard)
+        for variable in self.spec.variables:
+            name = shard_file(variable.name, index, len(index) + len(variable.cell_shape))
+            identity = identity_of(file := self.source.store / name)
+            if self._checked.get(name, ()) != identity:
+                if Checksum.of(file) != self.entries[shard].files.get(name):
+                    raise DamagedFile(name)
+                self._checked[name] = identity
+            blocks[variable.name] = packed_block(file, self.layout, block)
+            if identity_of(file) != identity:
+                raise DamagedFile(name)
+        return blocks
 
     def read(self, shard: int, block: int) -> dict[str, Array]:
-        """Read each variable, with a row for each cell of the block."""
-        return {
-            reader.name: reader.read(shard, block).reshape(-1, *reader.cell_shape)
-            for reader in self._readers
-        }
-
-    def read_packed(self, shard: int, block: int) -> dict[str, bytes]:
-        return {reader.name: reader.read_packed(shard, block) for reader in self._readers}
+        """Unpack a block of each variable, with a row for each of its cells."""
+        blocks = self.read_packed(shard, block)
+        return {each.name: unpack(blocks[each.name], each) for each in self.spec.variables}
 
     def files(self, shard: int) -> tuple[Path, str]:
         """Name a shard's files by where they are and by what they should hold."""
@@ -302,7 +311,7 @@ class _BlockMaker:
                     packed = piece.overlap.read_packed(piece.shard, piece.block)
                 else:
                     self._copy(piece, rows, cells)
-            except ShardError:
+            except (OSError, ValueError):
                 self._maker.give_up(piece)
                 return self.make(box)
             missing[piece.rows] = False

@@ -24,7 +24,7 @@ from parasweep.cubes.spec import Box, Spec, box_shape, resolve_sweep
 from parasweep.cubes.status import check_disk
 from parasweep.cubes.store import Location
 from parasweep.cubes.tasks import Progress, active_client, byte_size, run_tasks
-from parasweep.errors import InputError, tell
+from parasweep.errors import InputError, located, tell
 from parasweep.models.registry import BUILT_IN, built_in
 
 
@@ -93,12 +93,13 @@ def sweep(
         if store is None:
             return sweep_in_memory(spec, threads, block_cells)
 
-        location = Location.at(store)
+        with located("store"):
+            location = Location.at(store)
         nearby = [location.cube.parent]
         with explaining_disk_errors(location.cube.parent), location.claimed():
             build = Build(location, spec, nearby=nearby, block_cells=block_cells, refresh=refresh)
             _sweep_to_disk(build, threads)
-            return open_cube(store)
+            return open_cube(location.cube)
 
 
 def _sweep_to_disk(build: Build, threads: int | None) -> None:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 COMPRESSION: dict[str, Any] = {"level": 1, "checksum": True}
 CHUNK_KEYS = {"name": "default", "configuration": {"separator": "."}}
-"""No folder for each index. xarray writes "/", so this also tells our arrays from a user's."""
+"""This spares a folder for each index. xarray writes "/", so it also marks our own arrays."""
 CUBE_ATTRS = (
     *("format_version", "complete", "model", "revision", "config", "prc_definitions"),
     *("versions", "earlier_versions", "fingerprint"),
@@ -49,6 +49,12 @@ def coordinates(spec: Spec) -> dict[str, Labelled]:
     return coords
 
 
+def text_labels(coordinates: Mapping[Any, Any]) -> str:
+    """List the values of each text coordinate as JSON, for libraries that read only numbers."""
+    arrays = {name: np.asarray(values) for name, values in sorted(coordinates.items())}
+    return json.dumps({n: each.tolist() for n, each in arrays.items() if each.dtype.kind in "OUT"})
+
+
 def variable_dims(spec: Spec, variable: Variable) -> tuple[str, ...]:
     return (*spec.dims, variable.along.name) if variable.along else spec.dims
 
@@ -62,13 +68,13 @@ def variable_attrs(variable: Variable) -> dict[str, Any]:
 
 
 def missing_value(variable: Variable) -> float | int | bool:
-    """What a cell reads as if its file is absent: never a label, a count or a probability."""
+    """Return what plain Zarr reads where a file is absent, which is never a valid result."""
     kind = np.dtype(variable.dtype).kind
     return np.iinfo(variable.dtype).max if kind == "u" else {"f": np.nan, "i": -2}.get(kind, False)
 
 
 def cube_attrs(spec: Spec, complete: bool = True, origins: Iterable[Origin] = ()) -> dict[str, Any]:
-    """Nested values are JSON text and flags are integers, so that NetCDF can hold them too."""
+    """Make a cube's attributes, with JSON text for nested values, so that NetCDF can hold them."""
     attrs = {
         "format_version": FORMAT_VERSION,
         "complete": int(complete),
@@ -118,7 +124,7 @@ def write_metadata(path: Path, spec: Spec, layout: Layout, attrs: Mapping[str, A
 
 
 def naming_coordinates(names: list[str]) -> dict[str, str]:
-    """The attribute by which xarray knows coordinates that are no dimensions."""
+    """Make the attribute by which xarray knows coordinates that are no dimensions."""
     return {"coordinates": " ".join(names)} if names else {}
 
 

@@ -24,7 +24,14 @@ from parasweep.core.model import (
 )
 from parasweep.core.parameters import Array, Parameter, check_keys, parse_axis, required
 from parasweep.core.prc import Curve, build_curve, check_curve
-from parasweep.core.prc_input import RESAMPLE, Curves, curve_of, resolve_curves, warn_if_noisy
+from parasweep.core.prc_input import (
+    RESAMPLE,
+    Curves,
+    check_self_contained,
+    curve_of,
+    resolve_curves,
+    warn_if_noisy,
+)
 from parasweep.errors import InputError, located
 from parasweep.models.registry import model_named, register
 
@@ -42,7 +49,7 @@ def box_shape(box: Box) -> Index:
 
 
 class Version(NamedTuple):
-    """Of the model that computed some cells. Cells of two versions are never mixed."""
+    """The state of a model when it computed some cells. Two versions' cells are never mixed."""
 
     revision: int
     fingerprint: str = ""
@@ -56,7 +63,7 @@ class Version(NamedTuple):
 
     @classmethod
     def of_attrs(cls, attrs: Mapping[str, Any]) -> Self:
-        """A cube's. One that names no revision is of the first."""
+        """Read the version from a cube's attributes. One that names no revision is of the first."""
         return cls(attrs.get("revision", 1), attrs.get("fingerprint", ""))
 
     @classmethod
@@ -71,9 +78,9 @@ class Spec:
     model: Model[Any]
     settings: Settings
     parameters: dict[str, Parameter]
-    """All of them, with `prc` and the PRC's axes first, in the order of the cube's dimensions."""
+    """They stand in the order of the cube's dimensions, with `prc` and the PRC's axes first."""
     values: dict[str, Array]
-    """By parameter: 0-d for a scalar, 1-d for a dimension."""
+    """Each parameter has an array here, which is 0-d for a scalar and 1-d for a dimension."""
     curves: dict[str, dict[str, Any]]
     config: dict[str, Any]
     """Plain JSON that needs no other file, and resolves to this spec again."""
@@ -114,7 +121,7 @@ class Spec:
 
     @cached_property
     def bytes_per_cell(self) -> int:
-        """In memory."""
+        """The bytes that the variables of one cell take in memory."""
         return sum(np.dtype(v.dtype).itemsize * math.prod(v.cell_shape) for v in self.variables)
 
     @property
@@ -126,7 +133,7 @@ class Spec:
         return tuple(map(int, np.unravel_index(number, self.curve_shape)))
 
     def curve_at(self, index: tuple[int, ...]) -> Curve | None:
-        """The curve at an index along `curve_dims`."""
+        """Build the curve at an index along `curve_dims`."""
         return build_curve(self.definition_at(index)) if self.curves else None
 
     @cached_property
@@ -188,7 +195,7 @@ class Spec:
         return {v.name: np.concatenate([part[v.name] for part in parts]) for v in self.variables}
 
     def shaped(self, rows: Mapping[str, Array], box: Box) -> dict[str, Array]:
-        """Each variable, from a row for each cell to the shape of the box."""
+        """Reshape each variable, from a row for each cell to the shape of the box."""
         shape = box_shape(box)
         return {v.name: rows[v.name].reshape((*shape, *v.cell_shape)) for v in self.variables}
 
@@ -209,7 +216,7 @@ class Spec:
         )
 
     def single_cell(self) -> tuple[Columns, Curve | None]:
-        """The arguments of `Model.evaluate` for a spec with no axis."""
+        """Return the arguments of `Model.evaluate` for a spec with no axis."""
         if self.dims:
             raise InputError(
                 f"{self.dims[0]}: give one value here; lists and ranges are for sweeps"
@@ -296,10 +303,18 @@ def parse_sweep(keys: Mapping[str, Any], own_curves: Mapping[str, Any]) -> Spec:
     return spec
 
 
+def stored_sweep(config: Any) -> Spec | None:
+    """Parse the config that a cube holds, or return None if it cannot be used here."""
+    with suppress(ValueError, LookupError, TypeError, AttributeError):
+        check_self_contained(config.get("prc"))
+        return parse_sweep(config, {})
+    return None
+
+
 def spec_of(cube: Any) -> Spec | None:
-    """Of the whole sweep. None if a Dataset has lost its attributes, or its model is unknown."""
-    with suppress(KeyError, InputError):
-        return parse_sweep(json.loads(cube.attrs["config"]), {})
+    """Find the whole sweep of a cube, unless it has lost its attributes or its model is unknown."""
+    with suppress(KeyError, ValueError, TypeError):
+        return stored_sweep(json.loads(cube.attrs["config"]))
     return None
 
 

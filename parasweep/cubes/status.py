@@ -17,7 +17,7 @@ from parasweep.errors import InputError
 from parasweep.models.registry import model_named
 
 _BYTES_PER_FILE = 2048  # Half a disk block is wasted, on average.
-_FILES_OF_THE_ROOT = 3
+_FILES_OF_THE_ROOT = 4
 _SECONDS_TO_REUSE_A_BYTE = 3e-9  # To unpack it, move it and pack it again.
 
 State = Literal["finished", "running", "unfinished", "damaged", "not started"]

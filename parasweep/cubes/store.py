@@ -28,16 +28,20 @@ from os import PathLike
 from pathlib import Path
 
 from parasweep._io import files
+from parasweep._io.urls import local_path
 from parasweep._locks import check_locks_in, is_locked, locked
 from parasweep.cubes import schema
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import MANIFEST, PROVENANCE, Recipe, ShardEntry
-from parasweep.cubes.shards import identity_of
 from parasweep.cubes.spec import Spec, Version, parse_sweep
 from parasweep.cubes.stored import is_ours, version_of
 from parasweep.errors import InputError
 
 RECIPE = "recipe.json"
+HOW_TO_UPLOAD = (
+    "Sweep to a local path. Then upload the finished cube's folder, as with `aws s3 sync` or "
+    "`rclone copy`, or the one file that `parasweep pack` makes of it"
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,8 @@ class Checkpoint:
     @property
     def store(self) -> Path:
         return self.path / "store"
+
+    folder = store
 
     @property
     def entry_folder(self) -> Path:
@@ -119,7 +125,8 @@ class Checkpoint:
         if not (entry := self.entry(shard)):
             return ""
         stats = [(self.store / name).stat() for name in entry.files]
-        return json.dumps([entry.files, [(*identity_of(s), s.st_ctime_ns) for s in stats]])
+        states = [(s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in stats]
+        return json.dumps([entry.files, states])
 
     @contextmanager
     def writing(self, shard: int) -> Iterator[Path]:
@@ -167,10 +174,13 @@ _SECONDS_OF_PATIENCE = 1  # Outlasts a rival that asks at the same moment and st
 class Location:
     cube: Path
 
+    def __str__(self) -> str:
+        return str(self.cube)
+
     @classmethod
     def at(cls, path: str | PathLike[str]) -> "Location":
-        """Links are followed, so that work lies on the cube's own file system."""
-        return cls(Path(path).expanduser().resolve())
+        """Follow any links in a path, so that work lies on the cube's own file system."""
+        return cls(local_path(path, HOW_TO_UPLOAD).resolve())
 
     @classmethod
     def of(cls, checkpoint: Checkpoint) -> "Location":

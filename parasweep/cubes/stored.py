@@ -1,4 +1,4 @@
-"""A finished cube as it is found on disk: what it was swept with, and what has befallen it since.
+"""A finished cube as it is found: what it was swept with, and what has befallen it since.
 
 Files get lost, and xarray's `to_zarr(mode="a")` replaces a cube's attributes and writes its
 coordinates again. So each fact is taken from whichever part of the cube still has it.
@@ -6,68 +6,68 @@ coordinates again. So each fact is taken from whichever part of the cube still h
 
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from posixpath import dirname
 from typing import Any
 
 import numpy as np
 import yaml
 
+from parasweep._io.checksums import UNREADABLE, Checksum
 from parasweep._io.files import files_in, read_json, write_text
+from parasweep._io.sources import AnyPath, DamagedFile, for_each, names_in
+from parasweep._io.zarr_metadata import ROOT, arrays_in, attrs_in
 from parasweep.core.model import has_narrow_fingerprint
 from parasweep.cubes import schema
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import (
     FORMAT_VERSION,
+    MALFORMED,
     MANIFEST,
     PROVENANCE,
-    UNREADABLE,
-    Checksum,
+    SPARE_ATTRS,
     Manifest,
     Origin,
     Recipe,
     ShardEntry,
 )
-from parasweep.cubes.shards import ShardError, ShardReader, compress, identity_of
-from parasweep.cubes.spec import Spec, Version, box_shape, parse_sweep
+from parasweep.cubes.shards import compress, shard_file
+from parasweep.cubes.spec import Box, Spec, Version, box_shape, stored_sweep
 from parasweep.cubes.variables import WITHIN_CELL
 from parasweep.errors import InputError
 from parasweep.models.registry import BUILT_IN
 
 SWEEP_FILE = "sweep.yaml"
 """The config that the workflow writes beside a cube."""
-_ROOT = "zarr.json"
-_SPARE_ATTRS = f"{PROVENANCE}/zarr.json"
-_ATTRS_OF_ARRAYS = {
-    "long_name",
-    "units",
-    "flag_values",
-    "flag_meanings",
-    "coordinates",
-    WITHIN_CELL,
-}
+_ATTRS_OF_MEANING = ("flag_values", "flag_meanings", "coordinates", WITHIN_CELL)
+_ATTRS_OF_ARRAYS = {"long_name", "units", *_ATTRS_OF_MEANING}
 _FIRST_SETTINGS = ("model", "nib_max", "interpolated", "sinus_intervals")
 """The keys of a sweep that were no coordinates in the first release."""
 
 
 @dataclass(frozen=True, eq=False)
 class StoredCube:
-    store: Path
+    folder: AnyPath
     manifest: Manifest
     attrs: dict[str, Any]
     """The attributes that it was stored with."""
     lost_manifest: bool = False
 
+    @property
+    def store(self) -> Path:
+        """The folder of a cube that lies on this machine's disks, as any does that a run uses."""
+        assert isinstance(self.folder, Path)
+        return self.folder
+
     @cached_property
     def spec(self) -> Spec | None:
         """Its sweep, or None if it was not swept to disk or its model is unknown here."""
-        with suppress(KeyError, InputError):
-            if self.manifest.shards:
-                return parse_sweep(json.loads(self.attrs["config"]), {})
-        return None
+        is_swept = self.manifest.shards and "config" in self.attrs
+        return stored_sweep(json.loads(self.attrs["config"])) if is_swept else None
 
     @property
     def layout(self) -> Layout:
@@ -76,11 +76,20 @@ class StoredCube:
 
     @cached_property
     def version(self) -> Version:
-        return version_of(self.manifest.kernel, self.spec, self.store)
+        return version_of(self.manifest.kernel, self.spec, self.folder)
 
     @property
     def revision(self) -> int:
         return self.version.revision
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of the variables that the sweep wrote."""
+        return [name.split("/")[0] for entry in self.manifest.shards[:1] for name in entry.files]
+
+    @property
+    def checksums(self) -> dict[str, Checksum]:
+        return {name: c for name, c in self.manifest.files.items() if name not in self.edited}
 
     def entries(self) -> dict[int, ShardEntry]:
         return dict(enumerate(self.manifest.shards))
@@ -88,72 +97,84 @@ class StoredCube:
     def faults(self, checksum: bool = False) -> Iterator[str]:
         """Say what is wrong with each file. Without `checksum`, only the size of a shard counts."""
         yield from self.metadata_faults()
-        for entry in self.manifest.shards:
-            yield from entry.faults(self.store, checksum)
+        for name, fault in self._faults([each.files for each in self.manifest.shards], checksum):
+            yield f"{name} {fault}"
+
+    def _faults(
+        self, groups: list[dict[str, Checksum]], checksum: bool
+    ) -> Iterator[tuple[str, str]]:
+        files = [file for group in groups for file in group.items()]
+        faults = for_each(self.folder, lambda f: f[1].fault(self.folder / f[0], checksum), files)
+        return ((name, fault) for (name, _), fault in zip(files, faults, strict=True) if fault)
+
+    @cached_property
+    def edited(self) -> dict[str, str]:
+        """The metadata files that differ from their checksums, which need not be damage."""
+        return dict(self._faults([self.manifest.metadata], checksum=True))
 
     def metadata_faults(self) -> Iterator[str]:
-        for name, expected in self.manifest.metadata.items():
-            fault = expected.fault(self.store / name, checksum=True)
-            if fault and not self._means_the_same(name, expected):
+        for name, fault in self.edited.items():
+            if not self._means_the_same(name):
                 yield f"{name} {fault}"
+        # No checksum vouches for edited metadata, but its two copies must still agree.
+        arrays = arrays_in(self.folder, self.manifest.metadata) if self.edited else {}
+        for name in self.manifest.metadata if arrays else ():
+            array, _, file = name.partition("/")
+            own = read_json(self.folder / name) if file == ROOT else {}
+            if own and _meaning(own) != _meaning(arrays.get(array, {})):
+                yield f"{name} differs from its copy in {ROOT}"
 
-    def _means_the_same(self, name: str, expected: Checksum) -> bool:
+    def _means_the_same(self, name: str) -> bool:
         """Tell whether a changed file is only as xarray or an edited attribute leaves it."""
-        path = self.store / name
-        metadata = read_json(path.with_name("zarr.json"))
-        try:
-            if path.name == "zarr.json":
-                if name == _ROOT or not self.spec:
-                    return bool(metadata["node_type"])
-                sizes = dict(
-                    zip(metadata.get("dimension_names") or (), metadata["shape"], strict=True)
-                )
-                grid = dict(zip(self.spec.dims, self.spec.shape, strict=True))
-                return all(size == grid.get(dim, size) for dim, size in sizes.items())
-            # Zarr deletes a chunk that holds only the fill value, as a coordinate of 0 does.
-            zeros = np.full(metadata["shape"], metadata["fill_value"], metadata["data_type"])
-            return not path.exists() and Checksum.of_bytes(compress(zeros)) == expected
-        except (KeyError, TypeError, ValueError):
-            return False
+        is_metadata = name.endswith(ROOT)
+        with suppress(*MALFORMED):
+            metadata = read_json(self.folder / (name if is_metadata else f"{dirname(name)}/{ROOT}"))
+            if not is_metadata:  # Zarr deletes a chunk of only fill values, as a coordinate of 0.
+                zeros = np.full(metadata["shape"], metadata["fill_value"], metadata["data_type"])
+                was_zeros = Checksum.of_bytes(compress(zeros)) == self.manifest.metadata[name]
+                return was_zeros and not (self.folder / name).exists()
+            if name == ROOT or not self.spec:
+                return bool(metadata["node_type"])
+            sizes = zip(metadata.get("dimension_names") or (), metadata["shape"], strict=True)
+            grid = dict(zip(self.spec.dims, self.spec.shape, strict=True))
+            return all(size == grid.get(dim, size) for dim, size in sizes)
+        return False
 
     def added_files(self) -> list[str]:
         """List the variables and other files that a user has put into the cube."""
         own = {name.split("/")[0] for name in [*self.manifest.metadata, PROVENANCE]}
-        added: list[Path] = []
-        for path in self.store.iterdir():
-            if path.name not in own and not path.name.startswith("."):
-                added += files_in(path) if path.is_dir() else [path]
-        return sorted(path.relative_to(self.store).as_posix() for path in added)
+        return [n for n in names_in(self.folder) if n.split("/")[0] not in own and n[0] != "."]
 
     def added_attrs(self) -> dict[str, dict[str, Any]]:
         """Return the attributes that a user has added, by the metadata file that holds them."""
         added = {}
         for name in self.manifest.metadata:
-            if name.endswith("zarr.json"):
-                own = self.attrs if name == _ROOT else _ATTRS_OF_ARRAYS
-                attrs = attrs_in(self.store / name)
+            if name.endswith(ROOT):
+                own = self.attrs if name == ROOT else _ATTRS_OF_ARRAYS
+                attrs = attrs_in(self.folder / name)
                 added[name] = {key: value for key, value in attrs.items() if key not in own}
         return {name: attrs for name, attrs in added.items() if attrs}
 
     def needs_repair(self) -> bool:
-        root = self.store / _ROOT
+        root = self.store / ROOT
         lost_attrs = read_json(root) and not self.attrs.keys() <= attrs_in(root).keys()
         return self.lost_manifest or bool(lost_attrs)
 
     def repair(self) -> None:
         """Write the manifest and the attributes again, where they are lost. No shard changes."""
-        if read_json(self.store / _ROOT):
-            add_attrs(self.store / _ROOT, self.attrs)
+        if read_json(self.store / ROOT):
+            add_attrs(self.store / ROOT, self.attrs)
         if self.lost_manifest:
             write_provenance(self.store, self.manifest, self.attrs)
 
 
-def version_of(kernel: str, spec: Spec | None, store: Path) -> Version:
+def version_of(kernel: str, spec: Spec | None, store: AnyPath) -> Version:
     """Read the version of some stored cells, in the form in which their model has its own."""
 
     def first_written() -> float:
         with suppress(OSError, ValueError):
-            return min(file.stat().st_mtime for file in files_in(store))
+            if isinstance(store, Path):
+                return min(file.stat().st_mtime for file in files_in(store))
         return -float("inf")
 
     stored = Version.parse(kernel)
@@ -162,41 +183,36 @@ def version_of(kernel: str, spec: Spec | None, store: Path) -> Version:
     return stored
 
 
-def read_cube(store: Path, expected: Spec | None = None, scan: bool = True) -> StoredCube | None:
+def read_cube(store: AnyPath, expected: Spec | None = None, scan: bool = True) -> StoredCube | None:
     """Read the cube at `store`, or return None if it is not ours or nothing tells what it is.
 
     `expected` is the sweep that the caller looks for, which may stand in for lost attributes.
     With `scan`, a lost manifest is made up for by reading every block.
     """
-    root, spare = attrs_in(store / _ROOT), attrs_in(store / _SPARE_ATTRS)
+    root, spare = attrs_in(store / ROOT), attrs_in(store / SPARE_ATTRS)
     check_format(store, root or spare)
     if manifest := Manifest.read(store):
         return StoredCube(store, manifest, _stored_attrs(store, manifest, [spare, root], expected))
     attrs = _own(spare if "config" in spare else root)
-    if scan and attrs.get("complete") and is_ours(store):
+    if scan and isinstance(store, Path) and attrs.get("complete") and is_ours(store):
         with suppress(InputError, KeyError, ValueError):
             return StoredCube(store, _scan(store, attrs), attrs, lost_manifest=True)
     return None
 
 
-def is_ours(store: Path) -> bool:
+def is_ours(store: AnyPath) -> bool:
     """Tell whether parasweep wrote a store. Attributes cannot, since xarray copies them."""
-    if (store / MANIFEST).exists() or (store / _SPARE_ATTRS).exists():
+    if (store / MANIFEST).exists() or (store / SPARE_ATTRS).exists():
         return True
-    return "format_version" in attrs_in(store / _ROOT) and bool(_own_arrays(store))
+    return "format_version" in attrs_in(store / ROOT) and bool(_own_arrays(store))
 
 
-def check_format(store: Path, attrs: dict[str, Any]) -> None:
+def check_format(store: object, attrs: dict[str, Any]) -> None:
     if isinstance(stored := attrs.get("format_version"), int) and stored > FORMAT_VERSION:
         raise InputError(
             f"{store} has format version {stored}, and this parasweep reads up to "
             f"{FORMAT_VERSION}. Upgrade parasweep"
         )
-
-
-def attrs_in(metadata_file: Path) -> dict[str, Any]:
-    attrs: dict[str, Any] = read_json(metadata_file).get("attributes", {})
-    return attrs
 
 
 def add_attrs(metadata_file: Path, attrs: dict[str, Any]) -> None:
@@ -209,7 +225,7 @@ def write_provenance(store: Path, manifest: Manifest, attrs: dict[str, Any]) -> 
     """Write the manifest, and a copy of the attributes where xarray does not replace them."""
     (store / PROVENANCE).mkdir(exist_ok=True)
     group = {"attributes": attrs, "zarr_format": 3, "node_type": "group"}
-    write_text(store / _SPARE_ATTRS, json.dumps(group))
+    write_text(store / SPARE_ATTRS, json.dumps(group))
     write_text(store / MANIFEST, manifest.to_text())
 
 
@@ -217,17 +233,20 @@ def _own(attrs: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in attrs.items() if key in schema.CUBE_ATTRS}
 
 
-def _own_arrays(store: Path) -> dict[str, dict[str, Any]]:
-    arrays = {path.parent.name: read_json(path) for path in sorted(store.glob("*/zarr.json"))}
-    return {
-        name: metadata
-        for name, metadata in arrays.items()
-        if metadata.get("chunk_key_encoding") == schema.CHUNK_KEYS
-    }
+def _own_arrays(store: AnyPath) -> dict[str, dict[str, Any]]:
+    arrays = arrays_in(store).items()
+    return {n: each for n, each in arrays if each.get("chunk_key_encoding") == schema.CHUNK_KEYS}
+
+
+def _meaning(metadata: dict[str, Any]) -> dict[str, Any]:
+    """Keep all of an array's metadata that decides its values or their labels."""
+    attrs = metadata.get("attributes")
+    kept = [attrs.get(key) for key in _ATTRS_OF_MEANING] if isinstance(attrs, dict) else None
+    return metadata | {"attributes": kept}
 
 
 def _stored_attrs(
-    store: Path, manifest: Manifest, copies: list[dict[str, Any]], expected: Spec | None
+    store: AnyPath, manifest: Manifest, copies: list[dict[str, Any]], expected: Spec | None
 ) -> dict[str, Any]:
     least = {"format_version": FORMAT_VERSION, "complete": 1}
     if not manifest.shards:
@@ -256,24 +275,27 @@ def _stored_attrs(
     return least
 
 
-def _guesses(store: Path, expected: Spec | None) -> Iterator[Spec]:
+def _guesses(store: AnyPath, expected: Spec | None) -> Iterator[Spec]:
     if expected:
         yield expected
-    for keys in itertools.chain(_config_beside(store), _configs_from_coordinates(store)):
-        with suppress(InputError):
-            yield parse_sweep(keys, {})
+    configs = itertools.chain(_config_beside(store), _configs_from_coordinates(store))
+    yield from filter(None, map(stored_sweep, configs))
 
 
-def _config_beside(store: Path) -> Iterator[dict[str, Any]]:
-    with suppress(OSError, yaml.YAMLError, KeyError, TypeError, AttributeError):
-        yield from yaml.safe_load(store.with_name(SWEEP_FILE).read_bytes())["sweeps"].values()
+def _config_beside(store: AnyPath) -> Iterator[dict[str, Any]]:
+    with suppress(OSError, yaml.YAMLError, *MALFORMED):
+        if isinstance(store, Path):
+            yield from yaml.safe_load(store.with_name(SWEEP_FILE).read_bytes())["sweeps"].values()
 
 
-def _configs_from_coordinates(store: Path) -> Iterator[dict[str, Any]]:
+def _configs_from_coordinates(store: AnyPath) -> Iterator[dict[str, Any]]:
     """Yield each config that gives these coordinates. They cannot tell a user's own curve."""
     ways: dict[str, list[Any]] = {}
-    for name in _own_arrays(store):
-        if (values := _coordinate(store, name)) is None or name == "rank":
+    read = _reader_of(store, {})
+    for name, metadata in _own_arrays(store).items():
+        dims = metadata.get("dimension_names") or []
+        is_coordinate = dims == [name] or not (dims or "coordinates" in metadata["attributes"])
+        if name == "rank" or not is_coordinate or (values := read(name, ())) is None:
             continue
         if name == "nib":
             ways["nib_max"] = [values.size - 1]
@@ -286,48 +308,58 @@ def _configs_from_coordinates(store: Path) -> Iterator[dict[str, Any]]:
             yield {"model": model, **dict(zip(ways, chosen, strict=True)), **settings}
 
 
-def _coordinate(store: Path, name: str) -> np.ndarray | None:
-    """Read a coordinate, or return None if the array is a variable or cannot be read."""
-    import zarr
+def _reader_of(store: AnyPath, checksums: dict[str, Checksum]) -> Callable[[str, Box], Any]:
+    """Return a function that reads a box of an array, or gives None if it cannot."""
+    from parasweep._io.zarr_store import CheckedStore  # A job that only computes needs no Zarr.
 
-    with suppress(OSError, ValueError, RuntimeError, KeyError):
-        array = zarr.open_array(store / name, mode="r")
-        dims = read_json(store / name / "zarr.json").get("dimension_names") or []
-        if dims == [name] or not (dims or "coordinates" in array.attrs):
-            return np.asarray(array[...])
-    return None
+    checked = CheckedStore(store, checksums, MANIFEST)
+    group = checked.group()
+
+    def read(name: str, box: Box) -> Any:
+        with suppress(KeyError, DamagedFile):
+            return checked.read(name, group[name], box)
+        return None
+
+    return read
 
 
 def _scan(store: Path, attrs: dict[str, Any]) -> Manifest:
     """Make a manifest from the files themselves, whose indices and blocks carry checksums."""
     config, arrays = json.loads(attrs["config"]), _own_arrays(store)
-    spec = parse_sweep(config, {})
-    version = Version.of_attrs(attrs)
-    metadata = {_ROOT: _checksum_of(store / _ROOT)}
-    coordinates = schema.coordinates(spec)
+    if not (spec := stored_sweep(config)):
+        raise ValueError("its sweep is unknown")
+    version, coordinates = Version.of_attrs(attrs), schema.coordinates(spec)
+    variables = {name: each for name, each in arrays.items() if name not in coordinates}
+    layout = _layout_of(spec, list(variables.values()))
+    ranks = {name: len(each["shape"]) for name, each in variables.items()}
+    if version == spec.version:
+        ranks = {each.name: len(spec.dims) + len(each.cell_shape) for each in spec.variables}
+    files = [
+        {name: shard_file(name, layout.shard_index(shard), rank) for name, rank in ranks.items()}
+        for shard in range(layout.shard_count)
+    ]
+    found = {file: _checksum_of(store / file) for each in files for file in each.values()}
+    read = _reader_of(store, found)
+
+    def checksum_if_readable(shard: int, name: str) -> Checksum:
+        boxes = (box for box in layout.blocks_of(shard) if all(box_shape(box)))
+        is_readable = all(read(name, box) is not None for box in boxes)
+        return found[files[shard][name]] if is_readable else UNREADABLE
+
+    shards = [
+        {file: checksum_if_readable(shard, name) for name, file in each.items()}
+        for shard, each in enumerate(files)
+    ]
+    metadata = {ROOT: _checksum_of(store / ROOT)}
     for name, (dims, values, _) in coordinates.items():
         if name in config or name in arrays or version == spec.version:
-            metadata[f"{name}/zarr.json"] = _checksum_of(store / name / "zarr.json")
-            chunk, found = f"{name}/c{'.0' * len(dims)}", _coordinate(store, name)
-            if found is None or found.tolist() != values.tolist():
+            metadata[f"{name}/{ROOT}"] = _checksum_of(store / name / ROOT)
+            chunk, stored = f"{name}/c{'.0' * len(dims)}", read(name, ())
+            if stored is None or stored.tolist() != values.tolist():
                 metadata[chunk] = UNREADABLE
             elif (store / chunk).exists():
                 metadata[chunk] = Checksum.of(store / chunk)
-
-    rank = len(spec.dims)
-    variables = {name: each for name, each in arrays.items() if name not in coordinates}
-    layout = _layout_of(spec, list(variables.values()))
-    types = {name: (each["data_type"], each["shape"][rank:]) for name, each in variables.items()}
-    if version == spec.version:
-        types = {
-            variable.name: (variable.dtype, variable.cell_shape) for variable in spec.variables
-        }
-    shards: list[dict[str, Checksum]] = [{} for _ in range(layout.shard_count)]
-    for name, (dtype, cell_shape) in types.items():
-        metadata[f"{name}/zarr.json"] = _checksum_of(store / name / "zarr.json")
-        reader = ShardReader(store, layout, name, np.dtype(dtype), tuple(cell_shape), {})
-        for shard, files in enumerate(shards):
-            files[reader.file(shard)] = _checksum_if_readable(reader, shard)
+    metadata |= {f"{name}/{ROOT}": _checksum_of(store / name / ROOT) for name in ranks}
 
     recipe = Recipe(config, layout.block, layout.blocks_in_shard, str(version))
     versions = [json.loads(attrs["versions"]), *json.loads(attrs.get("earlier_versions", "[]"))]
@@ -352,15 +384,3 @@ def _layout_of(spec: Spec, variables: list[dict[str, Any]]) -> Layout:
 
 def _checksum_of(path: Path) -> Checksum:
     return Checksum.of(path) if path.exists() else UNREADABLE
-
-
-def _checksum_if_readable(reader: ShardReader, shard: int) -> Checksum:
-    path = reader.store / reader.file(shard)
-    try:
-        reader.trusted[reader.file(shard)] = identity_of(path.stat())
-        for block, box in enumerate(reader.layout.blocks_of(shard)):
-            if all(box_shape(box)):
-                reader.read(shard, block)
-    except (FileNotFoundError, ShardError):
-        return UNREADABLE
-    return Checksum.of(path)

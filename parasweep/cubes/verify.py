@@ -1,19 +1,27 @@
-"""Checks a published cube through xarray, as a reader meets it, apart from the writer."""
+"""Checks every file of a cube, and recomputes some of its cells as a reader meets them."""
 
+import json
+import math
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
+from parasweep._io.files import read_json
+from parasweep._io.netcdf import NetcdfFile
+from parasweep._io.sources import DamagedFile, RefusedFile, SourcePath
+from parasweep._io.zarr_metadata import ROOT, attrs_in
 from parasweep.core.parameters import Array
 from parasweep.cubes import schema
-from parasweep.cubes.manifest import this_origin
-from parasweep.cubes.reader import why_no_cube
-from parasweep.cubes.shards import shard_file
-from parasweep.cubes.spec import Spec
+from parasweep.cubes.finding import Found
+from parasweep.cubes.manifest import LABELS, Origin, this_origin
+from parasweep.cubes.reader import open_without_dask, published_at
+from parasweep.cubes.spec import Index, Spec, Version, spec_of
 from parasweep.cubes.store import Location
-from parasweep.cubes.stored import StoredCube, attrs_in, read_cube
-from parasweep.errors import InputError
+from parasweep.cubes.stored import read_cube
+from parasweep.cubes.variables import axes_of
 
 # With another CPU or Numba, a cell with no cycle is another sample of the same statistics.
 _TOLERANCE = 0.05
@@ -26,99 +34,137 @@ class Verification:
     files: int = 0
     recomputed: int = 0
     identical: int = 0
-    """Of the recomputed cells. Only those from another CPU or version of Numba may differ."""
+    """The recomputed cells with the same bits. Another CPU or version of Numba may give others."""
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """What could not be checked."""
 
 
-def verify_cube(location: Location, sample: int, seed: int) -> Verification:
-    found, path = Verification(str(location.cube)), location.published()
-    if not path:
-        if not location.checkpoints():
-            raise InputError(why_no_cube(location))
-        found.faults.append("it is unfinished")
-        return found
-    stored = read_cube(path, scan=False)
-    if stored is None:
-        found.faults.append("it has no manifest, so nothing vouches for its files")
-        return found
-    manifest, spec = stored.manifest, stored.spec
-    found.files = len(manifest.metadata) + sum(len(each.files) for each in manifest.shards)
-    found.faults += stored.faults(checksum=True)
-    found.faults += [
-        f"its attribute {name} has been changed"
-        for name, value in attrs_in(path / "zarr.json").items()
-        if value != stored.attrs.get(name, value)
-    ]
-    if added := sorted({name.split("/")[0] for name in stored.added_files()}):
-        found.notes.append(f"not checked, since parasweep did not write it: {', '.join(added)}")
-    if found.faults or not manifest.shards:
-        return found
-
-    if spec is None:
-        found.notes.append("no cell was recomputed, since its sweep or its model is unknown")
-    elif stored.revision != spec.model.revision:
-        found.notes.append(
-            f"no cell was recomputed, since it is of revision {stored.revision} of its model, and "
-            f"this parasweep has revision {spec.model.revision}"
-        )
-    elif stored.version != spec.version:
-        found.notes.append("no cell was recomputed, since its model has been edited")
-    else:
-        try:
-            cube = xr.open_zarr(path, chunks=None)
-            found.faults += _misdescribed(spec, stored, cube)
-            if not found.faults:
-                _recompute(spec, stored, cube, np.random.default_rng(seed), sample, found)
-        except (ValueError, KeyError, TypeError, RuntimeError) as error:
-            found.faults.append(f"xarray cannot read it: {error}")
+def verify_cube(where: Found, sample: int, seed: int) -> Verification:
+    found, random = Verification(str(where)), np.random.default_rng(seed)
+    try:
+        if isinstance(where, NetcdfFile):
+            _verify_export(where, random, sample, found)
+        elif isinstance(where, Location) and where.checkpoints() and not where.published():
+            found.faults.append("it is unfinished")
+        else:
+            _verify_store(where, random, sample, found)
+    except DamagedFile as error:
+        found.faults.append(str(error))
     return found
 
 
-def _misdescribed(spec: Spec, stored: StoredCube, cube: xr.Dataset) -> list[str]:
-    """Metadata may have been edited, so it is judged by what it says and not by its checksum."""
-    listed = {name for entry in stored.manifest.shards for name in entry.files}
-    faults, layout = [], stored.layout
-    for variable in spec.variables:
-        dims, found = schema.variable_dims(spec, variable), cube.variables[variable.name]
-        attrs = schema.variable_attrs(variable)
-        labels = all(
-            found.attrs.get(key) == attrs.get(key) for key in ("flag_values", "flag_meanings")
+def _verify_export(
+    file: NetcdfFile, random: np.random.Generator, sample: int, found: Verification
+) -> None:
+    cube = open_without_dask(file, partial=True)
+    found.files = int(file.check())
+    if not found.files:
+        found.notes.append("it holds no checksums. Export it again for those")
+    if not cube.attrs.get("complete"):
+        found.faults.append("it is unfinished")
+    elif spec := _same_sweep(spec_of(cube), Version.of_attrs(cube.attrs), found):
+        _recompute(spec, cube, lambda index: (), random, sample, found)
+
+
+def _verify_store(
+    where: Location | SourcePath, random: np.random.Generator, sample: int, found: Verification
+) -> None:
+    folder = published_at(where) if isinstance(where, Location) else where
+    if not (stored := read_cube(folder, scan=False)):
+        found.faults.append("it has no manifest, so nothing vouches for its files")
+        return
+    found.files = len(stored.manifest.files)
+    found.faults += stored.faults(checksum=True)
+    found.faults += [
+        f"its attribute {name} has been changed"
+        for name, value in attrs_in(folder / ROOT).items()
+        if value != stored.attrs.get(name, value)
+    ]
+    if found.faults:
+        return
+    cube = open_without_dask(where)
+    names = {name.split("/")[0] for name in (*stored.added_files(), *map(str, cube.variables))}
+    if added := sorted(names - {name.split("/")[0] for name in stored.manifest.files}):
+        found.notes.append(f"not checked, since parasweep did not write it: {', '.join(added)}")
+    labels = json.loads(schema.text_labels(cube.drop_vars(added, errors="ignore").coords))
+    with suppress(RefusedFile):  # A cube need not have this file.
+        if (folder / LABELS).exists() and read_json(folder / LABELS) != labels:
+            found.faults.append(f"{LABELS} differs from the coordinates")
+    if stored.manifest.shards and (spec := _same_sweep(stored.spec, stored.version, found)):
+        found.faults += _misdescribed(spec, cube[stored.variables])
+        shards, layout = stored.manifest.shards, stored.layout
+        if not found.faults:
+            _recompute(
+                spec, cube, lambda i: shards[layout.locate(i)[0]].origins, random, sample, found
+            )
+
+
+def _same_sweep(spec: Spec | None, version: Version, found: Verification) -> Spec | None:
+    """Return the sweep if its cells would come out the same here, and otherwise note why not."""
+    if spec is None:
+        cause = "its sweep or its model is unknown"
+    elif version.revision != spec.model.revision:
+        cause = (
+            f"it is of revision {version.revision} of its model, and this parasweep has revision "
+            f"{spec.model.revision}"
         )
-        if (found.dims, found.dtype) != (dims, variable.dtype) or not labels:
-            faults.append(f"{variable.name}/zarr.json does not describe the model's variable")
-        for shard in range(layout.shard_count):
-            if (
-                name := shard_file(variable.name, layout.shard_index(shard), len(dims))
-            ) not in listed:
-                faults.append(f"{name} is not in the manifest")
-    return faults
+    elif version != spec.version:
+        cause = "its model has been edited"
+    else:
+        return spec
+    found.notes.append(f"no cell was recomputed, since {cause}")
+    return None
+
+
+def _misdescribed(spec: Spec, cube: xr.Dataset) -> Iterable[str]:
+    """Judge the metadata by what it says, since it may have been edited."""
+    for variable in spec.variables:
+        found, attrs = cube.variables.get(variable.name), schema.variable_attrs(variable)
+        if (
+            found is None
+            or (found.dims, found.dtype) != (schema.variable_dims(spec, variable), variable.dtype)
+            or any(found.attrs.get(k) != attrs.get(k) for k in ("flag_values", "flag_meanings"))
+        ):
+            yield f"{variable.name}/{ROOT} does not describe the model's variable"
 
 
 def _recompute(
     spec: Spec,
-    stored: StoredCube,
     cube: xr.Dataset,
+    origins_of: Callable[[Index], Iterable[Origin]],
     random: np.random.Generator,
     sample: int,
     found: Verification,
 ) -> None:
-    here, outside = this_origin(), 0
-    for flat in random.choice(spec.cells, min(sample, spec.cells), replace=False):
-        index = tuple(map(int, np.unravel_index(flat, spec.shape)))
-        box = tuple(slice(i, i + 1) for i in index)
-        pairs = {
-            name: (cube.variables[name][box].values, values)
-            for name, values in spec.shaped(spec.evaluate(box), box).items()
-        }
+    """Compare some cells with the model. They are found by coordinate, as in any selection."""
+    own = [each for each in spec.variables if each.name in cube]
+    if not (
+        own
+        and all(
+            name in cube.coords and cube[name].isin(spec.values[name]).all() for name in spec.dims
+        )
+        and all(cube[each.name].dtype == each.dtype for each in own)
+    ):
+        found.notes.append("no cell was recomputed, since it is no plain selection of its sweep")
+        return
+    sizes, here, outside = axes_of(cube), this_origin(), 0
+    cells = math.prod(sizes.values())
+    for flat in random.choice(cells, min(sample, cells), replace=False):
+        cell = cube.isel(dict(zip(sizes, np.unravel_index(flat, (*sizes.values(),)), strict=True)))
+        index = tuple(int(np.argmax(spec.values[name] == cell[name].item())) for name in spec.dims)
+        computed, pairs = spec.evaluate(tuple(slice(i, i + 1) for i in index)), {}
+        for each in own:
+            within = cell[each.along.name].to_numpy() - each.along.first if each.along else ()
+            stored = cell[each.name].to_numpy()
+            if origins_of(index) or not np.isnan(stored).all():  # An export may have been masked.
+                pairs[each.name] = stored, computed[each.name][0][within]
         differing = [name for name, pair in pairs.items() if not np.array_equal(*pair, True)]
         found.recomputed += 1
         found.identical += not differing
-        origins = stored.manifest.shards[stored.layout.locate(index)[0]].origins
-        if differing and all((each.cpu, each.numba) == (here.cpu, here.numba) for each in origins):
-            cell = dict(zip(spec.dims, index, strict=True))
-            found.faults.append(f"{differing[0]} at index {cell} is not what the model gives")
+        if differing and {(o.cpu, o.numba) for o in origins_of(index)} == {(here.cpu, here.numba)}:
+            place = dict(zip(spec.dims, index, strict=True))
+            found.faults.append(f"{differing[0]} at index {place} is not what the model gives")
         outside += not all(_close(*pairs[name]) for name in differing)
     if outside > _SHARE_ALLOWED_OUTSIDE * found.recomputed and not found.faults:
         found.faults.append(
@@ -127,7 +173,7 @@ def _recompute(
 
 
 def _close(stored: Array, computed: Array) -> bool:
-    """Labels and counts follow from the numbers, and may tip either way."""
+    """Compare numbers, and pass labels and counts, which may tip either way."""
     if computed.dtype.kind != "f":
         return True
     return bool(np.allclose(stored, computed, _TOLERANCE, _TOLERANCE, equal_nan=True))

@@ -37,8 +37,8 @@ def explore(
     Parameters
     ----------
     source : str, path or xarray.Dataset, optional
-        A study's folder or config, a cube's path, or a cube. By default it is the study in the
-        present folder. With no study, all cells are computed on the spot.
+        A study's folder or config, a cube, or whatever `open_cube` takes. By default it is the
+        study in the present folder. With no study, all cells are computed on the spot.
     configfile : str, path or list of them
         Laid over the study's config, as for a run.
     port : int, optional
@@ -122,7 +122,7 @@ class Explorer:
         )
 
     def _open_in_browser(self) -> None:
-        """Through a private file, since every user can read a browser's command line."""
+        """Open the page through a private file, since all users can read a command line."""
         can_show = {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & os.environ.keys()
         if sys.platform == "linux" and not can_show:  # A text browser would take the terminal.
             return

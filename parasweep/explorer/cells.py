@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from parasweep._io.lazy import Cells as Indices
+from parasweep._io.lazy import lazy_variable
 from parasweep.core.parameters import Array
-from parasweep.cubes.overview import Cells as Indices
 from parasweep.cubes.run import sweep_in_memory
-from parasweep.cubes.sampled import lazy_variable
 from parasweep.cubes.spec import Version, parse_sweep, resolve_cell, resolve_sweep
 from parasweep.cubes.variables import axes_of
 from parasweep.errors import InputError
@@ -30,7 +30,7 @@ Size = tuple[int, int]
 FINE: Size = (300, 200)
 FEWEST: Size = (24, 16)
 MOST_SECONDS, MOST_BYTES = 20.0, 200 * 2**20
-"""Of one picture: CPU time as the model estimates it, and the size of its cells."""
+"""One picture may take this much CPU time, as the model estimates it, and this much memory."""
 TIME_LIMIT = 120.0
 """Seconds, for a model whose estimate is far out."""
 _FIRST_SECONDS, _BLOCK_SECONDS, _FEWEST_IN_BLOCK = 0.15, 0.03, 64
@@ -78,7 +78,7 @@ def cells_of(view: View, pixels: Size, work: Work, fine: Size = FINE) -> Iterato
 
 
 def one_cell(view: View, work: Work) -> xr.Dataset:
-    """The one that was clicked."""
+    """Return the cell that was clicked."""
     assert view.cell
     with suppress(_Absent):
         part = _plane_in_cube(view)
@@ -238,7 +238,7 @@ def _index(cube: xr.Dataset, name: str, value: Any) -> int:
 
 
 def _curve_in_cube(view: View, source: Source) -> tuple[str, list[str]]:
-    """Its name there, and those of its parameters that the cube sweeps."""
+    """Find the cube's name for the view's curve, and the curve's parameters that it sweeps."""
 
     def shape(definition: Definition, swept: list[str]) -> Mapping[str, Any]:
         definition = definition["fitted"][0] if "fitted" in definition else definition
@@ -252,7 +252,7 @@ def _curve_in_cube(view: View, source: Source) -> tuple[str, list[str]]:
 
 
 def interruptible(cube: xr.Dataset, work: Work) -> xr.Dataset:
-    """The same plane. If it is on disk, it is read in strips, by several threads."""
+    """Return the same plane. If it is stored, it is read in strips, by several threads."""
 
     def read(variable: xr.Variable, rows: int, indices: Indices) -> Array:
         def strip(some: Array) -> Array:

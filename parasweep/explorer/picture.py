@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from parasweep._io.lazy import Cells as Indices
+from parasweep._io.lazy import lazy_variable
 from parasweep.core.parameters import Array
-from parasweep.cubes.overview import Cells as Indices
-from parasweep.cubes.sampled import lazy_variable
 from parasweep.cubes.variables import axes_of
 from parasweep.errors import InputError
 from parasweep.explorer.cells import Cells, Size, Work, interruptible
@@ -95,7 +95,7 @@ def require_record(view: View, cube: xr.Dataset) -> None:
 
 
 def derived(cube: xr.Dataset, view: View, record: Histogram | None) -> xr.Dataset:
-    """With the burden, and the distance from a record. They are computed as they are read."""
+    """Add the burden and the distance from a record, which are computed as they are read."""
     colours, added = view.colours(), {}
     if BURDEN in colours and {"nib_prob", "ectopic_fraction"} <= set(cube):
         added["burden"] = _lazily(cube, patient.burden, patient.BURDEN)
@@ -130,7 +130,7 @@ def _no_marks() -> Columns:
 
 
 def _marks(plane: Plane, distances: Array, size: Array) -> Columns:
-    """One to every few pixels, so that a thin zone shows and a wide one shows through."""
+    """Mark a match every few pixels, so that a thin zone shows and a wide one shows through."""
     distances = np.nan_to_num(distances, nan=1)
     rows, columns = np.nonzero(distances <= min(distances.min() + NEARLY_AS_NEAR, FARTHEST))
     order = np.argsort(distances[rows, columns], kind="stable")

@@ -11,14 +11,15 @@ from typing import Any
 
 import xarray as xr
 
+from parasweep._io.urls import scheme_of
 from parasweep.core.model import Columns, Dimension, Model, Settings, Variable
 from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc import FAMILIES, NAMED_CURVES, Curve
 from parasweep.core.prc_input import RESAMPLE, resolve_curves
 from parasweep.cubes import schema
-from parasweep.cubes.reader import open_cube
-from parasweep.cubes.sampled import open_sampled
-from parasweep.cubes.spec import Version
+from parasweep.cubes.finding import Found, find_cube, is_zip_or_netcdf
+from parasweep.cubes.reader import open_without_dask
+from parasweep.cubes.spec import Version, spec_of
 from parasweep.cubes.store import Location
 from parasweep.cubes.variables import config_of, parameters_of, within_cell
 from parasweep.errors import InputError, warn
@@ -54,7 +55,7 @@ class Source:
 
     @cached_property
     def curves(self) -> dict[str, Definition]:
-        """A parameter that is an axis stands as its list or range."""
+        """The cube's curves, in which a parameter that is an axis stands as its list or range."""
         definitions = json.loads(self.cube.attrs.get("prc_definitions", "{}"))
         return {name: definitions[name] for name in self.values("prc") if name in definitions}
 
@@ -127,23 +128,29 @@ def open_study(
         return _of_project(Path.cwd(), files) if files or DEFAULT_CONFIG.exists() else Study()
     if not isinstance(given, str | PathLike):
         raise InputError(f"expected a study's folder, a cube or its path, not {given!r:.60}")
-    path = Path(given).expanduser().absolute()
-    if (path / DEFAULT_CONFIG).exists():
-        return _of_project(path, files)
-    if path.is_file() and path.suffix.lower() in (".yaml", ".yml"):
-        return _of_project(Path.cwd(), [path, *files])
-    location = Location.at(path / CUBE if Location.at(path / CUBE).holds_anything() else path)
-    if not location.holds_anything():
+    found: Found
+    if scheme_of(given):
+        found = find_cube(given)
+    else:
+        path = Path(given).expanduser().absolute()
+        # A config can run code, so one that lies within a cube is never read.
+        if (path / DEFAULT_CONFIG).exists() and not Location.at(path).published():
+            return _of_project(path, files)
+        if path.is_file() and path.suffix.lower() in (".yaml", ".yml"):
+            return _of_project(Path.cwd(), [path, *files])
+        path = path / CUBE if Location.at(path / CUBE).holds_anything() else path
+        found = find_cube(path) if is_zip_or_netcdf(path) else Location.at(path)
+    if isinstance(found, Location) and not found.published():
+        if found.checkpoints():
+            raise InputError(f"{found} is unfinished. Finish it, or explore its study")
         raise InputError(
             f"{given} is neither a cube nor a study, which has {DEFAULT_CONFIG}. "
             "Give no path to explore without either"
         )
-    if location.checkpoints() and not location.published():
-        raise InputError(f"{location.cube} is unfinished. Finish it, or explore its study")
     if files:  # They may name the cube's model.
         _of_project(Path.cwd(), files)
-    name = location.cube.parent.name if location.cube.name == CUBE else location.cube.stem
-    return _of_cube(name, _open(location))
+    shown = Path(str(found))
+    return _of_cube(shown.parent.name if shown.name == CUBE else shown.stem, _open(found))
 
 
 def _of_cube(name: str, cube: xr.Dataset) -> Study:
@@ -152,11 +159,11 @@ def _of_cube(name: str, cube: xr.Dataset) -> Study:
     return Study({name: Source(name, cube)})
 
 
-def _open(location: Location) -> xr.Dataset:
-    """Open a cube without Dask if possible, since a graph of every block takes seconds to build."""
-    with suppress(InputError):
-        return open_sampled(location.published() or location.cube, None)[0]
-    return open_cube(location.cube)
+def _open(found: Found) -> xr.Dataset:
+    """Open the model's variables without Dask, whose graph of a large cube is slow to build."""
+    cube = open_without_dask(found)
+    spec = spec_of(cube)
+    return cube[[each.name for each in spec.variables if each.name in cube]] if spec else cube
 
 
 def _of_project(folder: Path, files: Sequence[Path]) -> Study:

@@ -14,13 +14,14 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_valida
 
 from parasweep._io.files import read_json
 from parasweep._io.settings import Text, as_list, from_here, read_config, validate
+from parasweep._io.urls import local_path
 from parasweep.cohorts.settings import CohortSettings
 from parasweep.core.parameters import check_names, number
 from parasweep.core.prc_input import resolve_curves
 from parasweep.cubes.build import Build
 from parasweep.cubes.reuse import Neighbours
 from parasweep.cubes.spec import Spec, resolve_sweep
-from parasweep.cubes.store import Location
+from parasweep.cubes.store import HOW_TO_UPLOAD, Location
 from parasweep.errors import InputError, located, warn
 from parasweep.models.registry import load_model_file
 from parasweep.pipeline import TEMPLATE
@@ -226,7 +227,8 @@ def merged(*layers: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _resolve(config: Config) -> Project:
-    results = str(Path(config.results).expanduser())
+    with located("results"):
+        results = str(local_path(config.results, HOW_TO_UPLOAD))
     if Path(results).exists() and not Path(results).is_dir():
         raise InputError(f"results: {results} is a file, not a folder")
     with located("prcs"):

@@ -8,12 +8,15 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from parasweep._io.files import write_text
+from parasweep._io.lazy import Cells, lazy_variable
 from parasweep.core.parameters import Array
 from parasweep.core.prc_input import RESAMPLE
-from parasweep.cubes.overview import Cells, Overview
-from parasweep.cubes.sampled import lazy_variable, open_sampled
+from parasweep.cubes.reader import open_stored
 from parasweep.cubes.spec import Spec
+from parasweep.cubes.stored import read_cube
 from parasweep.cubes.tasks import run_tasks
+from parasweep.errors import InputError
+from parasweep.pipeline.overview import Overview
 from parasweep.plotting import frame
 from parasweep.plotting.curves import draw_definition
 from parasweep.plotting.files import freeze_layout, new_figure, save
@@ -49,10 +52,11 @@ def draw_curve(
     threads: int,
 ) -> None:
     """Draw all figures of one curve of the cube at `path`, or of the "all" that stands for it."""
-    cube, stored = open_sampled(path, overview)
-    spec, layout, entries = stored.spec, stored.layout, stored.entries()
-    assert spec is not None
+    if not (stored := read_cube(path)) or not (spec := stored.spec):
+        raise InputError(f"there is no sound cube at {path}. Run again")
+    cube, layout, entries = open_stored(stored)[stored.variables], stored.layout, stored.entries()
     if overview:  # The compute jobs have made it, unless the settings have changed since.
+        cube = overview.laid_over(cube, stored)
         overview.keep_only({overview.file(layout, *each) for each in entries.items()})
         if "prc" in spec.dims:
             row = spec.values["prc"].tolist().index(job) // layout.shard[0]

@@ -31,8 +31,8 @@ from parasweep.records.readers.options import PHYSIONET
 if TYPE_CHECKING:
     from parasweep.core.beats import BeatSeries
     from parasweep.cubes.build import Build
-    from parasweep.cubes.overview import Overview
     from parasweep.cubes.stored import StoredCube
+    from parasweep.pipeline.overview import Overview
 
 _OVERVIEW = ".overview"
 
@@ -87,7 +87,7 @@ def compute_shards(jobs: Path, name: str, part: str, threads: int) -> None:
     build = Build.resume(sweep.checkpoint, sweep.nearby, sweep.afresh)
     shards = [shard for shard in sweep.shards_for(part) if not build.checkpoint.is_checked(shard)]
     results, shared, overview = list[int | None](), sweep.shares_shards, _overview(sweep, folder)
-    show_progress = _progress(name, build)
+    show_progress, set_aside = _progress(name, build), overview.add_finished if overview else None
 
     def on_done(cells: int | None) -> None:
         results.append(cells)
@@ -95,7 +95,7 @@ def compute_shards(jobs: Path, name: str, part: str, threads: int) -> None:
             show_progress()
 
     with connect(*sweep.scheduler) if shards and any(sweep.scheduler) else nullcontext() as client:
-        build.compute(shards, threads, client, on_done, shared=shared, overview=overview)
+        build.compute(shards, threads, client, on_done, shared=shared, after_shard=set_aside)
     computed = [cells for cells in results if cells]
     kept = results.count(None) + (0 if shared else len(sweep.parts[part].shards) - len(shards))
     _remark(
@@ -120,10 +120,11 @@ def _progress(name: str, build: Build) -> Callable[[], None]:
 
 
 def _overview(sweep: SweepPlan, folder: Path) -> Overview | None:
-    from parasweep.cubes.overview import Overview
+    if not sweep.overview:
+        return None
+    from parasweep.pipeline.overview import Overview  # It imports xarray and Zarr.
 
-    cells = tuple(map(tuple, sweep.overview or ()))
-    return Overview((folder / _OVERVIEW).absolute(), cells) if cells else None
+    return Overview((folder / _OVERVIEW).absolute(), tuple(map(tuple, sweep.overview)))
 
 
 def publish_cube(jobs: Path, name: str, threads: int) -> None:

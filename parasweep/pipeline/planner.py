@@ -20,7 +20,7 @@ from typing import Any
 from parasweep._locks import is_locked, locked
 from parasweep.cohorts.settings import result_files
 from parasweep.cubes.build import Build
-from parasweep.cubes.overview import FEWEST_CELLS, is_worth_an_overview
+from parasweep.cubes.layout import FEWEST_FOR_OVERVIEW
 from parasweep.cubes.spec import Spec
 from parasweep.cubes.status import check_disk, estimate
 from parasweep.cubes.stored import SWEEP_FILE
@@ -300,9 +300,9 @@ def _cells_shown(spec: Spec, curve: str) -> str:
 
 
 def _overview(build: Build, settings: FigureSettings) -> list[list[int]] | None:
-    if build.spec.cells <= FEWEST_CELLS:
+    if build.spec.cells <= FEWEST_FOR_OVERVIEW:
         return None
     from parasweep.plotting.plane import cells_shown  # It imports xarray.
 
     cells = cells_shown(build.spec, choose_view(build.spec, settings))
-    return [each.tolist() for each in cells] if is_worth_an_overview(build.layout, cells) else None
+    return [each.tolist() for each in cells] if build.layout.is_worth_an_overview(cells) else None

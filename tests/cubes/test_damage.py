@@ -13,7 +13,8 @@ import xarray as xr
 
 import parasweep
 from parasweep._io import files
-from parasweep.cubes.manifest import MANIFEST, Checksum, Manifest
+from parasweep._io.checksums import Checksum
+from parasweep.cubes.manifest import MANIFEST, Manifest
 from tests.cubes.support import (
     KEYS,
     SHARDS,

@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import parasweep
+from parasweep._io.checksums import Checksum
 from parasweep.cubes.build import Build
-from parasweep.cubes.manifest import Checksum
 from parasweep.cubes.spec import resolve_sweep
 from parasweep.cubes.store import Location
 from parasweep.pipeline import cluster

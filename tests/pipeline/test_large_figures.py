@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import parasweep
-from parasweep.cubes.sampled import open_sampled
+from parasweep.cubes.reader import open_stored
 from parasweep.cubes.spec import resolve_sweep
+from parasweep.cubes.stored import read_cube
 from parasweep.pipeline import figures
 from parasweep.plotting.plane import cells_shown, plane_of
 from parasweep.plotting.view import FigureSettings, choose_view
@@ -68,7 +69,7 @@ def test_certainty_by_parts_is_that_of_the_whole(tmp_path, monkeypatch):
     keys = {"te_ts": span(1.5, 2.5, 30), "theta_ts": [0.2, 0.4], "iterations": 300}
     whole = parasweep.sweep(prc=prc, **keys, store=tmp_path / "cube.zarr").parasweep.certainty()
     monkeypatch.setattr(figures, "_RESAMPLES_AT_ONCE", 3)
-    cube, _ = open_sampled(tmp_path / "cube.zarr", None)
+    cube = open_stored(read_cube(tmp_path / "cube.zarr"))
     plane = plane_of(cube.assign(certainty=figures._lazy_certainty(cube)).isel(resample=0))
     assert 0 < whole.mean() < 1
     np.testing.assert_allclose(plane.sample(lambda read: read("certainty")), whole.T)

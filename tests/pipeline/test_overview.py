@@ -5,11 +5,11 @@ import pytest
 import xarray as xr
 
 import parasweep
+from parasweep._io.zarr_store import CheckedStore
 from parasweep.cubes.layout import Layout
-from parasweep.cubes.overview import Overview, is_worth_an_overview
-from parasweep.cubes.sampled import open_sampled
-from parasweep.cubes.shards import ShardReader
+from parasweep.cubes.reader import open_stored
 from parasweep.cubes.stored import read_cube
+from parasweep.pipeline.overview import Overview
 
 KEYS = {
     "prc": ["A", "D"],
@@ -39,8 +39,13 @@ def overview(store, tmp_path):
     return overview
 
 
+def opened(store, overview):
+    cube = open_stored(stored := read_cube(store))
+    return overview.laid_over(cube, stored) if overview else cube
+
+
 def assert_reads(store, overview, selection):
-    found = open_sampled(store, overview)[0].isel(selection).load()
+    found = opened(store, overview).isel(selection).load()
     xr.testing.assert_identical(found, parasweep.open_cube(store).load().isel(selection))
 
 
@@ -57,8 +62,9 @@ def test_any_cells_in_any_order(store, overview, seed):
 
 def test_the_cells_of_an_overview_need_no_block(store, overview, monkeypatch):
     expected = parasweep.open_cube(store).isel(SHOWN).load()
-    monkeypatch.delattr(ShardReader, "read")
-    xr.testing.assert_identical(open_sampled(store, overview)[0].isel(SHOWN).load(), expected)
+    cube = opened(store, overview)
+    monkeypatch.delattr(CheckedStore, "get")
+    xr.testing.assert_identical(cube.isel(SHOWN).load(), expected)
 
 
 def test_a_damaged_overview_gives_no_wrong_value(store, overview):
@@ -76,5 +82,5 @@ def test_the_overview_of_another_cube_is_not_used(overview, tmp_path):
 
 def test_only_cells_that_are_few_among_those_of_their_blocks_are_set_aside():
     layout = Layout((40_000, 5000), (90, 100), (2, 50))
-    assert is_worth_an_overview(layout, [np.arange(0, 40_000, 20), np.arange(0, 5000, 5)])
-    assert not is_worth_an_overview(layout, [np.arange(2000), np.arange(5000)])
+    assert layout.is_worth_an_overview([np.arange(0, 40_000, 20), np.arange(0, 5000, 5)])
+    assert not layout.is_worth_an_overview([np.arange(2000), np.arange(5000)])
