@@ -113,7 +113,7 @@ def _acquire(path: Path, mine: Path, deadline: float) -> None:
     first_seen: dict[Path, tuple[float, float]] = {}
     while True:
         if not (holders := _holders(path)):
-            path.parent.mkdir(parents=True, exist_ok=True)
+            _make_folder(path.parent)
             with suppress(FileNotFoundError):  # The last holder has just removed the folder.
                 mine.touch()
                 if [holder.file for holder in _holders(path)] == [mine]:
@@ -129,6 +129,14 @@ def _acquire(path: Path, mine: Path, deadline: float) -> None:
                 elif is_alive and time.monotonic() >= deadline:
                     raise TimeoutError(f"process {holder.pid} on {holder.host}")
         time.sleep(_JITTER.uniform(0, 2 * _SECONDS_BETWEEN_TRIES))
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:  # Also if the last holder removes it between Python's two looks at it.
+        if folder.is_file() or folder.is_symlink():
+            raise
 
 
 def _has_heartbeat(holder: _Holder, seen: dict[Path, tuple[float, float]]) -> bool | None:

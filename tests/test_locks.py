@@ -51,6 +51,25 @@ def test_one_node_at_a_time_has_the_lock(tmp_path, become):
     assert count.read_text() == "60"
 
 
+def test_the_folder_may_go_just_as_it_is_found_but_a_broken_link_is_an_error(tmp_path, monkeypatch):
+    (work := tmp_path / "work").mkdir()
+    mkdir, removals = os.mkdir, [work.rmdir]
+
+    def beside_a_leaving_holder(*arguments):
+        try:
+            mkdir(*arguments)
+        finally:
+            if removals:
+                removals.pop()()
+
+    monkeypatch.setattr(os, "mkdir", beside_a_leaving_holder)
+    with locked(work / "lock"):
+        assert is_locked(work / "lock") and not removals
+    work.symlink_to(tmp_path / "absent")
+    with pytest.raises(FileExistsError), locked(work / "lock"):
+        pass
+
+
 @pytest.mark.parametrize("seconds_behind", [0, 3600])
 def test_a_run_on_another_node_is_refused_whatever_its_clock(
     tmp_path, become, monkeypatch, seconds_behind
