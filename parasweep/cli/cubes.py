@@ -1,11 +1,13 @@
 """`parasweep status`, `verify`, `info`, `pack` and `discard`: the commands on stored cubes."""
 
+from __future__ import annotations
+
 import math
 from argparse import ArgumentParser, Namespace
 from contextlib import nullcontext, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from parasweep._io.checksums import Checksum
 from parasweep._io.files import as_json
@@ -14,12 +16,10 @@ from parasweep._io.urls import scheme_of
 from parasweep.cli import add_configfile, add_json, add_output
 from parasweep.cubes.build import Build
 from parasweep.cubes.finding import Found, find_cube
-from parasweep.cubes.reader import open_without_dask
 from parasweep.cubes.status import Status, build_at, status_of
 from parasweep.cubes.store import Location
 from parasweep.cubes.tasks import byte_size, duration
 from parasweep.cubes.variables import axes_of, parameters_of
-from parasweep.cubes.verify import Verification, verify_cube
 from parasweep.errors import InputError, located, unknown
 from parasweep.pipeline.config import (
     CUBE,
@@ -29,7 +29,10 @@ from parasweep.pipeline.config import (
     reading_config,
     sweep_folders,
 )
-from parasweep.queries.pack import pack_cube
+
+# What reads values is imported on use, since `status` and `discard` need no Zarr.
+if TYPE_CHECKING:
+    from parasweep.cubes.verify import Verification
 
 Cube = Build | Found
 
@@ -155,6 +158,8 @@ def add_verify_arguments(parser: ArgumentParser) -> None:
 
 
 def run_verify(options: Namespace) -> int:
+    from parasweep.cubes.verify import verify_cube
+
     if options.sample < 0 or options.seed < 0:
         raise InputError("--sample and --seed must be at least 0")
     places = list(map(_place_of, chosen_cubes(options)))
@@ -208,6 +213,8 @@ def run_info(options: Namespace) -> None:
 
 
 def _contents(place: Found) -> dict[str, Any]:
+    from parasweep.cubes.reader import open_without_dask
+
     cube = open_without_dask(place)
     with located(place):
         methods = cube.parasweep.methods()
@@ -229,6 +236,8 @@ def add_pack_arguments(parser: ArgumentParser) -> None:
 
 
 def run_pack(options: Namespace) -> None:
+    from parasweep.queries.pack import pack_cube
+
     if options.output.suffix.lower() != ".zip":
         raise InputError(f"--output: end the name in .zip, unlike {options.output}")
     (cube,) = chosen_cubes(options)
