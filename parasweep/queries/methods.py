@@ -13,7 +13,7 @@ from parasweep.core.prc import FAMILIES, NAMED_CURVES
 from parasweep.core.prc_input import RESAMPLE
 from parasweep.cubes.spec import Version
 from parasweep.cubes.variables import axes_of, config_of, parameters_of
-from parasweep.errors import InputError
+from parasweep.errors import InputError, counted
 from parasweep.models.registry import BUILT_IN, built_in
 
 REFERENCES = {
@@ -159,7 +159,7 @@ def _curve(name: str, definition: Mapping[str, Any], values: Mapping[str, Array]
         if outliers := len(measured["outliers"]):
             text += f", of which {outliers:,} were left out as outliers"
         if resamples := np.count_nonzero(values.get(RESAMPLE.name, 0)):
-            text += f", and fitted again to {resamples:,} bootstrap resamples"
+            text += f", and fitted again to {counted(int(resamples), 'bootstrap resample')}"
         return text
     if is_published and name == "pure":
         return "flat, which gives pure parasystole (Glass et al. 1986)"
