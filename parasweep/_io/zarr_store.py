@@ -135,9 +135,8 @@ class CheckedStore(Store):
             if key in self._trusted:
                 return found == self._trusted[key]
             head = manifest.read_range(0, _HEAD_OF_MANIFEST)[:_HEAD_OF_MANIFEST]
-            if found.st_size == self._checksums[key].size and manifest.read_bytes().startswith(
-                head
-            ):
+            is_same_sweep = manifest.read_bytes().startswith(head)  # That is the copy from opening.
+            if is_same_sweep and found.st_size == self._checksums[key].size:
                 self._trusted |= {key: found} if found.version else {}
                 return True
         return False

@@ -18,7 +18,7 @@ import xarray as xr
 from parasweep._io.checksums import Checksum
 from parasweep._io.lazy import by_boxes, lazy_variable
 from parasweep._io.netcdf import NetcdfFile
-from parasweep._io.sources import AnyPath, DamagedFile, identity_of, ways_out
+from parasweep._io.sources import AnyPath, DamagedFile, SourcePath, identity_of, ways_out
 from parasweep._io.zarr_metadata import ROOT, attrs_in
 from parasweep._io.zarr_store import CheckedStore
 from parasweep.core.parameters import Array
@@ -64,10 +64,10 @@ def open_cube(path: str | PathLike[str], *, partial: bool = False) -> xr.Dataset
     [1, 2, 4]
     """
     cube = open_without_dask(find_cube(path), partial)
-    variables = {}
+    variables, axes = {}, axes_of(cube)
     for name, array in cube.data_vars.items():
         variable = array.variable
-        if axes_of(cube) and variable.ndim:
+        if axes and variable.ndim:
             chunks = variable.encoding["preferred_chunks"]
             variable = variable.chunk(chunks, name=f"{name}-{secrets.token_hex(16)}")
         else:
@@ -82,9 +82,7 @@ def open_without_dask(found: Found, partial: bool = False) -> xr.Dataset:
         if isinstance(found, NetcdfFile):
             cube = found.open()
             _check_attrs(found, cube.attrs, partial, "a NetCDF file")
-        elif not isinstance(found, Location):
-            cube = _open_published(found, partial)
-        elif checkpoint := found.latest_checkpoint() if partial else None:
+        elif partial and isinstance(found, Location) and (checkpoint := found.latest_checkpoint()):
             cube = _open_checkpoint(checkpoint)
         else:
             cube = _open_published(published_at(found), partial)
@@ -98,8 +96,10 @@ def open_without_dask(found: Found, partial: bool = False) -> xr.Dataset:
     return cube
 
 
-def published_at(location: Location) -> Path:
+def published_at(location: Location | SourcePath) -> AnyPath:
     """Return the folder of a finished cube, or say why there is none."""
+    if isinstance(location, SourcePath):
+        return location
     if store := location.published():
         # A link of the user's own beside the arrays is never read.
         for name in ways_out(store):
@@ -143,7 +143,7 @@ def _open_folder(store: AnyPath, partial: bool) -> xr.Dataset:
     if attrs.get("complete", "format_version" not in attrs) and is_ours(store):
         raise DamagedFile(
             f"{store} is damaged: its manifest is missing or unreadable, and it cannot be checked "
-            f"without it. {how_to_mend(store)}"
+            f"without it. {_how_to_mend(store)}"
         )
     _check_attrs(store, attrs, partial, "a Zarr store")
     if not isinstance(store, Path):
@@ -151,13 +151,12 @@ def _open_folder(store: AnyPath, partial: bool) -> xr.Dataset:
     return _open(store, {}, None, (), None)
 
 
-def how_to_mend(store: object) -> str:
-    is_own = isinstance(store, Path | Location)
-    return "Run the sweep again to mend it" if is_own else "Get a new copy of it"
+def _how_to_mend(store: AnyPath) -> str:
+    return "Run the sweep again to mend it" if isinstance(store, Path) else "Get a new copy of it"
 
 
 def open_stored(stored: StoredCube, partial: bool = False) -> xr.Dataset:
-    store, mend = stored.folder, how_to_mend(stored.folder)
+    store, mend = stored.folder, _how_to_mend(stored.folder)
     # Asking a server for every shard would take long. A lost one is noticed when it is read.
     is_quick = partial or isinstance(store, Path) or store.is_zipped
     faults = list(islice(stored.faults() if is_quick else stored.metadata_faults(), _FAULTS_SHOWN))

@@ -70,7 +70,7 @@ def _verify_export(
 def _verify_store(
     where: Location | SourcePath, random: np.random.Generator, sample: int, found: Verification
 ) -> None:
-    folder = published_at(where) if isinstance(where, Location) else where
+    folder = published_at(where)
     if not (stored := read_cube(folder, scan=False)):
         found.faults.append("it has no manifest, so nothing vouches for its files")
         return

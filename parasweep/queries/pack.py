@@ -13,7 +13,6 @@ from parasweep.cubes.finding import Found
 from parasweep.cubes.manifest import LABELS, MANIFEST, SPARE_ATTRS
 from parasweep.cubes.reader import open_without_dask, published_at
 from parasweep.cubes.schema import text_labels
-from parasweep.cubes.store import Location
 from parasweep.cubes.stored import StoredCube, read_cube
 from parasweep.cubes.verify import Verification, verify_cube
 from parasweep.errors import InputError
@@ -27,7 +26,7 @@ def pack_cube(where: Found, output: Path, sample: int) -> Verification:
     if isinstance(where, NetcdfFile):
         raise InputError(f"{where} is a NetCDF export, which is one file already")
     cube = open_without_dask(where)
-    folder = published_at(where) if isinstance(where, Location) else where
+    folder = published_at(where)
     if not (stored := read_cube(folder, scan=False)):
         raise InputError(
             f"{where} has no manifest, so nothing vouches for its files. Run its sweep again, or "
