@@ -309,7 +309,10 @@ def _in_s3(url: SplitResult, path: str, shown: str) -> SourcePath:
 
 
 def _has_aws_credentials() -> bool:
-    """Without any, AWS's library would wait for a cloud machine's own service, and then fail."""
+    """Tell whether the environment or AWS's files may hold credentials.
+
+    If they hold none, AWS's library would ask a cloud machine's own service, wait, and then fail.
+    """
     names = r"AWS_(ACCESS_KEY_ID|(DEFAULT_)?PROFILE|WEB_IDENTITY_TOKEN_FILE|CONTAINER_CRED.*)"
     files = (
         os.environ.get("AWS_SHARED_CREDENTIALS_FILE", "~/.aws/credentials"),

@@ -1,4 +1,4 @@
-"""From a path or URL as a user gives it, to the folder or the NetCDF file that holds the cube."""
+"""Finds the folder or the NetCDF file that holds a cube, from a user's path or URL."""
 
 import posixpath
 import re

@@ -78,7 +78,7 @@ class Spec:
     model: Model[Any]
     settings: Settings
     parameters: dict[str, Parameter]
-    """They stand in the order of the cube's dimensions, with `prc` and the PRC's axes first."""
+    """The parameters are in the order of the cube's dimensions: `prc` and the PRC's axes first."""
     values: dict[str, Array]
     """Each parameter has an array here, which is 0-d for a scalar and 1-d for a dimension."""
     curves: dict[str, dict[str, Any]]
@@ -254,7 +254,7 @@ def resolve_sweep(keys: Mapping[str, Any], curves: Mapping[str, Any] | None = No
 
 
 def resolve_cell(keys: Mapping[str, Any]) -> Spec:
-    """For one cell, which takes a measured curve's fit and leaves its resamples."""
+    """Resolve the keys of one cell. A measured curve gives its fit, and not its resamples."""
     spec = resolve_sweep(keys)
     if RESAMPLE.name not in spec.curve_dims or "prc" in spec.dims:
         return spec

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from parasweep.explorer.server import Server
 
 MOST_THREADS = 8
-"""By default, since the machine may be a login node that others share."""
+"""The explorer takes no more threads unless asked, since others may share the machine."""
 
 
 def explore(

@@ -196,27 +196,27 @@ class Mechanism:
     position: int
     """Tables and figures list the mechanisms in this order."""
     own_parameters: tuple[Parameter, ...]
-    """They stand in the order of the cube's dimensions."""
+    """The parameters that only this mechanism has are in the order of the cube's dimensions."""
     blocking: str = "refractory"
     """This is the default of the parameter `blocking`."""
     takes_prc: bool = False
     changes: tuple[str, ...] = ()
     """What each revision of its model after the first changed. See `Model.revision`."""
     discharge_rate: Callable[[Columns], Array] = lambda axes: np.ones(1)
-    """It gives the discharges per second, roughly, for estimates of the cost."""
+    """This function estimates the discharges per second, which predict the cost of a sweep."""
 
     # The step: compiled functions whose whole job is to set `hearts.due`, the next discharge.
     state: Mapping[str, Any] = field(default_factory=dict)
-    """It adds these fields to `hearts`, with these types."""
+    """The mechanism keeps its state in extra fields of `hearts`, of these names and types."""
     start: Callable[[Hearts], None] | None = None
     before_event: Callable[[Hearts, Table], None] | None = None
     after_discharge: Callable[[Hearts, LaneMask, LaneMask], None]
-    """It is given the lanes that fired, and those in which that made a PVC."""
+    """This runs after a discharge, with the lanes that fired and those in which it made a PVC."""
     after_sinus_beat: Callable[[Hearts, Table, LaneMask], None] | None = None
-    """It is given the PRC, and the lanes in which the beat was conducted."""
+    """This runs after a sinus beat, with the PRC and the lanes in which the beat was conducted."""
     wake: Callable[[Hearts, int], None] | None = None
-    """It sets a lane's `hearts.scheduled`, the PVC that ends a rest, after a sinus beat. Without
-    it, that PVC may come at any time at which the ventricles are excitable."""
+    """This runs after a sinus beat, and sets a lane's `hearts.scheduled` to the time of the PVC
+    that ends a rest. Without it, that PVC may come whenever the ventricles are excitable."""
 
     # The score.
     likelihood: Callable[..., None]
@@ -229,18 +229,22 @@ class Mechanism:
     own_free: tuple[Free, ...]
     """The main one is first: the fit follows its peaks, and takes its range from a profile."""
     grid: Callable[[Array, Array], dict[str, Any]]
-    """It makes their coarse grid, from a record's coupling intervals and their sinus intervals."""
+    """This function makes the coarse grid of `own_free` that a fit starts from. It is given a
+    record's coupling intervals and their sinus intervals."""
     restart_along: tuple[str, ...] = ()
     """The optimiser seldom gets far along these axes, so it starts from each of their values."""
     is_distinct: Callable[[Mapping[str, float], float], bool] = lambda values, ts: True
-    """It is false for values at which this is another mechanism, and is fitted by that name."""
+    """This function returns False for values at which the mechanism has become another one, which
+    is fitted under its own name."""
     is_by_chance: Callable[[Mapping[str, float], float], bool] = lambda values, ts: False
-    """It is true for values at which noise hides its own timing, so that it is no rival. The
-    search keeps them, since noise may only stand in for the rests that it has yet to find."""
+    """This function returns True for values at which noise hides the mechanism's own timing, so
+    that it is no rival to others. The search keeps such values, since noise may only stand in for
+    the rests that it has yet to find."""
     shows_in_waking: bool = True
     """If false, a PVC that ends a rest says nothing for it. Mostly at rest, it is then no rival."""
     contains: str = ""
-    """It can become this simpler mechanism, which need not beat it to be named."""
+    """This names a simpler mechanism that is a special case of this one. A verdict can name the
+    simpler one even if it does not score better."""
     least_lead: float = LEAST_LEAD
     """It must beat every rival by this much to be named."""
 
