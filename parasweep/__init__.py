@@ -25,7 +25,9 @@ if TYPE_CHECKING:
     from parasweep.cubes.run import sweep
     from parasweep.explorer import Explorer, explore
     from parasweep.fitting.result import Fit, fit
-    from parasweep.orbits.result import Orbit, Scan, orbit
+    from parasweep.orbits.result import Orbit, orbit
+    from parasweep.orbits.scan import Scan
+    from parasweep.orbits.zone import Zone
     from parasweep.records.analysis import Analysis, analyze
     from parasweep.records.readers.source import read_beats
     from parasweep.simulation import simulate
@@ -45,7 +47,9 @@ _NAMES = {
     "cubes.run": ["sweep"],
     "explorer": ["Explorer", "explore"],
     "fitting.result": ["Fit", "fit"],
-    "orbits.result": ["Orbit", "Scan", "orbit"],
+    "orbits.result": ["Orbit", "orbit"],
+    "orbits.scan": ["Scan"],
+    "orbits.zone": ["Zone"],
     "records.analysis": ["Analysis", "analyze"],
     "records.readers.source": ["read_beats"],
     "simulation": ["simulate"],
@@ -68,6 +72,7 @@ __all__ = [
     "Scan",
     "Settings",
     "Variable",
+    "Zone",
     "analyze",
     "cohort",
     "explore",
@@ -93,8 +98,13 @@ def __dir__() -> list[str]:
 
 
 def _accessor(cube: Any) -> Any:
-    """Questions to a cube. See `help(cube.parasweep)`."""
-    return import_module("parasweep.queries.accessor").ParasweepAccessor(cube, _count_nibs)
+    """Put questions to a cube, which `help(cube.parasweep)` lists."""
+    accessor = import_module("parasweep.queries.accessor").ParasweepAccessor
+    return accessor(cube, _count_nibs, _trace_outlines)
+
+
+def _trace_outlines(*arguments: Any) -> Any:
+    return import_module("parasweep.orbits.outlines").cube_outlines(*arguments)
 
 
 def _count_nibs(*arguments: Any) -> Any:

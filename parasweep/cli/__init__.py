@@ -22,6 +22,7 @@ COMMANDS = {
     "discard": ("cubes", "delete unfinished work, and superseded cubes if asked"),
     "explore": ("explorer", "open the interactive atlas in a browser"),
     "orbit": ("cells", "look inside one cell of the circle map"),
+    "outlines": ("outlines", "solve for the exact borders of a cube's zones"),
     "simulate": ("cells", "simulate a beat series"),
     "analyze": ("records", "compute the statistics of a record"),
     "fit": ("records", "fit the models to a record"),

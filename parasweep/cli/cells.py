@@ -4,9 +4,10 @@ import argparse
 import json
 import os
 import sys
+from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,16 @@ from parasweep.core.prc_input import resolve_curves
 from parasweep.errors import InputError, located
 from parasweep.models.circle.model import CIRCLE_MODELS
 from parasweep.models.heart.model import HEART_MODELS
-from parasweep.orbits import orbit
+from parasweep.orbits import Orbit, orbit
 from parasweep.orbits.result import SINUS_PERIOD
+from parasweep.orbits.words import (
+    attractors_in_words,
+    cycles_in_words,
+    ends_in_words,
+    in_rows,
+    table_as_csv,
+    table_as_json,
+)
 from parasweep.simulation import DEFAULT_FS, print_csv, simulate, write_csv, write_wfdb
 
 _SCAN_CELLS = 1201
@@ -88,7 +97,7 @@ def _ratio(text: str) -> float:
 def add_orbit_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", default="map", help="map or forced (default map)")
     add_json(parser, "everything")
-    add_output(parser, "DIR", "write orbit.png, orbit.pdf, orbit.json and beats.csv here")
+    add_output(parser, "DIR", "write the figures, the tables, orbit.json and beats.csv here")
     parser.add_argument(
         "--along",
         action="append",
@@ -97,24 +106,83 @@ def add_orbit_arguments(parser: argparse.ArgumentParser) -> None:
         help="with --output, also draw the bifurcation diagram and the devil's staircase along "
         f"a parameter, which may be the PRC's ({_SCAN_CELLS} values by default); may be repeated",
     )
+    parser.add_argument(
+        "--follow",
+        action="store_true",
+        help="make each --along a slow ramp, and draw the way there and the way back",
+    )
+    parser.add_argument(
+        "--cycles", type=int, metavar="N", help="list all cycles of up to N steps, stable or not"
+    )
+    parser.add_argument(
+        "--attractors", action="store_true", help="list every attractor, with its basin"
+    )
+    for option, metavar, meaning in (
+        ("--limits", "NAME", "find both ends of the orbit's cycle along a parameter"),
+        ("--zone", "X,Y", "follow the outline of the cycle's zone in a plane"),
+    ):
+        meaning += "; may be repeated"
+        parser.add_argument(option, action="append", default=[], metavar=metavar, help=meaning)
     _add_parameters(parser, _OF_ORBIT)
 
 
 def run_orbit(args: argparse.Namespace) -> None:
     if args.along and args.output is None:
         raise InputError("--along draws a figure, so it needs --output DIR")
+    if args.follow and not args.along:
+        raise InputError("--follow makes a ramp, so it needs --along NAME=START:STOP")
     check_folder(args.output)
     found = orbit(args.model, **_keys(args, _OF_ORBIT))
+    exact = _exact_answers(found, args)
     with located("--along"):
-        scans = {name: found.along(name, values) for name, values in _axes(args.along).items()}
-    as_json = json.dumps(found.to_dict(), allow_nan=False) if args.json or args.output else ""
+        axes = _axes(args.along).items()
+        scans = {name: found.along(name, values, follow=args.follow) for name, values in axes}
+    as_json = ""
+    if args.json or args.output:
+        tables = {stem: table_as_json(table) for stem, table in exact.tables.items()}
+        as_json = json.dumps(found.to_dict() | tables, allow_nan=False)
     if args.output is not None:
         from parasweep.orbits.report import save_figures  # Matplotlib is slow to import.
 
         write_csv(found.beats, args.output / "beats.csv")
         write_text(args.output / "orbit.json", as_json + "\n")
-        save_figures(found, scans, args.output)
-    print(as_json if args.json else found)
+        for stem, table in exact.tables.items():
+            write_text(args.output / f"{stem}.csv", table_as_csv(table))
+        save_figures(found, scans, exact.zones, args.output)
+    print(as_json if args.json else f"{found}\n{in_rows(exact.words)}".rstrip())
+
+
+class _Answers(NamedTuple):
+    """The exact answers that were asked for. Tables and zones go by the stems of their files."""
+
+    words: dict[str, list[str]]
+    tables: dict[str, Any]
+    zones: dict[str, Any]
+
+
+def _exact_answers(found: Orbit, args: argparse.Namespace) -> _Answers:
+    words, tables, zones = answers = _Answers(defaultdict(list), {}, {})
+    if args.cycles is not None:
+        with located("--cycles"):
+            tables["cycles"] = found.cycles(args.cycles)
+        words["Cycles"] += cycles_in_words(tables["cycles"])
+    if args.attractors:
+        with located("--attractors"):
+            tables["attractors"] = found.attractors()
+        words["Attractors"] += attractors_in_words(tables["attractors"])
+    for name in dict.fromkeys(each.replace("-", "_") for each in args.limits):
+        with located("--limits"):
+            ends = tables[f"limits_{name}"] = found.limits(name)
+        line = ends_in_words(ends.attrs["name"], ends, "value", ["low", "high"])
+        words["Limits"].append(f"{name}: {line}")
+    for text in dict.fromkeys(args.zone):
+        with located("--zone"):
+            if len(names := [each.strip().replace("-", "_") for each in text.split(",")]) != 2:
+                raise InputError(f"expected two parameters, such as te_ts,theta_ts, not {text!r}")
+            zone = zones[stem := "_".join(["zone", *names])] = found.zone(*names)
+        tables[stem] = zone.borders
+        words["Zone"] += str(zone).splitlines()
+    return answers
 
 
 def _axes(texts: list[str]) -> dict[str, dict[str, float]]:

@@ -84,12 +84,12 @@ def chosen_cubes(options: Namespace) -> list[Cube]:
     ]
 
 
-def _place_of(cube: Cube) -> Found:
+def place_of(cube: Cube) -> Found:
     return cube.location if isinstance(cube, Build) else cube
 
 
 def _in_study(cube: Cube) -> Location:
-    if not isinstance(place := _place_of(cube), Location):
+    if not isinstance(place := place_of(cube), Location):
         raise InputError(
             f"{place} is a copy, on which no run works. Try `parasweep info` or `verify`"
         )
@@ -162,7 +162,7 @@ def run_verify(options: Namespace) -> int:
 
     if options.sample < 0 or options.seed < 0:
         raise InputError("--sample and --seed must be at least 0")
-    places = list(map(_place_of, chosen_cubes(options)))
+    places = list(map(place_of, chosen_cubes(options)))
     verifications = [verify_cube(each, options.sample, options.seed) for each in places]
     if options.json:
         print(as_json([asdict(each) | {"sound": not each.faults} for each in verifications]))
@@ -196,7 +196,7 @@ add_info_arguments = add_cube_options
 
 
 def run_info(options: Namespace) -> None:
-    cubes = [_contents(_place_of(each)) for each in chosen_cubes(options)]
+    cubes = [_contents(place_of(each)) for each in chosen_cubes(options)]
     if options.json:
         print(as_json(cubes))
         return
@@ -241,7 +241,7 @@ def run_pack(options: Namespace) -> None:
     if options.output.suffix.lower() != ".zip":
         raise InputError(f"--output: end the name in .zip, unlike {options.output}")
     (cube,) = chosen_cubes(options)
-    found = pack_cube(_place_of(cube), options.output, _SAMPLE)
+    found = pack_cube(place_of(cube), options.output, _SAMPLE)
     size, sha256 = Checksum.of(options.output)
     if options.json:
         print(as_json([asdict(found) | {"bytes": size, "sha256": sha256}]))

@@ -9,7 +9,7 @@ from parasweep.errors import counted, tell
 from parasweep.pipeline.planner import Planner
 
 _MOST_LINES = 8
-_OF_SWEEPS = {"cube": "cube.zarr", "draw_maps": "figures"}
+_OF_SWEEPS = {"cube": "cube.zarr", "draw_maps": "figures", "trace_outlines": "outlines"}
 # For each other kind of job: the folder of its results, what they are, and the table of them all.
 _COLLECTIONS = {
     "analyze_record": ("records", "statistics of", "record", "cohort.csv"),
@@ -72,6 +72,8 @@ def _describe(planner: Planner, path: str, names: list[str]) -> tuple[str, str]:
         count = sum(file.endswith(".png") for files in outputs.values() for file in files)
         what = f"{counted(count, 'figure')}, as PNG and PDF" if count else "a note on its one cell"
         return what, outputs[first][0]
+    if kind == "trace_outlines":
+        return f"the exact borders of the zones, in {counted(len(names), 'table')}", ""
     if kind == "tabulate_cohort":
         return "the first table and the figures across patients", f"{path}/first_table.md"
     _, words, noun, table = _COLLECTIONS[kind]

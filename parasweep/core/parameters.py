@@ -234,6 +234,11 @@ def given_only(**keys: Any) -> dict[str, Any]:
     return {name: value for name, value in keys.items() if value is not None}
 
 
+def check_max_period(period: Any, most: int) -> None:
+    if isinstance(period, bool) or not isinstance(period, Integral) or not 1 <= int(period) <= most:
+        raise InputError(f"max_period: expected a whole number from 1 to {most}, not {period!r}")
+
+
 def check_counts(at_least: int, **counts: Any) -> None:
     for name, count in counts.items():
         if not isinstance(count, Integral) or int(count) < at_least:

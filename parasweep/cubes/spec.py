@@ -255,7 +255,10 @@ def resolve_sweep(keys: Mapping[str, Any], curves: Mapping[str, Any] | None = No
 
 def resolve_cell(keys: Mapping[str, Any]) -> Spec:
     """Resolve the keys of one cell. A measured curve gives its fit, and not its resamples."""
-    spec = resolve_sweep(keys)
+    return without_resamples(resolve_sweep(keys))
+
+
+def without_resamples(spec: Spec) -> Spec:
     if RESAMPLE.name not in spec.curve_dims or "prc" in spec.dims:
         return spec
     curve = spec.config["prc"]

@@ -1,5 +1,6 @@
-"""A look inside one cell of the circle map, and along a line of cells through it."""
+"""A look inside one cell of the circle map, along a line through it, and at its borders."""
 
-from parasweep.orbits.result import Orbit, Scan, orbit
+from parasweep.orbits.result import Orbit, orbit
+from parasweep.orbits.scan import Scan
 
 __all__ = ["Orbit", "Scan", "orbit"]

@@ -1,6 +1,7 @@
-"""The figures of one orbit, and of a line of them. Each `draw_` function fills one Axes."""
+"""The figures of one orbit, of a line of them and of a zone. Each `draw_` fills one Axes."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,8 +14,16 @@ from parasweep.core.prc import Curve
 from parasweep.models.circle.equation import Cell
 from parasweep.orbits.trajectory import Trajectory, map_graph
 from parasweep.plotting.curves import draw_curve
-from parasweep.plotting.staircase import cell_dot_size, cell_dots, draw_steps
-from parasweep.plotting.style import BLUE, TWO_COLUMNS, VERMILION, axes_or_new, journal_style
+from parasweep.plotting.outlines import draw_borders
+from parasweep.plotting.staircase import cell_dot_size, cell_dots, draw_steps, label_steps
+from parasweep.plotting.style import (
+    BLUE,
+    ORANGE,
+    TWO_COLUMNS,
+    VERMILION,
+    axes_or_new,
+    journal_style,
+)
 
 _NARROWEST_LABELLED = 0.09
 _SAME_DOT = 1e-4
@@ -160,26 +169,70 @@ def draw_transitions(ax: Axes | None, transitions: xr.DataArray, shown: Sequence
 # Along one axis: the bifurcation diagram and the devil's staircase.
 
 
-def draw_bifurcation(ax: Axes | None, cube: xr.Dataset, axis: Parameter) -> Axes:
+def draw_bifurcation(
+    ax: Axes | None, cube: xr.Dataset, back: xr.Dataset | None, axis: Parameter
+) -> Axes:
     ax = axes_or_new(ax)
     phases, blocked = cube["phase"].values, cube["blocked"].values
     x = np.broadcast_to(cube[axis.name].values[:, None], phases.shape)
-    size = cell_dot_size(len(phases))
-    can_block = "rhythm" in cube
-    cell_dots(ax, x[~blocked], phases[~blocked], "black", size, "Conducted" * can_block)
-    if can_block:
-        cell_dots(ax, x[blocked], phases[blocked], VERMILION, size, "Blocked by an ectopic beat")
+    size, can_block = cell_dot_size(len(phases)), "rhythm" in cube
+    if back is not None:
+        for way, _, colour, scale in _ways(cube, back, axis):
+            cell_dots(ax, x.ravel(), way["phase"].values.ravel(), colour, scale * size, "")
+    else:
+        cell_dots(ax, x[~blocked], phases[~blocked], "black", size, "Conducted" * can_block)
+        if can_block:
+            cell_dots(
+                ax, x[blocked], phases[blocked], VERMILION, size, "Blocked by an ectopic beat"
+            )
     ax.set(ylim=(0, 1), ylabel=r"$\phi$")
     return _finish(ax, axis)
 
 
-def draw_scan_staircase(ax: Axes | None, cube: xr.Dataset, axis: Parameter) -> Axes:
-    return _finish(draw_steps(axes_or_new(ax), cube, axis.name, cube[axis.name].values), axis)
+def draw_scan_staircase(
+    ax: Axes | None, cube: xr.Dataset, back: xr.Dataset | None, axis: Parameter
+) -> Axes:
+    ax, x = axes_or_new(ax), cube[axis.name].values
+    if back is None:
+        return _finish(draw_steps(ax, cube, axis.name, x), axis)
+    for way, label, colour, scale in _ways(cube, back, axis):
+        ax.plot(x, way["rotation"], color=colour, linewidth=scale, label=label)
+    return _finish(
+        label_steps(ax, xr.concat([cube, back], axis.name), axis.name, np.r_[x, x]), axis
+    )
+
+
+def _ways(
+    cube: xr.Dataset, back: xr.Dataset, axis: Parameter
+) -> list[tuple[xr.Dataset, str, str, float]]:
+    """Label and colour a ramp's two ways. The first is wider, so that the second cannot hide it."""
+    first, last = cube[axis.name].values[[0, -1]]
+    up, down = (cube, back) if first < last else (back, cube)
+    return [(up, "Way up →", ORANGE, 2.4), (down, "← Way down", BLUE, 0.9)]
 
 
 def _finish(ax: Axes, axis: Parameter) -> Axes:
     ax.margins(x=0)
     ax.set_xlabel(axis.symbol or axis.long_name)
+    return ax
+
+
+@journal_style()
+def draw_zone(
+    ax: Axes | None, borders: Any, axes: Sequence[Parameter], cell: Sequence[float], name: str
+) -> Axes:
+    """Draw one zone. Axes that already show something keep their limits, labels and legend."""
+    ax, names = axes_or_new(ax), [each.name for each in axes]
+    is_empty = not ax.has_data()
+    handles = draw_borders(ax, borders, names, 1.0)
+    ax.plot(*cell, "o", color="black", mec="white", mew=0.5, ms=4, scalex=is_empty, scaley=is_empty)
+    if is_empty:
+        ax.fill(*borders[names].to_numpy().T, color="#D2E5F5", linewidth=0, zorder=0)
+        ax.update_datalim(borders.filter(like="_outer").dropna().to_numpy().reshape(-1, 2))
+        ax.set_xlabel(axes[0].symbol or axes[0].long_name)
+        ax.set_ylabel(axes[1].symbol or axes[1].long_name)
+        ax.set_title(f"Zone of {name}", loc="left")
+        ax.legend(handles=handles)
     return ax
 
 
@@ -195,11 +248,13 @@ def overview_panels(figure: Figure, has_transitions: bool, title: str) -> dict[s
 
 
 @journal_style()
-def scan_panels(cube: xr.Dataset, axis: Parameter, figure: Figure) -> Figure:
+def scan_panels(
+    cube: xr.Dataset, back: xr.Dataset | None, axis: Parameter, figure: Figure
+) -> Figure:
     """Draw the bifurcation diagram above the staircase."""
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    draw_bifurcation(upper, cube, axis).set_xlabel("")
-    draw_scan_staircase(lower, cube, axis)
+    draw_bifurcation(upper, cube, back, axis).set_xlabel("")
+    draw_scan_staircase(lower, cube, back, axis)
     for handle in figure.legend(loc="outside lower center", ncols=4).get_lines():
         handle.set_markersize(4)
     return figure

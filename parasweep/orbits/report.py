@@ -1,4 +1,4 @@
-"""The figures that `parasweep orbit` saves: the orbit, and each line of cells through it."""
+"""The figures that `parasweep orbit` saves: the orbit, and each line and zone through it."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,7 +6,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from parasweep.orbits.figures import scan_panels
-from parasweep.orbits.result import Orbit, Scan, overview, setting
+from parasweep.orbits.result import Orbit, overview, setting
+from parasweep.orbits.scan import Scan
+from parasweep.orbits.zone import Zone
 from parasweep.plotting.files import save
 from parasweep.plotting.style import TWO_COLUMNS, journal_style
 
@@ -14,7 +16,7 @@ from parasweep.plotting.style import TWO_COLUMNS, journal_style
 @journal_style()
 def scan_figure(orbit: Orbit, scan: Scan) -> Figure:
     """Draw a scan, with a line through the orbit's own cell."""
-    figure = scan_panels(scan.cube, scan._axis, Figure(figsize=(TWO_COLUMNS, 5)))
+    figure = scan_panels(scan.cube, scan.back, scan._axis, Figure(figsize=(TWO_COLUMNS, 5)))
     axis = scan.cube["phase"].dims[0]
     here = (orbit.config["prc"] | orbit.config)[axis]
     if scan.cube[axis].min() <= here <= scan.cube[axis].max():
@@ -24,7 +26,18 @@ def scan_figure(orbit: Orbit, scan: Scan) -> Figure:
     return figure
 
 
-def save_figures(orbit: Orbit, scans: Mapping[str, Scan], folder: Path) -> None:
+@journal_style()
+def zone_figure(orbit: Orbit, zone: Zone) -> Figure:
+    figure = Figure(figsize=(TWO_COLUMNS, 4.4))
+    zone.plot(figure.add_subplot()).set_title(f"Through {setting(orbit)}", loc="right", size=7)
+    return figure
+
+
+def save_figures(
+    orbit: Orbit, scans: Mapping[str, Scan], zones: Mapping[str, Zone], folder: Path
+) -> None:
     save(overview(orbit, Figure()), folder / "orbit")
     for name, scan in scans.items():
         save(scan_figure(orbit, scan), folder / f"along_{name}")
+    for stem, zone in zones.items():
+        save(zone_figure(orbit, zone), folder / stem)

@@ -3,38 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
 from functools import cached_property
-from numbers import Integral
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import xarray as xr
 
 from parasweep.core.beats import BeatSeries, Kind
-from parasweep.core.model import Variable, taking_parameters_of
+from parasweep.core.model import taking_parameters_of
 from parasweep.core.nib import Rules, Transitions, commonest, judge_rules, nib_sequence
-from parasweep.core.parameters import (
-    Array,
-    Axis,
-    Parameter,
-    check_counts,
-    check_keys,
-    given_only,
-    one_value,
-)
-from parasweep.core.prc import FAMILIES
+from parasweep.core.parameters import Array, Axis, Parameter, check_counts, given_only, one_value
 from parasweep.core.prc_input import Prc
-from parasweep.cubes.schema import coordinates, cube_attrs, variable_attrs, variable_dims
-from parasweep.cubes.spec import Spec, resolve_cell, resolve_sweep
+from parasweep.cubes.spec import Spec, resolve_sweep, without_resamples
 from parasweep.errors import InputError
 from parasweep.models.circle.model import CIRCLE_MODELS, FORCED, CircleModel
+from parasweep.orbits.scan import Scan, scan_through
 from parasweep.orbits.trajectory import check_steps, constants, evaluate_one, events, follow
+from parasweep.orbits.words import finite, in_rows
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from parasweep.orbits.zone import Zone
 
 
 SINUS_PERIOD = Parameter(
@@ -86,7 +79,7 @@ def orbit(
         )
     ts = one_value(SINUS_PERIOD, ts)
     keys = given_only(prc=prc, te_ts=te_ts, theta_ts=theta_ts, nib_max=nib_max, **keys)
-    return Orbit(resolve_cell({"model": CIRCLE_MODELS[model], **keys}), ts)
+    return Orbit(resolve_sweep({"model": CIRCLE_MODELS[model], **keys}), ts)
 
 
 class Orbit:
@@ -103,6 +96,7 @@ class Orbit:
     """
 
     def __init__(self, spec: Spec, ts: float) -> None:
+        self._with_resamples, spec = spec.config, without_resamples(spec)
         cells, curve = spec.single_cell()
         assert curve is not None and isinstance(spec.model, CircleModel)
         check_steps(cells["transient"], cells["iterations"])
@@ -167,11 +161,10 @@ class Orbit:
             time * self.ts, kind, self.config["model"], {"orbit": self.config | {"ts": self.ts}}
         )
 
-    def along(self, name: str, values: Axis, keep: int = 200) -> Scan:
+    def along(self, name: str, values: Axis, keep: int = 200, follow: bool = False) -> Scan:
         """Make an axis of one parameter, and hold the others.
 
-        Every cell starts from the same `initial_phase`. To find attractors that coexist, make that
-        the axis. A scan takes up to 20,000 values, and keeps up to 10,000,000 phases.
+        A scan takes up to 20,000 values, and keeps up to 10,000,000 phases.
 
         Parameters
         ----------
@@ -181,13 +174,123 @@ class Orbit:
             A dict is a range, such as ``{"start": 1, "stop": 4, "num": 601}``.
         keep : int
             How many of each cell's last phases to keep.
+        follow : bool
+            Whether each value starts from where the one before ended, as in a slow ramp. The ramp
+            then also runs back, so that hysteresis shows. Otherwise every value starts from
+            `initial_phase`, as the first one always does.
+
+        Returns
+        -------
+        Scan
 
         Examples
         --------
         >>> parasweep.orbit(prc="B", te_ts=2, theta_ts=0.4).along("te_ts", [1.5, 2, 2.5])
         <Scan: 3 values of te_ts, from 1.5 to 2.5>
         """
-        return scan_through(self.config, name, values, keep)
+        return scan_through(self.config, name, values, keep, follow)
+
+    # The exact answers import their modules late, so that only they pay for SciPy's root finders.
+
+    def cycles(self, max_period: int) -> pd.DataFrame:
+        """Find all cycles of this cell, stable or not, wherever the orbit itself has gone.
+
+        Parameters
+        ----------
+        max_period : int
+            The most sinus beats in a cycle, up to 32.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each cycle, shortest first. It has the numbers of `sinus` beats and `ectopic`
+            discharges, the `multiplier`, the `phases` and the `nib` values in turn, and whether it
+            is `stable`. If the list may be incomplete, a warning and ``attrs["note"]`` say why, and
+            ``attrs["complete"]`` is false.
+
+        Examples
+        --------
+        >>> found = parasweep.orbit(prc="B", te_ts=2.2, theta_ts=0.1).cycles(2)
+        >>> found["nib"].tolist(), found["multiplier"].round(2).tolist()
+        ([(1,), (1,)], [0.58, 1.86])
+        """
+        from parasweep.orbits.exact import cycles_of
+
+        return cycles_of(self.config, max_period)
+
+    def limits(self, name: str) -> pd.DataFrame:
+        """Find both ends of this orbit's cycle along one parameter, and how it ends at each.
+
+        The orbit must be on a stable cycle of up to 500 beats. Otherwise an error says what it is.
+
+        Parameters
+        ----------
+        name : str
+            A parameter of the map or of the PRC's family.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The lower and the upper end, each with its `value`, its `kind`, the `multiplier` there
+            and its `cause` in words. `kind` is "fold", "period_doubling", "border_collision" or
+            "bound". A measured curve with resamples adds a 95 % band from `low` to `high`, and the
+            `share` of the resamples that have the cycle.
+
+        Examples
+        --------
+        >>> ends = parasweep.orbit(prc="B", te_ts=2.2, theta_ts=0.1).limits("te_ts")
+        >>> ends["value"].round(8).tolist(), ends["kind"].tolist()
+        ([2.09686058, 2.28375642], ['border_collision', 'fold'])
+        """
+        from parasweep.orbits.exact import limits_of
+
+        return limits_of(self._with_resamples, self.regime, self._turn, name)
+
+    def zone(self, x: str, y: str) -> Zone:
+        """Follow the whole outline of this orbit's zone in a plane, where its cycle is stable.
+
+        The orbit must be on a stable cycle of up to 500 beats. Otherwise an error says what it is.
+
+        Parameters
+        ----------
+        x, y : str
+            Two parameters of the map or of the PRC's family.
+
+        Returns
+        -------
+        Zone
+
+        Examples
+        --------
+        >>> print(parasweep.orbit(prc="B", te_ts=2.2, theta_ts=0.1).zone("te_ts", "theta_ts"))
+        bigeminy in the plane of te_ts and theta_ts
+          from (2.28376, 0.437918) to (2, 0): a beat meets the refractory period
+          from (2, 0) to (2.28376, 0): the end of the range
+          from (2.28376, 0) to (2.28376, 0.437918): fold
+        """
+        from parasweep.orbits.exact import zone_of
+
+        return zone_of(self._with_resamples, self.regime, self._turn, x, y)
+
+    def attractors(self) -> pd.DataFrame:
+        """Find every attractor of this cell, whether a cycle or not, and where orbits end on it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with its `regime`, `rhythm`, `sinus`, `ectopic`, `nib` and `lyapunov`.
+            Its `basin` holds the intervals of `initial_phase` that lead to it, and `share` is their
+            total length. The largest comes first. `attrs` is as for `cycles`.
+
+        Examples
+        --------
+        >>> found = parasweep.orbit(prc="B", te_ts=1.594, theta_ts=0.3).attractors()
+        >>> len(found), round(float(found["share"].sum()), 9)
+        (2, 1.0)
+        """
+        from parasweep.orbits.exact import attractors_of
+
+        return attractors_of(self.config)
 
     def to_dict(self) -> dict[str, Any]:
         """Return all but `blocked` as JSON values. An exponent of −∞ is the text "-inf"."""
@@ -348,11 +451,7 @@ def describe(orbit: Orbit) -> str:
             "The sequence begins before the orbit has reached its cycle, and the",
             "statistics are the cycle's. A longer transient skips the approach.",
         ]
-    return "\n".join(
-        f"{'' if i else title:<14}{line}"
-        for title, lines in rows.items()
-        for i, line in enumerate(lines)
-    )
+    return in_rows(rows)
 
 
 def _arrives_late(orbit: Orbit) -> bool:
@@ -381,7 +480,7 @@ def as_json(orbit: Orbit) -> dict[str, Any]:
     return {
         "config": orbit.config,
         "ts": orbit.ts,
-        **{name: _finite(getattr(orbit, name)) for name in _SCALARS},
+        **{name: finite(getattr(orbit, name)) for name in _SCALARS},
         "rules": orbit.rules._asdict(),
         "nib_prob": {str(nib): p for nib, p in orbit.nib_prob.items()},
         "transitions": {
@@ -393,118 +492,3 @@ def as_json(orbit: Orbit) -> dict[str, Any]:
         "phases": orbit.phases.tolist(),
         "beats": {"time": orbit.beats.time.tolist(), "kind": kinds[orbit.beats.kind].tolist()},
     }
-
-
-def _finite(value: Any) -> Any:
-    """Replace NaN and −inf, which JSON lacks. A cycle with a flat step has λ = −inf."""
-    if not isinstance(value, float) or math.isfinite(value):
-        return value
-    return None if math.isnan(value) else str(value)
-
-
-# A line of cells with their last phases: what a bifurcation diagram and a staircase show.
-
-
-MOST_CELLS = 20_000
-MOST_PHASES = 10**7
-_PHASE = Variable("phase", "phase of a sinus beat in the ectopic cycle")
-_BLOCKED = Variable("blocked", "the sinus beat follows an ectopic beat", "bool")
-
-
-@dataclass(frozen=True, eq=False)
-class Scan:
-    """A line of cells of the circle map, as `Orbit.along` returns it."""
-
-    cube: xr.Dataset
-    """The sweep along the axis, with `phase` and `blocked` for the last beats of each cell."""
-    _axis: Parameter
-
-    def __repr__(self) -> str:
-        name, values = self._axis.name, self.cube[self._axis.name].values
-        return (
-            f"<Scan: {len(values):,} values of {name}, from {values.min():g} to {values.max():g}>"
-        )
-
-    @overload
-    def plot(self, ax: None = None) -> Figure: ...
-    @overload
-    def plot(self, ax: Axes) -> Axes: ...
-    def plot(self, ax: Axes | None = None) -> Figure | Axes:
-        """Draw the bifurcation diagram and the staircase, or on `ax` the first alone."""
-        from parasweep.orbits.figures import scan_panels
-        from parasweep.plotting.style import open_figure
-
-        return (
-            self.plot_bifurcation(ax)
-            if ax
-            else scan_panels(self.cube, self._axis, open_figure(0.7))
-        )
-
-    def plot_bifurcation(self, ax: Axes | None = None) -> Axes:
-        """Draw the phases that each cell visits, with those of blocked beats in another colour."""
-        from parasweep.orbits.figures import draw_bifurcation
-
-        return draw_bifurcation(ax, self.cube, self._axis)
-
-    def plot_staircase(self, ax: Axes | None = None) -> Axes:
-        """Draw the rotation number, with the widest steps labelled N:M in lowest terms."""
-        from parasweep.orbits.figures import draw_scan_staircase
-
-        return draw_scan_staircase(ax, self.cube, self._axis)
-
-
-def scan_through(config: Mapping[str, Any], name: str, values: Any, keep: int) -> Scan:
-    model = CIRCLE_MODELS[config["model"]]
-    spec = resolve_sweep(_with_axis(model, config, name, values) | {"model": model})
-    _check(spec, name, keep)
-    keep = min(keep, int(spec.axes["iterations"].min()))
-
-    results = model.allocate(spec.cells, spec.settings)
-    phases, blocked = np.empty((spec.cells, keep)), np.empty((spec.cells, keep), bool)
-    # Cell by cell, so that a curve which changes along the axis is tabulated only once.
-    for i in range(spec.cells):
-        cells = {key: axis[[i if key == name else 0]] for key, axis in spec.axes.items()}
-        curve = spec.curve_at((i,) * len(spec.curve_dims))
-        assert curve is not None
-        found = evaluate_one(model, cells, curve, spec.settings)
-        followed = {**found, "steps": max(found["steps"], keep)}  # Past a stop at its tolerance.
-        trajectory, _ = follow(followed, curve, constants(model, found, curve))
-        phases[i], blocked[i] = trajectory.phases[-keep:], trajectory.blocked[-keep:]
-        for key, column in results.items():
-            column[i] = found[key]
-
-    variables = {
-        each.name: (variable_dims(spec, each), results[each.name], variable_attrs(each))
-        for each in spec.variables
-    }
-    for each, data in ((_PHASE, phases), (_BLOCKED, blocked)):
-        variables[each.name] = ((name, "beat"), data, variable_attrs(each))
-    return Scan(xr.Dataset(variables, coordinates(spec), cube_attrs(spec)), spec.parameters[name])
-
-
-def _with_axis(
-    model: CircleModel, config: Mapping[str, Any], name: str, values: Any
-) -> dict[str, Any]:
-    curve = config["prc"]
-    of_curve = [each.name for each in FAMILIES.get(curve.get("family"), ())]
-    check_keys([name], [*(each.name for each in model.parameters), *of_curve], "axis")
-    if name not in of_curve:
-        return {**config, name: values}
-    # A published curve with a parameter changed may not keep its name.
-    return {**config, "prc": {**curve, "name": "varied", name: values}}
-
-
-def _check(spec: Spec, name: str, keep: int) -> None:
-    if not spec.dims:
-        raise InputError(f"{name}: an axis needs a list or a range, not one value")
-    if spec.cells > MOST_CELLS:
-        raise InputError(
-            f"{name}: a scan takes up to {MOST_CELLS:,} values, not {spec.cells:,}. "
-            "For a finer staircase, use sweep and its variable rotation"
-        )
-    if not isinstance(keep, Integral) or not 1 <= keep <= MOST_PHASES // spec.cells:
-        raise InputError(
-            f"keep: expected a whole number from 1 to {MOST_PHASES // spec.cells:,} for "
-            f"{spec.cells:,} cells, not {keep!r}"
-        )
-    check_steps(spec.axes["transient"], spec.axes["iterations"])

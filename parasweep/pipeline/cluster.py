@@ -108,6 +108,17 @@ def minutes_to_draw(spec: Spec, figures: int) -> int:
     return _minutes(30 * figures + unpacked / 4 / _CHECKED_BYTES_PER_SECOND)
 
 
+def processes_to_trace(curves: int, cores: int | None) -> int:
+    """Share the cores among the jobs that trace the outlines of a sweep's curves."""
+    return _USUAL_THREADS if cores is None else min(max(cores // curves, 1), 2 * _USUAL_THREADS)
+
+
+def minutes_to_trace(max_period: int, resamples: int, processes: int) -> int:
+    """Allow for a chaotic curve, whose zones grow in number by half with each period."""
+    zones = 10 * 1.5**max_period
+    return _minutes(_SAFETY * (zones * (0.2 + 0.05 * resamples) + 30) / processes)
+
+
 def _minutes(seconds: float) -> int:
     return math.ceil((_START_UP_SECONDS + seconds) / 60)
 

@@ -1,9 +1,12 @@
 """The job that draws a sweep: the figures of one of its curves, into files."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -28,6 +31,7 @@ from parasweep.plotting.view import (
     KINDS,
     LINES,
     NOTE,
+    OUTLINED,
     FigureSettings,
     View,
     choose_view,
@@ -50,8 +54,12 @@ def draw_curve(
     job: str,
     folder: Path,
     threads: int,
+    outlines: Sequence[Path] = (),
 ) -> None:
-    """Draw all figures of one curve of the cube at `path`, or of the "all" that stands for it."""
+    """Draw all figures of one curve of the cube at `path`, or of the "all" that stands for it.
+
+    `outlines` holds the table of the curve's exact borders, if the config asks for them.
+    """
     if not (stored := read_cube(path)) or not (spec := stored.spec):
         raise InputError(f"there is no sound cube at {path}. Run again")
     cube, layout, entries = open_stored(stored)[stored.variables], stored.layout, stored.entries()
@@ -64,13 +72,20 @@ def draw_curve(
         add = partial(overview.add, path, layout, spec.variables)
         run_tasks(lambda shard: add(shard, entries[shard]), list(entries), lambda _: None, threads)
     view = choose_view(spec, settings)
+    borders = pd.read_csv(outlines[0]) if outlines else None
     for kind in kinds_of(spec, view, job):
-        draw_figure(cube, spec, view, job, kind, folder)
+        draw_figure(cube, spec, view, job, kind, folder, borders if kind in OUTLINED else None)
 
 
 @journal_style()
 def draw_figure(
-    cube: xr.Dataset, spec: Spec, view: View, job: str, kind: str, folder: Path
+    cube: xr.Dataset,
+    spec: Spec,
+    view: View,
+    job: str,
+    kind: str,
+    folder: Path,
+    outlines: pd.DataFrame | None = None,
 ) -> None:
     """Write one of the figures that `plan_figures` lists for `job`, from a whole cube."""
     if "prc" in spec.dims:
@@ -83,15 +98,18 @@ def draw_figure(
         return
     if kind == CURVE:
         save(_curve_figure(spec, curve_name(spec, job)), stem)
+    elif kind in LINES:
+        save(_lines_figure(kind, cube, view), stem)
     else:
-        save((_lines_figure if kind in LINES else _map_figure)(kind, cube, view), stem)
+        save(_map_figure(kind, cube, view, outlines), stem)
 
 
-def _map_figure(kind: str, cube: xr.Dataset, view: View) -> Figure:
+def _map_figure(kind: str, cube: xr.Dataset, view: View, outlines: pd.DataFrame | None) -> Figure:
     figure = new_figure(SIZES[len(view.axes)])
     if kind == "certainty":
         cube = cube.assign(certainty=_lazy_certainty(cube))
-    draw_map(kind, figure.subplots(), plane_of(cube.isel(view.held), view.axes))
+    plane = replace(plane_of(cube.isel(view.held), view.axes), outlines=outlines)
+    draw_map(kind, figure.subplots(), plane)
     return freeze_layout(figure)
 
 

@@ -158,6 +158,12 @@ def sweep_yaml(name: str, sweep: SweepPlan, cube: StoredCube) -> str:
     return f"# The model's {cube.version}.\n{text}"
 
 
+def trace_outlines(task: Task, name: str, curve: str, threads: int) -> None:
+    from parasweep.pipeline.outlines import save_outlines
+
+    _remark(save_outlines(task, threads))
+
+
 def draw_maps(jobs: Path, name: str, *curves: str, threads: int) -> None:
     from parasweep.pipeline.figures import draw_curve
     from parasweep.plotting.view import FigureSettings
@@ -170,7 +176,7 @@ def draw_maps(jobs: Path, name: str, *curves: str, threads: int) -> None:
         task = read_job(jobs, f"draw_maps/{name}/{curve}")
         settings = FigureSettings.model_validate(task.settings["figures"])
         with task.making():
-            draw_curve(sweep.cube, overview, settings, curve, figures, threads)
+            draw_curve(sweep.cube, overview, settings, curve, figures, threads, task.sources)
     _remove_outdated_figures(sweep, figures)
 
 
@@ -350,7 +356,7 @@ def _run(rules: Sequence[Callable[..., None]]) -> None:
     if run is analyze_records:
         return run(Path(folder), *names)
     task = read_job(Path(folder), "/".join([rule, *names]))
-    threads = {"threads": options.threads} if run is fit_record else {}
+    threads = {"threads": options.threads} if run in (fit_record, trace_outlines) else {}
     with task.making():
         run(task, *names, **threads)
 
@@ -362,4 +368,4 @@ def main(*rules: Callable[..., None]) -> NoReturn:
 
 if __name__ == "__main__":
     of_records = (analyze_record, analyze_records, tabulate_cohort, fit_record, list_verdicts)
-    main(compute_shards, publish_cube, draw_maps, *of_records)
+    main(compute_shards, publish_cube, draw_maps, trace_outlines, *of_records)

@@ -33,7 +33,7 @@ from parasweep.pipeline.many_records import ManyRecords
 from parasweep.pipeline.plan import REPORT_LINKS, START_UP_MB, Job, Part, Plan, SweepPlan
 from parasweep.pipeline.record_sources import ANALYSIS, FIT, RecordSources
 from parasweep.pipeline.snakemake_api import Invocation
-from parasweep.plotting.view import FigureSettings, choose_view
+from parasweep.plotting.view import HORIZONTAL, FigureSettings, cell_keys, choose_view, jobs_of
 
 _KERNELS = ("parasweep.models.circle.model", "parasweep.models.heart.model")
 _MOST_CURVES = 8  # In one job that draws.
@@ -76,6 +76,7 @@ class Planner:
         planners: dict[str, Callable[..., Job | None]] = {
             "cube": self._cube,
             "draw_maps": self._maps,
+            "trace_outlines": self._outlines,
             ANALYSIS.rule: lambda name: self._many.with_part(
                 name, self.records.job(ANALYSIS, name)
             ),
@@ -212,7 +213,8 @@ class Planner:
                 job for each in (curve, *others) if (job := self.job(f"draw_maps/{name}/{each}"))
             ]
             whole = {"is_stale": True, "minutes": sum(job.minutes for job in jobs)}
-            return jobs[0].model_copy(update=whole)
+            sources = [source for job in jobs for source in job.sources]
+            return jobs[0].model_copy(update=whole | {"sources": sources})
         cube, sweep = self.job(f"cube/{name}"), self.project.sweeps[name]
         assert cube and cube.sweep
         build, folder = self._builds[name], f"{self.plan.results}/{name}/figures"
@@ -229,7 +231,36 @@ class Planner:
             threads=cluster.threads_to_draw(bool(cube.sweep.overview), self.run.cores),
             minutes=cluster.minutes_to_draw(sweep.spec, len(sweep.figures[curve]) // 2),
         )
-        job.is_stale = build.afresh or not job.is_up_to_date()
+        outlines = self.job(f"trace_outlines/{name}/{curve}")
+        job.sources = [Path(outlines.outputs[0])] if outlines else []
+        job.is_stale = (
+            build.afresh or bool(outlines and outlines.is_stale) or not job.is_up_to_date()
+        )
+        return job
+
+    def _outlines(self, name: str, curve: str) -> Job | None:
+        """Plan the outlines of one curve. They depend on the ends of the axes, and on no cell."""
+        sweep = self.project.sweeps.get(name)
+        if not sweep or curve not in sweep.figures or not sweep.figure_settings.outlines:
+            return None
+        spec, view = sweep.spec, choose_view(sweep.spec, sweep.figure_settings)
+        cell = view.held | {axis: int(spec.values[axis].argmin()) for axis in view.axes}
+        cell["prc"] = jobs_of(spec).index(curve)
+        axes = sorted(view.axes, key=lambda axis: axis not in HORIZONTAL)
+        window = [[axis, [spec.values[axis].min(), spec.values[axis].max()]] for axis in axes]
+        keys, period = cell_keys(spec, cell), sweep.figure_settings.outlines
+        threads = cluster.processes_to_trace(len(sweep.figures), self.run.cores)
+        folder = f"{self.plan.results}/{name}/outlines"
+        job = Job(
+            note=Path(folder, f".made_from.{curve}.json"),
+            outputs=[f"{folder}/{curve}.csv"],
+            settings={"cell": keys, "window": window, "max_period": period},
+            code=self._code("parasweep.pipeline.outlines"),
+            threads=threads,
+            mem_mb=START_UP_MB + 400 * threads,
+            minutes=cluster.minutes_to_trace(period, len(keys["prc"].get("fitted", [0])), threads),
+        )
+        job.is_stale = self.run.is_forced(job.outputs[0]) or not job.is_up_to_date()
         return job
 
     def _section(self, section: str) -> Job:

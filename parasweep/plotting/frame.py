@@ -261,7 +261,7 @@ def missing_swatch() -> Patch:
     return swatch("no data", MISSING_COLOUR, MISSING)
 
 
-def legend_below(ax: Axes, handles: Sequence[Patch]) -> None:
+def legend_below(ax: Axes, handles: Sequence[Artist]) -> None:
     if not handles:
         return
     widths = [18 + text_width(str(handle.get_label()), _LEGEND_TEXT) for handle in handles]
@@ -270,6 +270,7 @@ def legend_below(ax: Axes, handles: Sequence[Patch]) -> None:
     below_label = ScaledTranslation(
         0, -(13 + 2.4 * float(ax.xaxis.label.get_fontsize())) / 72, ax.figure.dpi_scale_trans
     )
+    patches = [handle for handle in handles if isinstance(handle, Patch)]
     legend = ax.legend(
         handles=handles,
         ncols=-(-len(handles) // rows),
@@ -279,12 +280,12 @@ def legend_below(ax: Axes, handles: Sequence[Patch]) -> None:
         borderaxespad=0,
         borderpad=0,
         fontsize=_LEGEND_TEXT,
-        handlelength=1.3,
+        handlelength=1.3 if len(patches) == len(handles) else 2.0,
         handleheight=1.1,
         handletextpad=0.4,
         columnspacing=1.0,
     )
-    for copy, handle in zip(legend.get_patches(), handles, strict=True):
+    for copy, handle in zip(legend.get_patches(), patches, strict=True):
         copy.set_hatch_linewidth(handle.get_hatch_linewidth())  # The legend drops it.
 
 

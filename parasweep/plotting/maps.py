@@ -1,7 +1,9 @@
 """Draws each kind of map of a cube on an Axes. The zones have a module of their own."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -20,6 +22,7 @@ from parasweep.errors import InputError
 from parasweep.models.circle.regimes import FLOOR
 from parasweep.plotting import frame, style
 from parasweep.plotting.labels import label_regions
+from parasweep.plotting.outlines import outline_plane
 from parasweep.plotting.plane import Plane, Read, plane_of
 from parasweep.plotting.scores import colour_match, draw_certainty, draw_match
 from parasweep.plotting.staircase import draw_staircase
@@ -54,10 +57,12 @@ def draw_nib(ax: Axes, line: Plane, legend: bool = True) -> None:
     baselines = [[(edge, base) for edge in line.x.limits] for base in range(len(rows))]
     frame.add_layer(ax, LineCollection(baselines, color="#777777", linewidth=0.3))
 
+    borders = outline_plane(ax, line)
     if legend:
         handles = [frame.swatch("even NIB", style.BLUE), frame.swatch("odd NIB", style.ORANGE)]
         handles.append(frame.swatch("silence", "white", frame.STIPPLE))
-        frame.legend_below(ax, handles + [frame.missing_swatch()] * bool(missing.any()))
+        handles += [frame.missing_swatch()] * bool(missing.any())
+        frame.legend_below(ax, [*handles, *borders])
 
 
 def _histogram(edges: Array, base: float, heights: Array, colour: str) -> PathPatch:
@@ -195,8 +200,9 @@ def draw_entrainment(ax: Axes, plane: Plane, legend: bool = True) -> None:
     frame.frame(ax, plane, "N:M entrainment")
     frame.paint(ax, plane, colouring.rgba)
     frame.mark_missing(ax, plane, colouring.missing)
+    borders = outline_plane(ax, plane)
     if legend:
-        frame.legend_below(ax, colouring.swatches)
+        frame.legend_below(ax, [*colouring.swatches, *borders])
     if not colouring.bar:
         frame.remark(ax, "no entrained cell")
     elif legend:
@@ -310,7 +316,9 @@ def colour_map(kind: str, plane: Plane) -> frame.Colouring:
     return _COLOUR.get(kind, partial(colour_variable, name=kind.removeprefix(OF_VARIABLE)))(plane)
 
 
-def plot(kind: str, cube: xr.Dataset, ax: Axes | None, x: str | None, legend: bool) -> Axes:
+def plot(
+    kind: str, cube: xr.Dataset, ax: Axes | None, x: str | None, legend: bool, outlines: Any
+) -> Axes:
     for name in KINDS.get(kind, [kind.removeprefix(OF_VARIABLE)]):
         variable(cube, name)
     plane = plane_of(cube, [x] if x else [], most_axes=1 if kind in LINES else 2)
@@ -319,5 +327,5 @@ def plot(kind: str, cube: xr.Dataset, ax: Axes | None, x: str | None, legend: bo
 
         with style.journal_style():
             _, ax = plt.subplots(figsize=SIZES[2 if plane.y or kind in LINES else 1])
-    draw_map(kind, ax, plane, legend)
+    draw_map(kind, ax, replace(plane, outlines=outlines), legend)
     return ax

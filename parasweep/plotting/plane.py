@@ -100,6 +100,8 @@ class Plane:
     x: Scale
     y: Scale | None
     """None for a line, which is read as a plane of one row."""
+    outlines: Any = None
+    """A table of exact borders may be given, to be drawn over the cells."""
 
     @property
     def extent(self) -> tuple[float, float, float, float]:

@@ -17,7 +17,7 @@ from parasweep.plotting.style import BLUE, journal_style
 from parasweep.plotting.view import KINDS
 
 _NARROWEST_STEP = 0.005
-"""As a share of the cells. Narrower steps get no label."""
+"""A step with a smaller share of the cells than this gets no label."""
 _LABEL_ROOM = np.array([0.05, 0.09])
 
 
@@ -32,15 +32,24 @@ def draw_staircase(ax: Axes, line: Plane, legend: bool = True) -> None:
 
 
 def draw_steps(ax: Axes, cube: xr.Dataset, name: str, x: Array) -> Axes:
-    """`x` is where each cell along `name` is drawn."""
-    order = np.argsort(x)
-    cube, x = cube[list(KINDS["staircase"])].compute().isel({name: order}), x[order]
-    rotation = cube["rotation"].values
-    entrained = cube["regime"].values == label_codes(cube, "regime")["entrained"]
+    """Draw the rotation of each cell along `name` at its place in `x`, and label the steps."""
+    cube = cube[list(KINDS["staircase"])].compute()
+    rotation, entrained = cube["rotation"].values, _is_entrained(cube)
     size = 1 + cell_dot_size(len(x))
     cell_dots(ax, x[~entrained], rotation[~entrained], "0.6", size, "Not entrained")
     cell_dots(ax, x[entrained], rotation[entrained], BLUE, size, "Entrained")
+    return label_steps(ax, cube, name, x)
 
+
+def _is_entrained(cube: xr.Dataset) -> Array:
+    return np.asarray(cube["regime"].values == label_codes(cube, "regime")["entrained"])
+
+
+def label_steps(ax: Axes, cube: xr.Dataset, name: str, x: Array) -> Axes:
+    """Write N:M over the widest steps, and label the vertical axis."""
+    order = np.argsort(x)
+    cube, x = cube.isel({name: order}), x[order]
+    rotation, entrained = cube["rotation"].values, _is_entrained(cube)
     labelled: list[Array] = []
     extent = np.array([np.ptp(x), np.ptp(rotation[entrained]) if entrained.any() else 0])
     steps = _steps(cube.isel({name: entrained}), x[entrained])
@@ -64,7 +73,7 @@ def draw_steps(ax: Axes, cube: xr.Dataset, name: str, x: Array) -> Axes:
 
 
 def _steps(entrained: xr.Dataset, x: Array) -> Iterator[tuple[int, float, Fraction]]:
-    """The length, middle and M/N of each run of one rotation. 8:4 is on the step of 2:1."""
+    """Yield the length, middle and M/N of each run of one rotation. 8:4 is on the step of 2:1."""
     cycles = (
         entrained[name].values.astype(int).tolist() for name in ("cycle_ectopic", "cycle_sinus")
     )

@@ -3,6 +3,7 @@
 All this is known before the cube exists, and needs no matplotlib.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -18,6 +19,8 @@ from parasweep.errors import InputError, located, unknown
 
 DEFAULT_THETA_TS = 0.6
 MOST_PANELS = 6
+MOST_OUTLINED = 16
+"""The zones of cycles up to this period can be outlined."""
 
 
 def _not_yes_or_no(value: Any) -> Any:
@@ -54,6 +57,13 @@ class FigureSettings(BaseModel):
         description="Values at which other axes are held. By default, the parameter's own "
         "default if the axis spans it, and otherwise the middle of the axis. The nearest value is "
         "taken, and one beyond the ends of its axis is refused.",
+    )
+    outlines: Annotated[int, BeforeValidator(number)] = Field(
+        0,
+        ge=0,
+        le=MOST_OUTLINED,
+        description="The longest period whose zones get exact outlines on the zone map and the "
+        "entrainment map, or 0 for none. Only `map` and `forced` have them.",
     )
 
 
@@ -94,6 +104,29 @@ def choose_view(spec: Spec, settings: FigureSettings) -> View:
         ends_and_middle = dict.fromkeys([order[0], order[len(order) // 2], order[-1]])
         lines = [lines[0] | {axes[1]: index} for index in ends_and_middle]
     return View(axes, {name: held[name] for name in held if name not in axes}, lines)
+
+
+def check_outlines(spec: Spec, axes: Sequence[str]) -> None:
+    """Refuse to outline zones where a model has no cycles to solve for, or an axis moves none."""
+    from parasweep.models.circle.model import CircleModel  # A study of other models does without.
+
+    if not isinstance(spec.model, CircleModel):
+        raise InputError(f"the model {spec.model.name} has no exact cycles, so it has no outlines")
+    if not axes:
+        raise InputError("a single cell has no map, so it has no outlines")
+    valid = [*spec.model.shaping, *(set(spec.curve_dims) - {"prc", RESAMPLE.name})]
+    if others := [name for name in axes if name not in valid]:
+        raise InputError(f"no zone ends along {others[0]}, so a map along it has no outlines")
+
+
+def cell_keys(spec: Spec, cell: Selection) -> dict[str, Any]:
+    """Give the model, parameters and curve of one cell. A fit keeps its resamples with it."""
+    keys = {name: values[cell.get(name, 0)].item() for name, values in spec.axes.items()}
+    curve = spec.definition_at(tuple(cell[name] for name in spec.curve_dims))
+    whole = spec.curves[spec.values["prc"].reshape(-1)[cell.get("prc", 0)]]
+    if "fitted" in whole and not cell.get(RESAMPLE.name):
+        curve = {"fitted": whole["fitted"]}
+    return {"model": spec.model.name, "prc": curve, **keys}
 
 
 def horizontal_first(sizes: dict[str, int]) -> tuple[str, ...]:
@@ -174,6 +207,7 @@ KINDS = {
 USUAL_KINDS = ("zones", "nib", "lyapunov", "entrainment")
 LINES = ("nib", "staircase")
 """The kinds that are drawn along one axis."""
+OUTLINED = ("zones", "entrainment")
 CURVE = "prc"
 OF_VARIABLE = "variable_"
 """With a variable's name after it, the kind of figure that shows just that variable."""

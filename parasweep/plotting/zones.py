@@ -17,6 +17,7 @@ from parasweep.cubes.variables import label_codes
 from parasweep.errors import InputError
 from parasweep.plotting import frame
 from parasweep.plotting.labels import label_regions
+from parasweep.plotting.outlines import outline_plane
 from parasweep.plotting.plane import Plane, Read
 from parasweep.plotting.regions import find_patches, shapes
 from parasweep.plotting.style import journal_style
@@ -212,8 +213,9 @@ def draw_zones(
     frame.hatch(ax, plane.extent, zones == _SILENCE, frame.STIPPLE)
     frame.mark_missing(ax, plane, colouring.missing)
     frame.hatch(ax, plane.extent, colouring.hatched, _OTHERS)
+    borders = outline_plane(ax, plane)
     if legend:
-        frame.legend_below(ax, colouring.swatches)
+        frame.legend_below(ax, [*colouring.swatches, *borders])
     frame.settle(ax)
     outline_zones(ax, plane, zones, fills)
     blank = np.arange(len(fills)) == _SILENCE

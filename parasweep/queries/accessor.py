@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 Rates = tuple[float, float]
 NibCounter = Callable[[Any, str, Rates | None], dict[int, int]]
 """Measures a record. It is handed in, since records lie in a layer above this one."""
+Tracer = Callable[[xr.Dataset, int], "pd.DataFrame"]
+"""Traces a cube's outlines. It is handed in too, since orbits lie in a layer above."""
 
 
 class ParasweepAccessor:
@@ -42,8 +44,8 @@ class ParasweepAccessor:
     2.0
     """
 
-    def __init__(self, cube: xr.Dataset, count_nibs: NibCounter) -> None:
-        self._cube, self._count_nibs = cube, count_nibs
+    def __init__(self, cube: xr.Dataset, count_nibs: NibCounter, trace: Tracer) -> None:
+        self._cube, self._count_nibs, self._trace = cube, count_nibs, trace
 
     def sel(self, **point: Any) -> xr.Dataset:
         """As `Dataset.sel`, but an error says which values the cube does have."""
@@ -110,6 +112,34 @@ class ParasweepAccessor:
         the forced oscillator, the axis is `tau`.
         """
         return tongue(self._cube, cycle, along)
+
+    def outlines(self, max_period: int, **point: Any) -> pd.DataFrame:
+        """Solve for the exact borders of all zones of stable cycles, over the axes that are left.
+
+        The cube gives only the model, the curve and the ends of its one or two axes. So a zone is
+        found even if it is far thinner than a cell.
+
+        Parameters
+        ----------
+        max_period : int
+            The most sinus beats in a cycle, up to 16.
+        **point
+            Values of the other axes, as for `sel`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of `Zone.borders` for one zone after another, or along one axis, both ends of
+            each. They also have the number of the `zone`, its `sinus`, `ectopic`, `rhythm` and
+            `nib`, and whether its outline is `complete`.
+
+        Examples
+        --------
+        >>> cube = parasweep.sweep(prc="B", te_ts=[2.25, 2.3], theta_ts=0.4)
+        >>> cube.parasweep.outlines(2)["te_ts"].round(6).tolist()
+        [2.281337, 2.283756]
+        """
+        return self._trace(self.sel(**point), max_period)
 
     def coexistence(self, transient: int | None = None) -> xr.DataArray:
         """Tell where the cube's initial phases end on different attractors.
@@ -287,14 +317,45 @@ class ParasweepAccessor:
         return _plot(OF_VARIABLE + name, self.sel(**point), ax, x, legend)
 
     def plot_zones(
-        self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any
+        self,
+        ax: Axes | None = None,
+        *,
+        x: str | None = None,
+        legend: bool = True,
+        outlines: int | pd.DataFrame | None = None,
+        **point: Any,
     ) -> Axes:
-        """Draw the zone map. The arguments are those of `plot`."""
-        return _plot("zones", self.sel(**point), ax, x, legend)
+        """Draw the zone map.
 
-    def plot_nib(self, ax: Axes | None = None, *, legend: bool = True, **point: Any) -> Axes:
-        """Draw the probability of each NIB along the one axis that `point` leaves."""
-        return _plot("nib", self.sel(**point), ax, None, legend)
+        Parameters
+        ----------
+        ax, x, legend, **point
+            As for `plot`.
+        outlines : int or DataFrame, optional
+            The period up to which exact outlines are drawn over the cells, or their table from
+            `outlines`. The line style tells the kind of border.
+        """
+        return self._outlined("zones", point, ax, x, legend, outlines)
+
+    def plot_nib(
+        self,
+        ax: Axes | None = None,
+        *,
+        legend: bool = True,
+        outlines: int | pd.DataFrame | None = None,
+        **point: Any,
+    ) -> Axes:
+        """Draw the probability of each NIB along one axis. Arguments are as for `plot_zones`."""
+        return self._outlined("nib", point, ax, None, legend, outlines)
+
+    def _outlined(
+        self, kind: str, point: Any, ax: Axes | None, x: str | None, legend: bool, outlines: Any
+    ) -> Axes:
+        part = self.sel(**point)
+        if not hasattr(outlines, "columns"):
+            with located("outlines"):
+                outlines = self._trace(part, outlines) if outlines else None
+        return _plot(kind, part, ax, x, legend, outlines)
 
     def plot_lyapunov(
         self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any
@@ -303,10 +364,16 @@ class ParasweepAccessor:
         return _plot("lyapunov", self.sel(**point), ax, x, legend)
 
     def plot_entrainment(
-        self, ax: Axes | None = None, *, x: str | None = None, legend: bool = True, **point: Any
+        self,
+        ax: Axes | None = None,
+        *,
+        x: str | None = None,
+        legend: bool = True,
+        outlines: int | pd.DataFrame | None = None,
+        **point: Any,
     ) -> Axes:
-        """Draw the map of N:M tongues. The arguments are those of `plot`."""
-        return _plot("entrainment", self.sel(**point), ax, x, legend)
+        """Draw the map of N:M tongues. The arguments are those of `plot_zones`."""
+        return self._outlined("entrainment", point, ax, x, legend, outlines)
 
     def plot_staircase(self, ax: Axes | None = None, *, legend: bool = True, **point: Any) -> Axes:
         """Draw the devil's staircase: `rotation` along the one axis that `point` leaves."""
@@ -361,11 +428,13 @@ class ParasweepAccessor:
         return rate_panels(line, open_figure()) if ax is None else draw_burden(ax, line)
 
 
-def _plot(kind: str, cube: xr.Dataset, ax: Axes | None, x: str | None, legend: bool) -> Axes:
+def _plot(
+    kind: str, cube: xr.Dataset, ax: Axes | None, x: str | None, legend: bool, outlines: Any = None
+) -> Axes:
     # Imported on use, since a worker loads this module and must not load matplotlib.
     from parasweep.plotting.maps import plot
 
-    return plot(kind, _of_the_fit(cube, x), ax, x, legend)
+    return plot(kind, _of_the_fit(cube, x), ax, x, legend, outlines)
 
 
 def _of_the_fit(cube: xr.Dataset, x: str | None = None) -> xr.Dataset:

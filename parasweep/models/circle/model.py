@@ -50,6 +50,10 @@ class CircleModel(BuiltInModel[Settings]):
     takes_prc = True
     in_words: str
     """What is iterated, as a paper's methods would name it."""
+    ratio: str
+    """The name of the parameter that sets τ."""
+    shaping: tuple[str, ...]
+    """The names of all parameters that enter Eq. 1. The others only say how it is iterated."""
 
     def methods(self, values: Columns, config: Mapping[str, Any]) -> list[str]:
         sentences = [
@@ -74,6 +78,14 @@ class CircleModel(BuiltInModel[Settings]):
     @abstractmethod
     def constants(self, cells: Columns) -> Cell:
         """Compute the constants of Eq. 1 for each cell."""
+
+    def leeway(self, curve: Curve, cell: Columns) -> list[float]:
+        """Measure how far one cell is from each reason to refuse it, which applies below 0."""
+        phases, shift = _sampled(curve)
+        after_stimulus = cell["coupling"][0] * shift + (1 - phases) + ROUNDING
+        # Most curves meet g = φ at the end of the cycle, which would hide every other phase.
+        at_end = np.arcsinh(after_stimulus[-1] / ROUNDING)
+        return [np.min(after_stimulus[:-1] / (1 - phases[:-1])), at_end]
 
     def evaluate(self, cells: Columns, curve: Curve | None, settings: Settings) -> dict[str, Array]:
         assert curve is not None
@@ -119,19 +131,21 @@ class CircleModel(BuiltInModel[Settings]):
 
 def is_rigid(curve: Curve, coupling: Array) -> Array:
     """Tell where the map only rotates the circle."""
-    return np.asarray((coupling == 0) | _is_flat(curve))
+    return np.asarray((coupling == 0) | ~_sampled(curve)[1].any())
 
 
 @lru_cache(maxsize=32)
-def _is_flat(curve: Curve) -> bool:
-    """Tell whether a curve resets nothing. It is cached, since a scan asks for each cell."""
-    return not curve.shift(sample_phases(curve)).any()
+def _sampled(curve: Curve) -> tuple[Array, Array]:
+    """Return a fine grid of phases with g − 1 there, which a scan asks for at each cell."""
+    phases = sample_phases(curve)
+    return phases, curve.shift(phases)
 
 
 class CircleMap(CircleModel):
     """The circle map of modulated parasystole."""
 
-    name = "map"
+    name, ratio = "map", "te_ts"
+    shaping = ("te_ts", "theta_ts", "conduction_ts", "coupling")
     in_words = (
         "the circle map of modulated parasystole (Courtemanche et al. 1989, Eq. 1), in which each "
         "step is a sinus beat"
@@ -190,6 +204,20 @@ class CircleMap(CircleModel):
         if axes["conduction_ts"].max() > 0:
             _check_delay(curve, axes)
 
+    def leeway(self, curve: Curve, cell: Columns) -> list[float]:
+        delay, te_ts, theta_ts = (cell[name][0] for name in ("conduction_ts", "te_ts", "theta_ts"))
+        if delay == 0:
+            own = [theta_ts / te_ts + ROUNDING - _below_zero_after_b(curve, cell)[0]]
+        else:
+            below_zero = _farthest_below_zero(curve, cell["coupling"][0])
+            soonest = _shortest_early_cycle(curve, cell)[0] * te_ts
+            own = [
+                1 - delay,
+                (1 - delay) / te_ts + ROUNDING - below_zero,
+                min(soonest - theta_ts, 1),
+            ]
+        return [*super().leeway(curve, cell), *own]
+
 
 def _check_no_invented_beats(curve: Curve, axes: Columns) -> None:
     """Refuse a curve that leaves the next phase below b, where Eq. 1 would invent a beat.
@@ -198,11 +226,7 @@ def _check_no_invented_beats(curve: Curve, axes: Columns) -> None:
     and Eq. 1 is exact. The longest t_E and the strongest coupling are the worst case.
     """
     te_ts, coupling, theta_ts = axes["te_ts"].max(), axes["coupling"].max(), axes["theta_ts"]
-    phases = sample_phases(curve)
-    below_zero = coupling * curve.shift(phases) - phases
-    worst_from = np.maximum.accumulate(below_zero[::-1])[::-1]
-    b = (1 - theta_ts) / te_ts
-    worst = np.maximum(worst_from[np.searchsorted(phases, b)], coupling * curve.shift(b) - b)
+    worst = _below_zero_after_b(curve, axes)
     invents = worst > theta_ts / te_ts + ROUNDING
     if invents.any():
         raise InputError(
@@ -210,6 +234,15 @@ def _check_no_invented_beats(curve: Curve, axes: Columns) -> None:
             f"the map would invent beats at te_ts {te_ts:g}, theta_ts {theta_ts[invents][0]:g}, "
             f"coupling {coupling:g}. Weaken or postpone its delay, or {_USE_PARASYSTOLE}"
         )
+
+
+def _below_zero_after_b(curve: Curve, axes: Columns) -> Array:
+    """Find how far below 0 a conducted beat can push the phase, at each refractory time."""
+    coupling, (phases, shift) = axes["coupling"].max(), _sampled(curve)
+    worst_from = np.maximum.accumulate((coupling * shift - phases)[::-1])[::-1]
+    b = (1 - axes["theta_ts"]) / axes["te_ts"].max()
+    at_b = coupling * curve.shift(b) - b
+    return np.asarray(np.maximum(worst_from[np.searchsorted(phases, b)], at_b))
 
 
 def _check_delay(curve: Curve, axes: Columns) -> None:
@@ -227,11 +260,8 @@ def _check_delay(curve: Curve, axes: Columns) -> None:
             f"Shorten either, or {_USE_PARASYSTOLE}"
         )
 
-    # A PVC that fires while a sinus beat is on its way starts a cycle which that beat resets.
-    te_ts, phases = axes["te_ts"].min(), sample_phases(curve)
-    shortest_up_to = np.r_[np.inf, np.minimum.accumulate(1 + coupling * curve.shift(phases))]
-    shortest = shortest_up_to[np.searchsorted(phases, (delay - theta_ts) / te_ts)]
-    if (too_soon := shortest * te_ts <= theta_ts).any():
+    te_ts = axes["te_ts"].min()
+    if (too_soon := _shortest_early_cycle(curve, axes) * te_ts <= theta_ts).any():
         raise InputError(
             f"with conduction_ts {delay:g}, te_ts {te_ts:g} and theta_ts "
             f"{theta_ts[too_soon][0]:g}, the curve can make the focus fire within the refractory "
@@ -240,15 +270,24 @@ def _check_delay(curve: Curve, axes: Columns) -> None:
         )
 
 
+def _shortest_early_cycle(curve: Curve, axes: Columns) -> Array:
+    """Find the shortest cycle after a PVC that fires while a sinus beat is on its way in."""
+    phases, shift = _sampled(curve)
+    shortest_up_to = np.r_[np.inf, np.minimum.accumulate(1 + axes["coupling"].max() * shift)]
+    latest = (axes["conduction_ts"].max() - axes["theta_ts"]) / axes["te_ts"].min()
+    return np.asarray(shortest_up_to[np.searchsorted(phases, latest)])
+
+
 def _farthest_below_zero(curve: Curve, coupling: float) -> float:
-    phases = sample_phases(curve)
-    return float(np.max(coupling * curve.shift(phases) - phases))
+    phases, shift = _sampled(curve)
+    return float(np.max(coupling * shift - phases))
 
 
 class ForcedOscillator(CircleModel):
     """An oscillator that every stimulus resets."""
 
-    name = "forced"
+    name, ratio = "forced", "tau"
+    shaping = ("tau", "coupling")
     in_words = (
         "the map of an oscillator that every stimulus resets, which is Eq. 1 of Courtemanche et "
         "al. 1989 with no blocked beat"
@@ -267,7 +306,7 @@ class ForcedOscillator(CircleModel):
         return orbit_variables("stimulus", "stimuli", "discharges")
 
     def constants(self, cells: Columns) -> Cell:
-        none = np.zeros_like(cells["tau"])
+        none = 0 * cells["tau"]
         return Cell(cells["tau"], none, cells["coupling"], none)
 
     def check(self, axes: Columns, settings: Settings) -> None:
@@ -286,6 +325,10 @@ class ForcedOscillator(CircleModel):
                 f"{coupling:g}, and at tau {tau:g} the next stimulus would find it still there, "
                 "where the curve says nothing. Keep tau above that, or weaken the curve's delay"
             )
+
+    def leeway(self, curve: Curve, cell: Columns) -> list[float]:
+        below_zero = _farthest_below_zero(curve, cell["coupling"][0])
+        return [*super().leeway(curve, cell), cell["tau"][0] + ROUNDING - below_zero]
 
 
 MAP, FORCED = CircleMap(), ForcedOscillator()
