@@ -19,7 +19,7 @@ from parasweep.models.circle.branches import Lines, cut_at_breaks, returns
 from parasweep.models.circle.cycles import NEUTRAL
 from parasweep.orbits.space import Map
 
-MOST_PARTS = 2_000_000
+MOST_PARTS = 200_000
 """The search ends before the period at which the iterate has more monotone pieces than this."""
 _FINE = 1 / 512  # The widths of all iterates of an interval that may hold a cycle add up to less.
 _NARROWEST = 1e-14

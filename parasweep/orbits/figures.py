@@ -197,9 +197,9 @@ def draw_scan_staircase(
         return _finish(draw_steps(ax, cube, axis.name, x), axis)
     for way, label, colour, scale in _ways(cube, back, axis):
         ax.plot(x, way["rotation"], color=colour, linewidth=scale, label=label)
-    return _finish(
-        label_steps(ax, xr.concat([cube, back], axis.name), axis.name, np.r_[x, x]), axis
-    )
+    both = xr.concat([cube, back], axis.name)
+    label_steps(ax, both, axis.name, np.r_[x, x]).set_ylabel("Rotation")
+    return _finish(ax, axis)
 
 
 def _ways(
@@ -251,8 +251,17 @@ def overview_panels(figure: Figure, has_transitions: bool, title: str) -> dict[s
 def scan_panels(
     cube: xr.Dataset, back: xr.Dataset | None, axis: Parameter, figure: Figure
 ) -> Figure:
-    """Draw the bifurcation diagram above the staircase."""
-    upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    """Draw the bifurcation diagram above the staircase.
+
+    A ramp also gets λ, since two attractors that coexist often have the same rotation.
+    """
+    heights = (3, 2) if back is None else (3, 1.6, 1.6)
+    upper, *middle, lower = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    if back is not None:
+        for way, _, colour, scale in _ways(cube, back, axis):
+            middle[0].plot(way[axis.name], way["lyapunov"], color=colour, linewidth=scale)
+        middle[0].axhline(0, color="0.6", linewidth=0.5, zorder=0)
+        middle[0].set_ylabel("λ")
     draw_bifurcation(upper, cube, back, axis).set_xlabel("")
     draw_scan_staircase(lower, cube, back, axis)
     for handle in figure.legend(loc="outside lower center", ncols=4).get_lines():

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from parasweep.core.nib import SILENCE, commonest
+from parasweep.core.nib import commonest
 from parasweep.core.parameters import Array
 from parasweep.core.prc import named_curve
 from parasweep.cubes.run import sweep
@@ -43,15 +43,19 @@ _TE_TS = {"start": 1, "stop": 4, "num": 1202}
 _THETA_TS = {"start": 0, "stop": 0.95, "num": 191}
 
 
-def _zones(prc: str) -> Figure:
+_OUTLINED = 8
+
+
+def _zones(prc: str, outlines: int = 0) -> Figure:
     figure = Figure(figsize=(TWO_COLUMNS, 4.4))
-    sweep(prc=prc, te_ts=_TE_TS, theta_ts=_THETA_TS).parasweep.plot_zones(figure.add_subplot())
+    cube = sweep(prc=prc, te_ts=_TE_TS, theta_ts=_THETA_TS)
+    cube.parasweep.plot_zones(figure.add_subplot(), outlines=outlines)
     return figure
 
 
-def _histograms(figure: Figure, prc: str, theta_ts: float) -> Axes:
+def _histograms(figure: Figure, prc: str, theta_ts: float, outlines: int = 0) -> Axes:
     ax = figure.add_subplot()
-    sweep(prc=prc, te_ts=_TE_TS, theta_ts=theta_ts).parasweep.plot_nib(ax)
+    sweep(prc=prc, te_ts=_TE_TS, theta_ts=theta_ts).parasweep.plot_nib(ax, outlines=outlines)
     return ax
 
 
@@ -70,6 +74,18 @@ def fig_1c() -> Figure:
 @journal_style()
 def fig_4() -> Figure:
     return _zones("B")
+
+
+@journal_style()
+def fig_4_outlines() -> Figure:
+    return _zones("B", _OUTLINED)
+
+
+@journal_style()
+def fig_8_outlines() -> Figure:
+    figure = Figure(figsize=(TWO_COLUMNS, 3.8))
+    _histograms(figure, **FIG_8, outlines=4)
+    return figure
 
 
 @journal_style()
@@ -199,6 +215,13 @@ FIGURES = (
         fig_4,
     ),
     PaperFigure(
+        "fig_4_outlines",
+        f"Fig. 4, with the exact outline of each zone in which a cycle of up to {_OUTLINED} sinus "
+        "beats is stable. The paper leaves these bifurcations open. The line style tells how the "
+        "cycle ends. The borders between NIB triplets are of another kind, and come from the grid.",
+        fig_4_outlines,
+    ),
+    PaperFigure(
         "fig_5",
         "Fig. 5. Simplified ECG at t_S/t_E = 0.514 and θ/t_S = 0.3. The paper prints NIB 1, 6 and "
         "8 and names curve D, which does not give them (top). Curve B does (bottom). The strips "
@@ -218,6 +241,12 @@ FIGURES = (
         "mark the pacing periods of case 1, from 600 to 400 ms, at t_E = 1,050 ms. The paper "
         "smooths its histograms; these are as computed.",
         fig_8,
+    ),
+    PaperFigure(
+        "fig_8_outlines",
+        "Fig. 8, with a line at each exact end of a stable cycle of up to 4 sinus beats. The line "
+        "style tells how the cycle ends.",
+        fig_8_outlines,
     ),
     PaperFigure(
         "fig_9b",
@@ -290,16 +319,17 @@ def _fig_3() -> Iterator[Claim]:
 
 
 def _fig_4() -> Iterator[Claim]:
-    line = sweep(prc="B", te_ts={"start": 1.8, "stop": 2.5, "step": 0.001}, theta_ts=0.4)
-    silent = (line["rhythm"] == SILENCE) & (line["cycle_sinus"] == 2) & (line["cycle_ectopic"] == 1)
-    first, last = line["te_ts"].values[silent.values][[0, -1]]
+    silent = orbit(prc="B", te_ts=2.1, theta_ts=0.4)
+    ends = silent.limits("te_ts")
+    first, last = ends["value"]
     yield Claim(
         "Fig. 4",
         "t_E/t_S of silence with 2:1 entrainment, curve B at θ/t_S 0.4",
         "about 2 to about 2.25",
-        f"{first:.3f} to {last:.3f}",
-        abs(first - 2) <= 0.025 and abs(last - 2.25) <= 0.025,
-        "Each end must lie within a tenth of the printed width.",
+        f"{first:.6f} to {last:.6f}",
+        ends.attrs["name"] == "silent 2:1" and max(abs(first - 2), abs(last - 2.25)) <= 0.025,
+        "Each end must lie within a tenth of the printed width. At the first, "
+        f"{ends['cause'][0]}, and at the second, {ends['cause'][1]}.",
     )
     for te_ts, theta_ts, rhythm, printed in (
         (2.25, 0.4, "concealed_bigeminy", "N/M = 2, NIB 2n − 1"),

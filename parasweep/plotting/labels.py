@@ -191,7 +191,8 @@ def label_regions(
     named = {label.region for label in labels}
     beside = (placer.label_beside(each, name_of(each), blank) for each in main if each not in named)
     for label in [*labels, *filter(None, beside)]:
-        _write(ax, plane, label, fills[label.region], label.region in patterned)
+        is_on_lines = label.region in patterned or plane.outlines is not None
+        _write(ax, plane, label, fills[label.region], is_on_lines)
 
 
 def _write(ax: Axes, plane: Plane, label: Label, fill: Array, on_pattern: bool) -> None:

@@ -41,7 +41,7 @@ def outline_plane(ax: Axes, plane: Plane) -> list[Artist]:
         ]
         return np.column_stack(columns)
 
-    return draw_borders(ax, plane.outlines, names, 0.55, placed)
+    return draw_borders(ax, plane.outlines, names, 0.45, placed)
 
 
 def draw_borders(

@@ -68,6 +68,11 @@ def test_output_holds_figures_and_beats_that_read_back(capsys, tmp_path):
         (["-o", "out", "--along", "te_ts"], "such as te_ts=1:4"),
         (["-o", "out", "--along", "../x=1:4"], "unknown axis"),
         (["-o", "out", "--along", "S=0:1", "--along", "S=0:2"], "twice"),
+        (["--follow"], "needs --along"),
+        (["-o", "out", "--zone", "te_ts"], "such as te_ts,theta_ts"),
+        (["-o", "out", "--limits", "../x"], "unknown parameter"),
+        (["-o", "out", "--cycles", "1000"], "from 1 to 32"),
+        (["--prc", "D", "--te-ts", "2.15", "--limits", "te_ts"], "this orbit is chaotic"),
     ],
 )
 def test_a_mistake_gets_one_message_and_writes_nothing(
@@ -77,3 +82,18 @@ def test_a_mistake_gets_one_message_and_writes_nothing(
     assert main([*FIG_3, *words]) == 2
     printed = capsys.readouterr()
     assert message in printed.err and not printed.out and not list(tmp_path.iterdir())
+
+
+def test_the_exact_answers_are_said_in_words_and_saved_as_tables(capsys, tmp_path):
+    cell = ["orbit", "--prc", "B", "--te-ts", "2.2", "--theta-ts", "0.1", "--iterations", "500"]
+    asked = ["--limits", "te-ts", "--zone", "te_ts,theta_ts", "--cycles", "4", "--attractors"]
+    assert main([*cell, *asked, "-o", str(tmp_path)]) == 0
+    text = capsys.readouterr().out
+    assert "bigeminy from 2.09686 (a beat meets the refractory period) to 2.28376 (fold)" in text
+    assert "2 cycles, 1 stable" in text and "bigeminy: 100 % of the phases" in text
+    assert "from (2.28376, 0) to (2.28376, 0.437918): fold" in text
+    found = json.loads((tmp_path / "orbit.json").read_text())
+    for stem in ("cycles", "attractors", "limits_te_ts", "zone_te_ts_theta_ts"):
+        assert len((tmp_path / f"{stem}.csv").read_text().splitlines()) == len(found[stem]) + 1
+    assert found["limits_te_ts"][1]["value"] == pytest.approx(2.2837564214, abs=1e-10)
+    assert (tmp_path / "zone_te_ts_theta_ts.png").exists()

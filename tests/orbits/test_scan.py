@@ -4,6 +4,7 @@ import xarray as xr
 
 import parasweep
 from parasweep import InputError, orbit
+from parasweep.orbits.report import scan_figure
 
 CELL = {"prc": "B", "te_ts": 2.25, "theta_ts": 0.4, "iterations": 2000}
 
@@ -51,3 +52,16 @@ def test_a_parameter_of_a_published_curve_can_be_the_axis():
 def test_mistakes_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         orbit(**CELL).along(*arguments)
+
+
+def test_a_ramp_finds_3_to_2_later_on_the_way_up_than_it_loses_it_on_the_way_down():
+    cell = orbit(prc="B", te_ts=1.6, theta_ts=0.3, iterations=5000)
+    ramp = cell.along("te_ts", {"start": 1.585, "stop": 1.6, "step": 0.001}, follow=True)
+    first = [way.te_ts[way.cycle_sinus == 3].min().item() for way in (ramp.cube, ramp.back)]
+    assert first == [1.598, 1.59]
+    assert (ramp.cube.initial_phase[1:].values == ramp.cube.phase[:-1, -1].values).all()
+    assert ramp.back.initial_phase[-1] == ramp.cube.phase[-1, -1]
+    figure = scan_figure(cell, ramp)
+    assert [text.get_text() for text in figure.legends[0].texts] == ["Way up →", "← Way down"]
+    with pytest.raises(InputError, match="a ramp sets initial_phase itself"):
+        cell.along("initial_phase", [0.1, 0.2], follow=True)

@@ -1,5 +1,6 @@
 import pytest
 
+from parasweep.orbits import outlines
 from parasweep.paper import courtemanche_1989
 
 FIGURES = {figure.name: figure for figure in courtemanche_1989.FIGURES}
@@ -30,7 +31,7 @@ def test_only_the_two_known_differences_differ(claims):
         ("Fig. 1A", "NIB", "1, 2, 4"),
         ("2001, Fig. 2", "NIB", "2, 6, 9"),
         ("Fig. 3", "N:M", "7:4, λ = -0.055"),
-        ("Fig. 4", "silence", "2.014 to 2.244"),
+        ("Fig. 4", "silence", "2.013748 to 2.244713"),
         ("Fig. 4", "2.25,", "concealed bigeminy: 8:4, NIB 7"),
         ("Fig. 4", "2.275,", "concealed bigeminy: 10:5, NIB 1, 3"),
         ("Fig. 4", "3.33,", "concealed trigeminy: 12:4, NIB 2, 5"),
@@ -49,10 +50,10 @@ def test_the_exponent_of_fig_6_is_the_printed_one(claims, source):
 
 
 def test_every_theory_figure_is_drawn():
-    numbers = ["1A", "1B", "1C", "2", "3", "4", "5", "6", "8", "9B"]
+    numbers = ["1A", "1B", "1C", "2", "3", "4", "4_outlines", "5", "6", "8", "8_outlines", "9B"]
     assert list(FIGURES) == [f"fig_{number.lower()}" for number in numbers]
     for number, figure in zip(numbers, FIGURES.values(), strict=True):
-        assert figure.caption.startswith(f"Fig. {number}.")
+        assert figure.caption.startswith(f"Fig. {number}.".replace("_outlines.", ", with"))
 
 
 @pytest.mark.parametrize(
@@ -64,15 +65,19 @@ def test_every_theory_figure_is_drawn():
         ("fig_2", ["A", "E"]),
         ("fig_3", ["7:4, NIB 6"]),
         ("fig_4", ["1,2,4", "silence"]),
+        ("fig_4_outlines", ["1,2,4", "fold", "border collision"]),
         ("fig_5", ["156", "157", "1", "6", "8"]),
         ("fig_6", ["NIB 3, 6, 9, 10, 13"]),
         ("fig_8", ["12", "A", "E"]),
+        ("fig_8_outlines", ["12", "fold", "border collision"]),
         ("fig_9b", ["1.00", "0.39"]),
     ],
 )
 def test_a_figure_shows_what_it_computed(monkeypatch, name, words):
     monkeypatch.setitem(courtemanche_1989._TE_TS, "num", 98)
     monkeypatch.setitem(courtemanche_1989._THETA_TS, "num", 20)
+    monkeypatch.setattr(courtemanche_1989, "_OUTLINED", 2)
+    monkeypatch.setattr(outlines, "SEARCH_LINES", (3, 2))
     figure = FIGURES[name].draw()
     texts = {each.get_text() for each in figure.findobj(lambda each: hasattr(each, "get_text"))}
     assert set(words) <= texts

@@ -138,6 +138,7 @@ def cut_at_breaks(
     for i in range(len(intervals)):
         line, low, waiting[0], depth = int(intervals[i, 0]), intervals[i, 1], intervals[i, 2], 0
         left, rights = _follow(lines, line, low, steps), [_follow(lines, line, waiting[0], steps)]
+        joins = False  # Halving towards a break leaves many parts that are one.
         while depth >= 0:
             high, right = waiting[depth], rights[depth]
             is_whole = left.itinerary == right.itinerary
@@ -146,12 +147,14 @@ def cut_at_breaks(
                 waiting[depth] = (low + high) / 2
                 rights.append(_follow(lines, line, waiting[depth], steps))
                 continue
-            if is_whole:
+            if is_whole and joins and abs(right.phase - parts[count - 1, 3]) < spread:
+                parts[count - 1, 2], parts[count - 1, 4] = high, right.phase
+            elif is_whole:
                 if count == len(parts):
                     return -1
                 parts[count] = float(line), low, high, left.phase, right.phase, left.pvcs
                 count += 1
-            low, left, depth = high, rights.pop(), depth - 1
+            low, left, depth, joins = high, rights.pop(), depth - 1, is_whole
     return count
 
 
