@@ -26,6 +26,7 @@ _NARROWEST = 1e-14
 _CLOSED = 2e-13  # An orbit that returns this near is a cycle, even on the very edge of a branch.
 _SAME_ROOT, _SAME_PHASE = 1e-11, 1e-8
 _EXACT = 2e-16
+_MOST_CORNERS = 20
 
 
 class Parts(NamedTuple):
@@ -131,7 +132,9 @@ def even_intervals(lines: Array, count: int) -> Array:
 
 def find_cycles(here: Map, max_period: int) -> Search:
     starts = phase_lines(here)
-    breaks = np.union1d(here.curve.jumps, _turning_points(here.curve, here.cell.coupling))
+    # A cycle may just touch a corner, with no change of sign.
+    corners = here.edges if len(here.edges) <= _MOST_CORNERS else here.curve.jumps
+    breaks = np.union1d(corners, _turning_points(here.curve, here.cell.coupling))
     curves = np.zeros((len(starts), 2), int)
     lines = Lines(starts, curves, here.formula[None], breaks[None])
     intervals, search = even_intervals(np.arange(len(starts)), 1), Search()
@@ -167,7 +170,7 @@ def _turning_points(curve: Curve, coupling: float) -> Array:
     return np.asarray(found.x)
 
 
-def _apart(first: Array, second: Array) -> Array:
+def apart(first: Array, second: Array) -> Array:
     """Measure distances on the circle."""
     return np.asarray(np.abs((first - second + 0.5) % 1 - 0.5))
 
@@ -176,11 +179,11 @@ def _on_edges(lines: Lines, parts: Parts, period: int) -> tuple[Array, Array]:
     """Find the cycles that lie on a break, as they do at round values of the parameters."""
     is_gap = (parts.high[:-1] != parts.low[1:]) | (parts.line[:-1] != parts.line[1:])
     at_edge = np.array([np.r_[True, is_gap], np.r_[is_gap, True]])
-    is_near = _apart(np.array([parts.low_end, parts.high_end]), parts.starts(lines)) < _SAME_PHASE
+    is_near = apart(np.array([parts.low_end, parts.high_end]), parts.starts(lines)) < _SAME_PHASE
     side, part = np.nonzero(at_edge & is_near)
     line, share = parts.line[part], np.where(side, parts.high[part], parts.low[part])
     start, end, pvcs, multiplier, *_ = returns(lines, line, share, period)
-    closes = _apart(start, end) < _CLOSED * np.maximum(np.abs(multiplier), 1)
+    closes = apart(start, end) < _CLOSED * np.maximum(np.abs(multiplier), 1)
     closes &= pvcs == lines.starts[line.astype(int), 0, 5]
     return line[closes], share[closes]
 
@@ -263,7 +266,7 @@ def _one_of_each(lines: Lines, neutral: Parts, period: int) -> list[Found]:
     _, phases, pvcs, _, discharges, _ = returns(
         lines, neutral.line[:, None], middles[:, None], steps
     )
-    is_least = (_apart(phases[:, 1:-1], phases[:, :1]) > 1e-4).all(axis=1)
+    is_least = (apart(phases[:, 1:-1], phases[:, :1]) > 1e-4).all(axis=1)
     found: dict[tuple[bytes, int], list[Found]] = {}
     for i in np.flatnonzero(is_least & (phases[:, 0] <= phases[:, :-1].min(axis=1))):
         cycle = Found(phases[i, :-1], pvcs[i, :-1], int(discharges[i, -1]), 1.0)

@@ -16,15 +16,15 @@ from scipy import optimize
 from parasweep.core.parameters import Array
 from parasweep.core.prc import Curve
 from parasweep.models.circle.branches import Lines, returns
-from parasweep.orbits.cycles import Parts, cut, even_intervals, phase_lines, roots
+from parasweep.orbits.cycles import Parts, apart, cut, even_intervals, phase_lines, roots
 from parasweep.orbits.space import Map, Space
 
 _KNOTS = 65  # Between two of them, the map is interpolated.
 _EVEN_PHASES = (np.arange(12) + 0.5) / 12
 _MOST_EDGES, _MOST_TURNS = 12, 8
-_INSIDE = 1e-9
+_INSIDE = 1e-7  # It must exceed what the narrowest part spans, or a root would be lost in a break.
 _LEAST_APART = 1e-5  # A cycle with phases closer than this is a shorter one, run several times.
-_SPREAD, _NARROWEST, _WITHIN = 1 / 16, 1e-7, 1e-11
+_SPREAD, _NARROWEST, _WITHIN = 1 / 16, 1e-9, 1e-11
 _PHASE_INTERVALS = 128
 
 
@@ -45,17 +45,41 @@ def find_seeds(space: Space, others: Array, max_period: int) -> list[Seed]:
     lines, knots_of, intervals = _lines(maps)
     levels = cut(lines, intervals, max_period, _SPREAD, _NARROWEST)
     parts = Parts(*np.concatenate([each.returning(lines) for each in levels], axis=1))
-    found = roots(lines, parts, _WITHIN)
-    found = found[:, np.abs(returns(lines, *found)[3]) < 1 - 2 * space.least_attraction(max_period)]
-    turns = returns(lines, found[0, :, None], found[1, :, None], np.arange(max_period + 1))
-    seeds = []
-    for (line, share, period), turn in zip(found.T, turns.transpose(1, 0, 2), strict=True):
-        _, phases, pvcs, _, discharges, _ = turn[:, : int(period) + 1]
-        if (np.abs((phases[1:-1] - phases[0] + 0.5) % 1 - 0.5) > _LEAST_APART).all():
-            first, last = knots_of[int(line)]
-            values = _between(space, knots[first], knots[last], share)
-            seeds.append(Seed(np.r_[phases[:-1], values], pvcs[:-1], np.diff(discharges)))
+    seeds, brackets = [], parts
+    while len(brackets.line):
+        found = roots(lines, brackets, _WITHIN)
+        turns = returns(lines, found[0, :, None], found[1, :, None], np.arange(max_period + 1))
+        is_kept = np.zeros(found.shape[1], bool)
+        for i, (line, share, period) in enumerate(found.T):
+            _, phases, pvcs, multipliers, discharges, _ = turns[:, i, : int(period) + 1]
+            is_stable = abs(multipliers[-1]) < 1 - 2 * space.least_attraction(int(period))
+            closes = abs(phases[-1] - phases[0]) < _INSIDE  # A part may hide two jumps.
+            if closes and is_stable and (apart(phases[1:-1], phases[0]) > _LEAST_APART).all():
+                first, last = knots_of[int(line)]
+                values = _between(space, knots[first], knots[last], share)
+                seeds.append(Seed(np.r_[phases[:-1], values], pvcs[:-1], np.diff(discharges)))
+                is_kept[i] = True
+        brackets = _beside(lines, parts, found[:, is_kept])
     return seeds
+
+
+def _beside(lines: Lines, parts: Parts, found: Array) -> Parts:
+    """Cut the parts of twice a cycle's period on both sides of that cycle.
+
+    It returns after that many steps too, which would cancel the doubled cycle's change of sign.
+    """
+    line, share, period = found[:, :, None]
+    holds = (parts.line == line) & (parts.steps == 2 * period)
+    root, part = np.nonzero(holds & (parts.low < share) & (share < parts.high))
+    parts = parts.where(part)
+    below, above = (found[1, root] + side * 1e4 * _WITHIN for side in (-1, 1))
+    ends = [returns(lines, parts.line, each, parts.steps)[1] for each in (below, above)]
+    halves = (
+        parts._replace(high=below, high_end=ends[0]),
+        parts._replace(low=above, low_end=ends[1]),
+    )
+    parts = Parts(*np.concatenate(halves, axis=1))
+    return parts.where(parts.low < parts.high)
 
 
 def _between(space: Space, first: Array, last: Array, share: float) -> Array:

@@ -66,6 +66,11 @@ def test_a_doubled_cycle_is_found_as_soon_as_it_is_born(K, periods):
     assert sine(K, 1).cycles(4)["sinus"].tolist() == periods
 
 
+def test_a_cycle_that_only_touches_a_corner_of_the_curve_is_found():
+    [phases] = orbit("forced", prc="strong", tau=1.03).cycles(4)["phases"]
+    assert phases == pytest.approx([0.01, 0.1, 0.73, 0.94])
+
+
 def test_with_a_delay_every_cycle_that_an_orbit_reaches_is_among_them():
     reached = 0
     for te_ts, theta_ts, delay in np.random.default_rng(3).uniform(

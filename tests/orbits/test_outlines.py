@@ -66,6 +66,17 @@ def test_a_line_of_two_cells_gives_the_period_adding_sequence_between_them():
     assert ends["te_ts"].iloc[-1] == pytest.approx([2.2813374911, 2.2837564214], abs=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("prc", "theta_ts", "te_ts"),
+    [("B", 0.51, 1.2223), ("D", 0.09, 3.9925)],  # The first is between borders, the second doubled.
+)
+def test_a_zone_a_thousandth_as_wide_as_the_axis_is_found(prc, theta_ts, te_ts):
+    table = parasweep.sweep(prc=prc, te_ts=[1, 4], theta_ts=theta_ts).parasweep.outlines(8)
+    for end in parasweep.orbit(prc=prc, te_ts=te_ts, theta_ts=theta_ts).limits("te_ts")["value"]:
+        assert abs(end - te_ts) < 0.003 and (table["te_ts"] - end).abs().min() < 1e-9
+    assert len(table) == 2 * table["zone"].nunique()
+
+
 def legend_of(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
