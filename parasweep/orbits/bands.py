@@ -6,10 +6,12 @@ from contextlib import suppress
 import numpy as np
 
 from parasweep.core.parameters import Array
-from parasweep.orbits.borders import Cycle, Outline, find_ends, stable_cycle_near, trace_zone
+from parasweep.orbits.borders import trace_zone
 from parasweep.orbits.continuation import Lost
 from parasweep.orbits.itinerary import Itinerary
+from parasweep.orbits.limits import Cycle, find_ends, stable_cycle_near
 from parasweep.orbits.paths import nearest_on_chords
+from parasweep.orbits.sides import Outline
 from parasweep.orbits.space import Space
 
 _BAND = (0.025, 0.975)

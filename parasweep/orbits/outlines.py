@@ -13,17 +13,12 @@ from parasweep.core.parameters import Array, check_max_period
 from parasweep.core.prc_input import RESAMPLE
 from parasweep.cubes.variables import axes_of
 from parasweep.errors import InputError
-from parasweep.orbits.borders import (
-    Cycle,
-    Outline,
-    end_of,
-    follow_line,
-    stable_cycle_near,
-    trace_outline,
-)
+from parasweep.orbits.borders import trace_outline
 from parasweep.orbits.continuation import Arc, Lost
+from parasweep.orbits.limits import Cycle, end_of, follow_line, stable_cycle_near
 from parasweep.orbits.paths import SAME_PLACE, is_spanned, lies_on
 from parasweep.orbits.seeds import Seed, find_seeds
+from parasweep.orbits.sides import Outline
 from parasweep.orbits.space import Space, Window
 from parasweep.orbits.tables import ends_table, noted, outline_table, rhythm_and_nib
 from parasweep.plotting.view import MOST_OUTLINED, cell_keys, check_outlines, horizontal_first

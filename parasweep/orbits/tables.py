@@ -11,8 +11,9 @@ from parasweep.core.nib_kernels import rhythm_of
 from parasweep.core.parameters import Array
 from parasweep.errors import warn
 from parasweep.orbits.bands import band_of_ends, band_of_outline
-from parasweep.orbits.borders import Cycle, End, Outline
 from parasweep.orbits.itinerary import Cause
+from parasweep.orbits.limits import Cycle, End
+from parasweep.orbits.sides import Outline
 
 _EDGES = ("inner", "outer")
 

@@ -58,8 +58,9 @@ def _in_resamples(borders: pd.DataFrame) -> str:
 
 def sides_in_words(borders: pd.DataFrame, x: str, y: str) -> Iterator[str]:
     """Say where each side of an outline begins and ends, and what happens on it."""
-    causes = borders["cause"]
-    for _, side in borders.groupby((causes != causes.shift()).cumsum()):
+    is_corner = borders[[x, y]].diff().abs().max(axis=1) < 1e-12  # A corner stands twice.
+    is_corner |= borders["cause"] != borders["cause"].shift()
+    for _, side in borders.groupby(is_corner.cumsum()):
         first, last = (f"({row[x]:.6g}, {row[y]:.6g})" for row in (side.iloc[0], side.iloc[-1]))
         yield f"from {first} to {last}: {side['cause'].iloc[0]}"
 

@@ -168,8 +168,9 @@ def test_just_inside_an_outline_the_cycle_is_stable_and_just_outside_it_is_not(p
         if cell.regime != "entrained" or not 1 < cell.cycle_sinus <= 6:
             continue
         rows, zones = cell.zone("te_ts", "theta_ts").borders, zones + 1
-        points, cause = rows[["te_ts", "theta_ts"]].values, rows["cause"]
-        is_inner = (cause == cause.shift(2)) & (cause == cause.shift(-2)) & (rows["kind"] != BOUND)
+        points = rows[["te_ts", "theta_ts"]].values
+        is_corner = rows[["te_ts", "theta_ts"]].round(9).duplicated(keep=False)
+        is_inner = ~is_corner & (rows["kind"] != BOUND)
         for i in random.choice(np.flatnonzero(is_inner), 4):
             left = (points[i + 1] - points[i - 1])[::-1] * (-1, 1)
             step = 1e-6 * left / np.hypot(*left)

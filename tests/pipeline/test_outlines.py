@@ -35,5 +35,5 @@ def test_outlines_for_all_sweeps_pass_over_one_that_cannot_have_them():
     sweeps["heart"]["figures"] = {"outlines": 4}
     with pytest.raises(InputError, match="heart: figures: outlines: the model random has no exact"):
         load_project(overrides={"sweeps": sweeps})
-    with pytest.raises(InputError, match="outlines.*16"):
+    with pytest.raises(InputError, match=r"outlines.*16"):
         load_project(overrides={"sweeps": {"line": LINE}, "figures": {"outlines": 17}})
