@@ -67,7 +67,7 @@ def _keys(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 
 def _prc(text: str, configfiles: list[str]) -> Any:
-    """A name that no published curve has is looked up under `prcs` in the config."""
+    """Read `--prc`. A name that no published curve has is looked up in the config."""
     if text.lower().endswith(_TABLES):
         return {"file": text}
     if text in NAMED_CURVES:
@@ -87,7 +87,7 @@ def _prc(text: str, configfiles: list[str]) -> Any:
 
 
 def _ratio(text: str) -> float:
-    """The papers give t_S/t_E as often as t_E/t_S, and a rounded inverse is another cell."""
+    """Read a number or a ratio. The papers often give t_S/t_E, whose rounded inverse is wrong."""
     above, slash, below = text.partition("/")
     if slash and number(below) == 0:
         raise InputError(f"{text} divides by zero")

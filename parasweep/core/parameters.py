@@ -87,7 +87,7 @@ _LARGEST_EXACT_INTEGER = 2**53
 
 
 def parse_axis(parameter: Parameter, given: Any) -> tuple[Array, Any]:
-    """The values, 0-d for a scalar and 1-d for an axis, and the same as plain JSON."""
+    """Return the values, 0-d for a scalar and 1-d for an axis, and the same as plain JSON."""
     if hasattr(given, "tolist") or hasattr(given, "dims"):
         given = np.asarray(given).tolist()
     if parameter.choices:
@@ -111,7 +111,7 @@ def parse_axis(parameter: Parameter, given: Any) -> tuple[Array, Any]:
 
 
 def one_value(parameter: Parameter, given: Any) -> Any:
-    """A number that cannot be an axis, checked. An error names the parameter."""
+    """Check a number that cannot be an axis. An error names the parameter."""
     with located(parameter.name):
         return parse_axis(parameter, number(given))[1]
 
@@ -121,7 +121,7 @@ def is_list(given: Any) -> bool:
 
 
 def number(given: Any) -> float:
-    """A finite number. Text such as "1e5", which YAML 1.1 leaves unread, is one too."""
+    """Read a finite number. Text such as "1e5", which YAML 1.1 leaves unread, is one too."""
     if isinstance(given, bool) or not isinstance(given, Real | str):
         raise InputError(f"expected a number, not {'nothing' if given is None else repr(given)}")
     try:
@@ -230,7 +230,7 @@ def required(parameter: Parameter, value: Any) -> Any:
 
 
 def given_only(**keys: Any) -> dict[str, Any]:
-    """The keys that were not left at None, which stands for the model's default."""
+    """Keep the keys that were not left at None, which stands for the model's default."""
     return {name: value for name, value in keys.items() if value is not None}
 
 

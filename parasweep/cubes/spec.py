@@ -68,7 +68,7 @@ class Version(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """The first release wrote a hash of its source here. Its results are of revision 1."""
+        """Read a version as text. The first release wrote a hash here, which means revision 1."""
         found = re.match(r"revision (\d+)(?:, code (\w+))?", text)
         return cls(int(found[1]), found[2] or "") if found else cls(1)
 
@@ -129,7 +129,7 @@ class Spec:
         return self.shape[: len(self.curve_dims)]
 
     def index_of_curve(self, number: int) -> Index:
-        """Along `curve_dims`, from its number among all curves of the grid."""
+        """Turn a curve's number among all those of the grid into its index along `curve_dims`."""
         return tuple(map(int, np.unravel_index(number, self.curve_shape)))
 
     def curve_at(self, index: tuple[int, ...]) -> Curve | None:
@@ -160,7 +160,7 @@ class Spec:
         return {name: self.values[name][i] for name, i in zip(self.curve_dims, index, strict=True)}
 
     def evaluate(self, box: Box, chosen: Array | None = None) -> dict[str, Array]:
-        """Each variable, with a row for each cell of a box, or for each that is true in `chosen`.
+        """Compute each variable, with a row for each cell of a box that is true in any `chosen`.
 
         The model is called once for each curve.
         """
@@ -200,7 +200,7 @@ class Spec:
         return {v.name: rows[v.name].reshape((*shape, *v.cell_shape)) for v in self.variables}
 
     def has_grid_of(self, other: "Spec") -> bool:
-        """Whether both give the same cells in the same places, however their axes were written."""
+        """Tell whether both have the same cells in the same places, however they were written."""
         return (
             (self.model.name, self.settings) == (other.model.name, other.settings)
             and self.dims == other.dims
@@ -238,7 +238,7 @@ class Spec:
 
 
 def as_column(values: Array) -> Array:
-    """A contiguous, writable copy, in which text is NumPy's own."""
+    """Make a contiguous, writable copy, in which text is NumPy's own."""
     return values.astype(str if values.dtype == object else values.dtype).reshape(-1)
 
 
@@ -266,7 +266,7 @@ def without_resamples(spec: Spec) -> Spec:
 
 
 def parse_sweep(keys: Mapping[str, Any], own_curves: Mapping[str, Any]) -> Spec:
-    """`resolve_sweep` without the slow checks, for keys that have passed them before."""
+    """Resolve keys as `resolve_sweep` does, but skip the slow checks that they have passed."""
     with located("model"):
         given = keys.get("model", "map")
         model = model_named(given) if isinstance(given, str) else register(given)

@@ -25,7 +25,7 @@ class Attractor(NamedTuple):
     row: dict[str, Any]
     """This describes it in the table."""
     states: Array
-    """Its phases plus twice their PVCs, sorted. With no cycle they are a long sample."""
+    """Each is a phase plus twice its PVCs. They are sorted, and with no cycle are a long sample."""
 
 
 def _distance(states: Array, attractor: Attractor) -> Array:

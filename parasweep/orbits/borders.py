@@ -89,7 +89,7 @@ def _begun_before(here: Station, begun: Sequence[Station]) -> int | None:
 
 
 def _ways_on(corner: Cycle, last: Track | None, sense: int) -> list[tuple[Track, Station]]:
-    """Of the borders that meet in a point, list those along which the outline may go on."""
+    """List those of the borders that meet in a point along which the outline may go on."""
     point, ways = corner.point, []
     for equations in _itineraries_at(corner):
         margins, jacobian = equations.margins(point, refusals=True), equations.jacobian(point)
@@ -104,7 +104,7 @@ def _ways_on(corner: Cycle, last: Track | None, sense: int) -> list[tuple[Track,
                     ways.append((track, here))
 
     def rank(way: tuple[Track, Station]) -> tuple[bool, int]:
-        """A neutral cycle on straight pieces can slide for ever, with no change of parameters."""
+        """Put last any way on which a neutral cycle only slides, and no parameter changes."""
         track, here = way
         return np.abs(here.tangent[-2:]).max() < 1e-9, precedence(
             track.equations.borders[track.on[0]]

@@ -128,7 +128,7 @@ class Track:
         return margins
 
     def _repulsion(self, point: Array) -> float:
-        """A corner of the curve is a border only while the cycle beyond it is no attractor."""
+        """Measure how unstable the cycle is beyond a corner, which is a border only if it is."""
         if self.border is None or self.equations.borders[self.border].cause is not Cause.CORNER:
             return 1.0
         beyond = self.equations.across(self.border, point)

@@ -86,7 +86,7 @@ class Space:
         self.resamples = max(len(config["prc"].get("fitted", ())) - 1, 0)
         self.refusals = len(self.leeway(self.start))
         self.blocks = bool(self.constants(self.start).b > 0)
-        """Whether a sinus beat can be blocked, which no stimulus of the forced oscillator is."""
+        """This is true if a sinus beat can be blocked, as no stimulus of the forced model is."""
 
     def resampled(self) -> list["Space"]:
         """Make the same space for each resample of a measured curve, apart from the fit itself."""

@@ -33,11 +33,11 @@ class Label:
     region: int
     text: str
     at: tuple[float, float]
-    """The centre, as shares of the image's width and height."""
+    """The label's centre lies at these shares of the image's width and height."""
     size: float
     angle: float = 0.0
     points_to: tuple[float, float] | None = None
-    """Set for a label that stands outside its region."""
+    """A label that stands outside its region has a line to this point."""
 
 
 class LabelPlacer:
@@ -65,7 +65,7 @@ class LabelPlacer:
             self.depth = np.minimum(self.depth, free)
 
     def labels_inside(self, name_of: Callable[[int], str]) -> list[Label]:
-        """A label in each connected patch that has room for one."""
+        """Place a label in each connected patch that has room for one."""
         labels = []
         for points in self._patches():
             region = int(self.regions[tuple(points[0])])
@@ -74,7 +74,7 @@ class LabelPlacer:
         return labels
 
     def _patches(self) -> Iterator[Array]:
-        """The grid points of each patch that lie deep enough for the smallest text."""
+        """Yield the grid points of each patch that lie deep enough for the smallest text."""
         patches = np.where(self.depth < _CLEARANCES[_SIZES[-1]], 0, self._patch_numbers)
         for rows, columns in ndimage.value_indices(patches, ignore_value=0).values():
             yield np.column_stack([rows, columns])
@@ -100,14 +100,14 @@ class LabelPlacer:
         return None
 
     def _most_central(self, points: Array) -> Array:
-        """An even sample of a patch and its deepest point, nearest its middle first."""
+        """Pick an even sample of a patch and its deepest point, nearest its middle first."""
         deepest = points[self.depth[tuple(points.T)].argmax()]
         picks = np.linspace(0, len(points) - 1, min(len(points), _CANDIDATES)).astype(int)
         sample = np.vstack([points[picks], deepest])
         return sample[np.argsort(np.hypot(*(sample - points.mean(0)).T))]
 
     def label_beside(self, region: int, text: str, blank: Array) -> Label | None:
-        """A label with a leader, over the nearest regions that `blank` allows."""
+        """Place a label with a leader, over the nearest regions that `blank` allows."""
         points = np.argwhere(self.regions == region)
         if not len(points):
             return None
@@ -146,13 +146,13 @@ class LabelPlacer:
 
 
 def _unbroken(lines: Array, places: Array) -> Array:
-    """Whether one region runs from the place before to the next, with not even a hair between."""
+    """Tell whether one region runs from the place before to the next, with not a hair between."""
     breaks = np.cumsum(np.diff(lines, prepend=-1) != 0, axis=1, dtype=np.int16)[:, places]
     return np.pad(breaks[:, 2:] == breaks[:, :-2], ((0, 0), (1, 1)))
 
 
 def _long_axis(points: Array) -> float:
-    """The direction of a patch in degrees, turned so that upright text reads upwards."""
+    """Find the direction of a patch in degrees, turned so that upright text reads upwards."""
     y, x = (points - points.mean(0)).T
     angle = float(np.degrees(np.arctan2(2 * (x * y).sum(), (x * x - y * y).sum()) / 2))
     return 90.0 if abs(angle) > 85 or len(points) < 4 else angle

@@ -66,7 +66,7 @@ def draw_nib(ax: Axes, line: Plane, legend: bool = True) -> None:
 
 
 def _histogram(edges: Array, base: float, heights: Array, colour: str) -> PathPatch:
-    """One bar for each run of equal heights, which keeps a PDF small."""
+    """Make one bar for each run of equal heights, which keeps a PDF small."""
     starts = np.flatnonzero(np.diff(heights, prepend=np.nan))
     x = np.append(edges[starts], edges[-1]).repeat(2)
     y = base + np.pad(heights[starts].repeat(2), 1)
@@ -116,7 +116,7 @@ def draw_lyapunov(ax: Axes, plane: Plane, legend: bool = True) -> None:
 
 
 def _exponents(read: Read) -> Array:
-    """A zero slope gives −inf, which is drawn as off the scale and not as missing."""
+    """Read λ. A zero slope gives −inf, which is drawn as off the scale and not as missing."""
     return np.maximum(read("lyapunov"), 10 * _LOWEST).astype(np.float32)
 
 
@@ -312,7 +312,7 @@ def draw_map(kind: str, ax: Axes, plane: Plane, legend: bool = True) -> None:
 
 
 def colour_map(kind: str, plane: Plane) -> frame.Colouring:
-    """The pixels that `draw_map` would paint."""
+    """Compute the pixels that `draw_map` would paint."""
     return _COLOUR.get(kind, partial(colour_variable, name=kind.removeprefix(OF_VARIABLE)))(plane)
 
 

@@ -29,30 +29,30 @@ class Scale:
     name: str
     kind: Literal["linear", "log", "listed"]
     values: Array
-    """Of the cells, in the order in which they are drawn."""
+    """These are the cells' values, in the order in which they are drawn."""
     order: Array
-    """Of each of `values`, the index into the cube's dimension."""
+    """This holds the index of each of `values` along the cube's dimension."""
     limits: tuple[float, float]
     """The outer edges of the first and last pixel, as positions."""
     cells: Array
-    """For each pixel, the index into the cube's dimension."""
+    """This holds the index of each pixel's cell along the cube's dimension."""
 
     @property
     def edges(self) -> Array:
         return np.linspace(*self.limits, len(self.cells) + 1)
 
     def in_data(self, positions: Any) -> Array:
-        """From positions to the data coordinates of an Axes."""
+        """Convert positions to the data coordinates of an Axes."""
         return np.power(10.0, positions) if self.kind == "log" else np.asarray(positions)
 
     def place_of(self, cell: int) -> float:
-        """The data coordinate of a cell, by its index into the cube's dimension."""
+        """Find the data coordinate of a cell, from its index along the cube's dimension."""
         rank = int(np.argmax(self.order == cell))
         return float(rank if self.kind == "listed" else self.values[rank])
 
 
 def make_scale(name: str, values: Array, most_pixels: int, even: bool = False) -> Scale:
-    """`even` asks for a linear scale, however the values are spaced."""
+    """Lay an axis out in pixels. `even` asks for a linear scale, however it is spaced."""
     is_text = values.dtype.kind not in "fiu"
     order = np.arange(len(values)) if is_text else np.argsort(values)
     values = values[order]
@@ -88,7 +88,7 @@ MOST_PIXELS = (1920, 960)
 _TILE_VALUES = 2**22  # Of nib_prob. It bounds the memory of a read, whatever the cube's size.
 
 Read = Callable[[str], Array]
-"""Gives a variable's values in one tile, with rows and columns as the first two axes.
+"""This gives a variable's values in one tile, with rows and columns as the first two axes.
 
 They may be the cube's own memory, so they are not to be changed.
 """
@@ -99,17 +99,17 @@ class Plane:
     cube: xr.Dataset
     x: Scale
     y: Scale | None
-    """None for a line, which is read as a plane of one row."""
+    """This is None for a line, which is read as a plane of one row."""
     outlines: Any = None
     """A table of exact borders may be given, to be drawn over the cells."""
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
-        """Left, right, bottom and top, as positions."""
+        """Give the left, right, bottom and top edge, as positions."""
         return (*self.x.limits, *(self.y.limits if self.y else (0.0, 1.0)))
 
     def sample(self, reduce: Callable[[Read], Array]) -> Array:
-        """An image, bottom row first, of what `reduce` makes of the cell nearest each pixel."""
+        """Make an image, bottom row first, of what `reduce` gives for the cell at each pixel."""
         scales = [self.y, self.x] if self.y else [self.x]
         image = None
         for tile in itertools.product(*(self._tiles(scale) for scale in scales)):
@@ -124,7 +124,7 @@ class Plane:
         return image
 
     def _tiles(self, scale: Scale) -> Iterator[tuple[Array, Array]]:
-        """Pixels with their cells, in groups that keep to whole chunks."""
+        """Yield pixels with their cells, in groups that keep to whole chunks."""
         first = next(iter(self.cube.data_vars.values()))
         widest = math.isqrt(_TILE_VALUES // max(self.cube.sizes.get("nib", 0), 64))
         if first.chunks:  # Dask holds all the cells of a tile, and not only its pixels.
@@ -156,7 +156,7 @@ class Plane:
 def plane_of(
     cube: xr.Dataset, axes: Sequence[str] = (), most_axes: int = 2, even: bool = False
 ) -> Plane:
-    """The plane that is left of `cube`. `axes` names the horizontal one, and then the vertical."""
+    """Take the plane that is left of `cube`. `axes` names the horizontal axis, and the vertical."""
     sizes = axes_of(cube)
     swept = {name: size for name, size in sizes.items() if size != 1}
     if not 1 <= len(swept) <= most_axes or 0 in swept.values():
@@ -179,7 +179,7 @@ def plane_of(
 
 
 def cells_shown(spec: Spec, view: View) -> list[Array]:
-    """The indices along each dimension of a sweep that any of its figures reads."""
+    """List the indices along each dimension of a sweep that any of its figures reads."""
     shown = []
     for name in spec.dims:
         indices = [each[name] for each in (view.held, *view.lines) if name in each]

@@ -77,7 +77,7 @@ Selection = dict[str, int]
 @dataclass(frozen=True)
 class View:
     axes: tuple[str, ...]
-    """Horizontal, then vertical. Fewer than two if the sweep has no more."""
+    """The horizontal axis comes first. There are fewer than two if the sweep has no more."""
     held: Selection
     lines: list[Selection]
     """The panels of a NIB plot or a staircase, each of which leaves only the horizontal axis."""
@@ -210,11 +210,11 @@ LINES = ("nib", "staircase")
 OUTLINED = ("zones", "entrainment")
 CURVE = "prc"
 OF_VARIABLE = "variable_"
-"""With a variable's name after it, the kind of figure that shows just that variable."""
+"""With a variable's name after it, this is the kind of figure that shows just that variable."""
 
 
 def plan_figures(spec: Spec, settings: FigureSettings) -> dict[str, list[str]]:
-    """The file names that each job writes. A job is a curve, or "all" with no axis of curves."""
+    """List the files that each job writes. A job is a curve, or "all" with no axis of curves."""
     view = choose_view(spec, settings)
     return {
         job: [

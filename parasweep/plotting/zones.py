@@ -26,7 +26,7 @@ NAMED_RHYTHMS = ("silence", "bigeminy", "concealed_bigeminy", "trigeminy", "conc
 # Zones are numbered: the named rhythms, these three, and then the sets of NIB values.
 SCATTERED, NO_DATA, UNMEASURED, FIRST_SET = range(len(NAMED_RHYTHMS), len(NAMED_RHYTHMS) + 4)
 NAMED_SHARE = 0.95
-"""Of a cell's intervals, those that its label must cover if the cell is to be left unmarked."""
+"""A cell is hatched unless its label covers this share of its intervals."""
 # Where the three commonest values cover less than this, which they are is largely chance.
 _LEAST_SHARE = 1 / 3
 # A speck of a triplet must not give its name to a tongue many times its size.
@@ -46,7 +46,7 @@ class Zoning:
     zones: Array
     """The zone of each pixel."""
     nibs: Array
-    """For each zone, its three NIB values in rising order, after a -1 for each that it lacks."""
+    """Each zone has its three NIB values here, rising, after a -1 for each that it lacks."""
     has_others: Array
     """The pixels in which more than a few intervals have NIB values that the zone does not name."""
 
@@ -94,13 +94,13 @@ def _read_keys(plane: Plane, read: Read) -> Array:
 
 
 def _shares_of(top: Array, probability: Array, nib: Array) -> Array:
-    """The probabilities of the commonest values, with 0 for one that is past the cube's cap."""
+    """Look up the probabilities of the commonest values, with 0 for one past the cube's cap."""
     column = np.searchsorted(nib, top).clip(max=len(nib) - 1)
     return np.where(nib[column] == top, np.take_along_axis(probability, column, -1), 0)
 
 
 def _drop_rare(top: Array, shares: Array) -> Array:
-    """The fewest of the commonest values that cover NAMED_SHARE, or else all three.
+    """Keep the fewest of the commonest values that cover NAMED_SHARE, or else all three.
 
     Noise gives every distribution a tail, whose order is chance. A triplet is kept whole.
     """
@@ -232,7 +232,7 @@ def _fills(nibs: Array, tinted: Array) -> Array:
 
 
 def tint_of(nibs: Sequence[int]) -> int:
-    """The colour of a set of NIB values, which is the same on every map."""
+    """Choose the colour of a set of NIB values, which is the same on every map."""
     values = [value for value in nibs if value >= 0]
     if len(values) == RANKS and is_triplet(*values):
         return _tint_of_triplet(values[0] + 1, values[1] + 1)
@@ -244,7 +244,7 @@ def tint_of(nibs: Sequence[int]) -> int:
 
 
 def _tint_of_triplet(short: int, long: int) -> int:
-    """From its two shorter intervals, in sinus beats.
+    """Choose a triplet's colour from its two shorter intervals, counted in sinus beats.
 
     Its zone borders on those of (short, short + long) and (long, short + long), which come one and
     two tints later. So the triplets form a tree, which Euclid's algorithm descends.
@@ -257,7 +257,7 @@ def _tint_of_triplet(short: int, long: int) -> int:
 
 
 def outline_zones(ax: Axes, plane: Plane, zones: Array, fills: Array | None = None) -> None:
-    """With `fills`, also paint each large patch out to its outline, over the steps of the grid."""
+    """Outline the large patches. With `fills`, also paint each over the grid's steps."""
     patches = find_patches(zones)
     areas, zone_of = np.bincount(patches.reshape(-1)), np.zeros(patches.max() + 1, int)
     zone_of[patches] = zones

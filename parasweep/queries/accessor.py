@@ -22,9 +22,9 @@ if TYPE_CHECKING:
 
 Rates = tuple[float, float]
 NibCounter = Callable[[Any, str, Rates | None], dict[int, int]]
-"""Measures a record. It is handed in, since records lie in a layer above this one."""
+"""This function measures a record. It is handed in, since records lie in a layer above."""
 Tracer = Callable[[xr.Dataset, int], "pd.DataFrame"]
-"""Traces a cube's outlines. It is handed in too, since orbits lie in a layer above."""
+"""This function traces a cube's outlines. It is handed in too, since orbits lie above as well."""
 
 
 class ParasweepAccessor:
@@ -48,7 +48,7 @@ class ParasweepAccessor:
         self._cube, self._count_nibs, self._trace = cube, count_nibs, trace
 
     def sel(self, **point: Any) -> xr.Dataset:
-        """As `Dataset.sel`, but an error says which values the cube does have."""
+        """Select cells as `Dataset.sel` does, but let an error say which values the cube has."""
         return select(self._cube, point)
 
     def mask(
@@ -88,17 +88,17 @@ class ParasweepAccessor:
         exact: bool = False,
         within: float = 0.05,
     ) -> xr.Dataset:
-        """The cube with NaN in every cell that fails the conditions, which are those of `mask`."""
+        """Put NaN in every cell that fails the conditions, which are those of `mask`."""
         return self._cube.where(matching(self._cube, rhythm, regime, cycle, nib, exact, within))
 
     def labels(self, variable: str = "rhythm") -> xr.DataArray:
-        """Names in place of the codes of `rhythm` or `regime`, with "missing" for no code."""
+        """Put names in place of the codes of `rhythm` or `regime`, with "missing" for no code."""
         return label_names(self._cube, variable)
 
     def shares(
         self, variable: str = "rhythm", over: str | Sequence[str] | None = None
     ) -> xr.DataArray:
-        """The share of the computed cells that has each label, by default over all axes but prc.
+        """Find the share of the computed cells with each label, by default over all axes but prc.
 
         Each cell counts once, also on an uneven axis.
         """
@@ -170,7 +170,7 @@ class ParasweepAccessor:
         return curve_dataset(self.sel(**point))
 
     def certainty(self, variable: str | None = None) -> xr.DataArray:
-        """The share of a measured curve's resamples that give each cell the result of the fit.
+        """Find the share of a measured curve's resamples that give each cell the fit's result.
 
         Parameters
         ----------
@@ -438,5 +438,5 @@ def _plot(
 
 
 def _of_the_fit(cube: xr.Dataset, x: str | None = None) -> xr.Dataset:
-    """Of a measured curve, the fit itself, unless a plot is to run along the resamples."""
+    """Select a measured curve's fit, unless a plot is to run along the resamples."""
     return cube.isel(resample=0) if "resample" in cube.dims and x != "resample" else cube

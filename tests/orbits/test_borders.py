@@ -7,6 +7,7 @@ from scipy.optimize import brentq, minimize_scalar
 from parasweep import InputError, orbit
 from parasweep.errors import InputWarning
 from parasweep.orbits import borders
+from parasweep.orbits.space import Space
 from tests.orbits import plain, search
 
 COLLISION, FOLD, DOUBLING, BOUND = "border_collision", "fold", "period_doubling", "bound"
@@ -219,6 +220,16 @@ def test_an_orbit_with_no_stable_cycle_says_what_it_is(cell, message):
 def test_a_wrong_parameter_is_named(names, message):
     with pytest.raises(InputError, match=message):
         orbit(prc="B", te_ts=2.2, theta_ts=0.1).zone(*names)
+
+
+def test_the_outline_is_that_of_the_zone_and_not_of_a_hole_on_the_way(monkeypatch):
+    def round_hole(space, values):
+        return [np.hypot(values[0] - 2.24, values[1] - 0.1) - 0.02]
+
+    cell = orbit(prc="B", te_ts=2.2, theta_ts=0.1)
+    whole = repr(cell.zone("te_ts", "theta_ts"))
+    monkeypatch.setattr(Space, "leeway", round_hole)
+    assert sorted(repr(cell.zone("te_ts", "theta_ts")).splitlines()) == sorted(whole.splitlines())
 
 
 def test_an_outline_that_is_not_closed_says_so(monkeypatch):
