@@ -19,9 +19,9 @@ from parasweep.orbits.limits import Cycle, end_of, follow_line, stable_cycle_nea
 from parasweep.orbits.paths import SAME_PLACE, is_spanned, lies_on
 from parasweep.orbits.seeds import Seed, find_seeds
 from parasweep.orbits.sides import Outline
-from parasweep.orbits.space import Space, Window
+from parasweep.orbits.space import Space, Window, check_outlines
 from parasweep.orbits.tables import ends_table, noted, outline_table, rhythm_and_nib
-from parasweep.plotting.view import MOST_OUTLINED, cell_keys, check_outlines, horizontal_first
+from parasweep.plotting.view import MOST_OUTLINED, cell_keys, horizontal_first
 from parasweep.queries.curves import coordinate, sweep_of
 
 SEARCH_LINES = 161, 41

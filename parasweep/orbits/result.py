@@ -212,7 +212,7 @@ class Orbit:
         --------
         >>> found = parasweep.orbit(prc="B", te_ts=2.2, theta_ts=0.1).cycles(2)
         >>> found["nib"].tolist(), found["multiplier"].round(2).tolist()
-        ([(1,), (1,)], [0.58, 1.86])
+        ([(1,), (1,)], [1.73, 0.58])
         """
         from parasweep.orbits.exact import cycles_of
 

@@ -10,7 +10,8 @@ from numpy.polynomial import polynomial
 
 from parasweep.core.parameters import Array, Parameter, check_keys
 from parasweep.core.prc import CUBICS, FAMILIES, Curve, build_curve
-from parasweep.core.prc_input import curve_of
+from parasweep.core.prc_input import RESAMPLE, curve_of
+from parasweep.cubes.spec import Spec
 from parasweep.errors import InputError
 from parasweep.models.circle.equation import Cell
 from parasweep.models.circle.model import CIRCLE_MODELS, CircleModel, is_rigid
@@ -207,6 +208,17 @@ class Space:
         early, late = ((self._definition | given).get(name, 0) for name in _IN_ORDER)
         order = [late - early] * self._keeps_order
         return [*self.model.leeway(self._curve_at(values)[0], cell), *order]
+
+
+def check_outlines(spec: Spec, axes: Sequence[str]) -> None:
+    """Refuse to outline zones where a model has no cycles to solve for, or an axis moves none."""
+    if not isinstance(spec.model, CircleModel):
+        raise InputError(f"the model {spec.model.name} has no exact cycles, so it has no outlines")
+    if not axes:
+        raise InputError("a single cell has no map, so it has no outlines")
+    valid = [*spec.model.shaping, *(set(spec.curve_dims) - {"prc", RESAMPLE.name})]
+    if others := [name for name in axes if name not in valid]:
+        raise InputError(f"no zone ends along {others[0]}, so a map along it has no outlines")
 
 
 def _check_names(names: Sequence[str], valid: Mapping[str, Parameter], model: CircleModel) -> None:

@@ -27,7 +27,7 @@ from parasweep.models.registry import load_model_file
 from parasweep.pipeline import TEMPLATE
 from parasweep.pipeline.made_from import NOTE
 from parasweep.pipeline.plan import PLACEHOLDER
-from parasweep.plotting.view import FigureSettings, check_outlines, choose_view, plan_figures
+from parasweep.plotting.view import FigureSettings, choose_view, plan_figures
 from parasweep.records.entries import Record, Records, resolve_records
 
 Count = Annotated[int, BeforeValidator(number), Field(ge=1)]
@@ -279,12 +279,20 @@ def _sweep(config: Config, name: str, folder: Path, model_files: Mapping[str, st
         own = validate(FigureSettings, own_figures)
         settings = config.figures.model_copy(update=own.model_dump(exclude_unset=True))
         figures = plan_figures(spec, settings)
-        try:
-            if settings.outlines:
-                with located("outlines"):
-                    check_outlines(spec, choose_view(spec, settings).axes)
-        except InputError:
-            if own.outlines:
-                raise
-            settings = settings.model_copy(update={"outlines": 0})  # It is for the other sweeps.
+        if settings.outlines:
+            settings = _with_outlines(spec, settings, is_own=bool(own.outlines))
     return Sweep(name, folder, spec, location, settings, figures, model_files.get(spec.model.name))
+
+
+def _with_outlines(spec: Spec, settings: FigureSettings, is_own: bool) -> FigureSettings:
+    """Refuse outlines that a sweep cannot have, or drop them if they are meant for all sweeps."""
+    from parasweep.orbits.space import check_outlines  # Other studies need not import xarray.
+
+    try:
+        with located("outlines"):
+            check_outlines(spec, choose_view(spec, settings).axes)
+    except InputError:
+        if is_own:
+            raise
+        return settings.model_copy(update={"outlines": 0})
+    return settings

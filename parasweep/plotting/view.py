@@ -3,7 +3,6 @@
 All this is known before the cube exists, and needs no matplotlib.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -104,19 +103,6 @@ def choose_view(spec: Spec, settings: FigureSettings) -> View:
         ends_and_middle = dict.fromkeys([order[0], order[len(order) // 2], order[-1]])
         lines = [lines[0] | {axes[1]: index} for index in ends_and_middle]
     return View(axes, {name: held[name] for name in held if name not in axes}, lines)
-
-
-def check_outlines(spec: Spec, axes: Sequence[str]) -> None:
-    """Refuse to outline zones where a model has no cycles to solve for, or an axis moves none."""
-    from parasweep.models.circle.model import CircleModel  # A study of other models does without.
-
-    if not isinstance(spec.model, CircleModel):
-        raise InputError(f"the model {spec.model.name} has no exact cycles, so it has no outlines")
-    if not axes:
-        raise InputError("a single cell has no map, so it has no outlines")
-    valid = [*spec.model.shaping, *(set(spec.curve_dims) - {"prc", RESAMPLE.name})]
-    if others := [name for name in axes if name not in valid]:
-        raise InputError(f"no zone ends along {others[0]}, so a map along it has no outlines")
 
 
 def cell_keys(spec: Spec, cell: Selection) -> dict[str, Any]:
