@@ -200,7 +200,7 @@ def draw_entrainment(ax: Axes, plane: Plane, legend: bool = True) -> None:
     frame.frame(ax, plane, "N:M entrainment")
     frame.paint(ax, plane, colouring.rgba)
     frame.mark_missing(ax, plane, colouring.missing)
-    borders = outline_plane(ax, plane)
+    borders = outline_plane(ax, plane, on_dark=True)
     if legend:
         frame.legend_below(ax, [*colouring.swatches, *borders])
     if not colouring.bar:

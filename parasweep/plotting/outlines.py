@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from parasweep.core.parameters import Array
 from parasweep.errors import InputError
@@ -22,7 +23,7 @@ STYLES: dict[str, Any] = {
 _BAND: dict[str, Any] = {"facecolor": "black", "alpha": 0.16, "linewidth": 0}
 
 
-def outline_plane(ax: Axes, plane: Plane) -> list[Artist]:
+def outline_plane(ax: Axes, plane: Plane, on_dark: bool = False) -> list[Artist]:
     """Draw the outlines that a plane has, if any, and return their entries for the legend."""
     if plane.outlines is None:
         return []
@@ -41,7 +42,7 @@ def outline_plane(ax: Axes, plane: Plane) -> list[Artist]:
         ]
         return np.column_stack(columns)
 
-    return draw_borders(ax, plane.outlines, names, 0.45, placed)
+    return draw_borders(ax, plane.outlines, names, 0.45, placed, on_dark)
 
 
 def draw_borders(
@@ -50,6 +51,7 @@ def draw_borders(
     names: Sequence[str],
     width: float,
     placed: Callable[[Array], Array] = np.asarray,
+    on_dark: bool = False,
 ) -> list[Artist]:
     """Draw each border as a curve in a plane, or as a vertical line along one axis."""
     handles: list[Artist] = []
@@ -70,6 +72,8 @@ def draw_borders(
         lines = LineCollection(
             list(map(points, sides)), linestyles=[style], transform=where, **look
         )
+        if on_dark:
+            lines.set_path_effects([withStroke(linewidth=3 * width, foreground="white")])
         ax.add_collection(lines, autolim=False).set(zorder=2.5, in_layout=False)
         handles.append(Line2D([], [], linestyle=style, label=kind.replace("_", " "), **look))
         if f"{names[0]}_inner" in table:
