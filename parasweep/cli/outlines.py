@@ -7,7 +7,7 @@ from parasweep.cli import add_output
 from parasweep.cli.cubes import add_cube_options, chosen_cubes, place_of
 from parasweep.core.parameters import number
 from parasweep.cubes.reader import open_without_dask
-from parasweep.errors import InputError, located
+from parasweep.errors import InputError, located, tell
 from parasweep.orbits.words import outlines_in_words, table_as_json
 
 
@@ -47,3 +47,5 @@ def run_outlines(options: Namespace) -> None:
     else:
         none = f"No cycle of up to {options.max_period} steps is stable here."
         print("\n".join(outlines_in_words(table)) or none)
+        if table.attrs["complete"] and table.attrs["note"]:  # Otherwise a warning has told more.
+            tell(f"{table.attrs['note']}.")

@@ -26,6 +26,7 @@ from parasweep.queries.curves import coordinate, sweep_of
 
 SEARCH_LINES = 161, 41
 """So many lines run along the first axis of a plane, and so many along the second."""
+_BETWEEN_LINES = "Zones under 1 % as high and 3 % as wide as the plane may be missing"
 _TOLERANCE = 1e-4  # Of the window, which is a fifth of a pixel in a figure.
 _NUDGE = 1e-5
 _PATHS_KEPT = 8
@@ -79,7 +80,9 @@ def find_outlines(
         f"{n}:{m}" for (n, m, _), (_, is_lost) in zip(keys, traced, strict=True) if is_lost
     )
     doubt = f"the outlines are incomplete: not all borders of {', '.join(lost)} could be followed"
-    return noted(table, [doubt] * bool(lost))
+    notes = [noted(table, [doubt] * bool(lost)).attrs["note"], _BETWEEN_LINES * (len(names) == 2)]
+    table.attrs["note"] = ". ".join(filter(None, notes))
+    return table
 
 
 def _search_lines(window: Window) -> list[dict[str, float]]:

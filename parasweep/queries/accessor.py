@@ -131,7 +131,8 @@ class ParasweepAccessor:
         pandas.DataFrame
             The rows of `Zone.borders` for one zone after another, or along one axis, both ends of
             each. They also have the number of the `zone`, its `sinus`, `ectopic`, `rhythm` and
-            `nib`, and whether its outline is `complete`.
+            `nib`, and whether its outline is `complete`. ``attrs["note"]`` tells what the search
+            may have missed.
 
         Examples
         --------

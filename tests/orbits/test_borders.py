@@ -122,6 +122,12 @@ def test_the_locked_sine_map_ends_by_period_doubling_and_by_a_fold():
     assert ends["multiplier"].tolist() == [-1, 1]
 
 
+@pytest.mark.parametrize("K", [-1.35, -1.0402684563758389])
+def test_a_cycle_that_lies_on_phase_0_has_the_limits_of_its_neighbours(K):
+    beside = sine(K, 1.501).limits("tau")
+    assert_ends(sine(K, 1.5).limits("tau"), beside["value"].tolist(), beside["kind"].tolist())
+
+
 def test_the_doubled_cycle_ends_where_it_is_born():
     ends = sine(-2.5, 1.22).limits("tau")
     assert_ends(ends, [1 - 1.5 / (2 * np.pi), 1 + 1.5 / (2 * np.pi)], [DOUBLING] * 2)

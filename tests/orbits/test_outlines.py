@@ -43,6 +43,7 @@ def test_every_entrained_cell_lies_in_one_outline_of_its_cycle(keys):
         ).all(axis=1)
         counts += is_alike.values & Path(zone[axes].values).contains_points(points)
     assert table.attrs["complete"] and table["complete"].all() and len(cells) > 500
+    assert "may be missing" in table.attrs["note"]
     assert (counts == 1).mean() > 0.998  # A chord may cut off a cell that all but touches a border.
 
 
