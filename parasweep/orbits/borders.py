@@ -5,11 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from parasweep.orbits.continuation import NEAR, Arc, Lost, Station, Track, follow_track
+from parasweep.orbits.continuation import NEAR, Arc, Lost, Station, Track, follow_track, nearness
 from parasweep.orbits.itinerary import Cause, Equations
-from parasweep.orbits.limits import MOST_POINTS, Cycle, follow_line, precedence
+from parasweep.orbits.limits import MOST_POINTS, Cycle, follow_line, last_cycle, precedence
 from parasweep.orbits.paths import lies_on
 from parasweep.orbits.sides import Outline, finish_outline
+from parasweep.orbits.space import apart
 
 _SAME_POINT = 1e-7
 
@@ -17,8 +18,7 @@ _SAME_POINT = 1e-7
 def trace_zone(cycle: Cycle, tolerance: float) -> Outline:
     """Find the outer outline of a cycle's zone."""
     for _ in range(10):
-        last = follow_line(cycle, 0, 1)[-1]
-        arcs, is_closed = trace_arcs(Cycle(last.track.equations, last.points[-1]), tolerance)
+        arcs, is_closed = trace_arcs(last_cycle(follow_line(cycle, 1)), tolerance)
         outline = finish_outline(arcs, is_closed)
         if not is_closed or outline.area > -1e-12:
             return outline
@@ -67,7 +67,7 @@ def _walk(corner: Cycle, tolerance: float, sense: int) -> tuple[list[Arc], bool]
         arcs.append(arc)
         if arc.end is None:
             return ([arc], True) if arc.is_loop else (arcs, False)
-        corner, points = Cycle(track.equations, arc.points[-1]), points + len(arc.points)
+        corner, points = last_cycle(arcs), points + len(arc.points)
     return arcs, False
 
 
@@ -78,12 +78,9 @@ def _begun_before(here: Station, begun: Sequence[Station]) -> int | None:
     for number in np.flatnonzero(is_here).tolist():
         other = begun[number]
         for steps in range(len(here.point) - 2):
-            apart = np.roll(here.point[:-2], steps) - other.point[:-2]
+            distance = apart(np.roll(here.point[:-2], steps), other.point[:-2]).max()
             tangent = np.r_[np.roll(here.tangent[:-2], steps), here.tangent[-2:]]
-            if (
-                np.abs(apart - apart.round()).max() < _SAME_POINT
-                and other.normal @ tangent > 0.9999
-            ):
+            if distance < _SAME_POINT and other.normal @ tangent > 0.9999:
                 return int(number)
     return None
 
@@ -93,7 +90,7 @@ def _ways_on(corner: Cycle, last: Track | None, sense: int) -> list[tuple[Track,
     point, ways = corner.point, []
     for equations in _itineraries_at(corner):
         margins, jacobian = equations.margins(point, refusals=True), equations.jacobian(point)
-        near = NEAR * np.abs(jacobian[equations.period :]).max(axis=1).clip(1)
+        near = nearness(jacobian[equations.period :])
         near[equations.stability] += equations.space.slope_error
         for border in np.flatnonzero(margins < near).tolist() if (margins > -near).all() else ():
             if (track := Track(equations, border, (), sense)) == last:

@@ -80,6 +80,11 @@ def holding(size: int, unknowns: Sequence[int]) -> Array:
     return np.equal.outer(np.asarray(unknowns, int), np.arange(size)).astype(float)
 
 
+def nearness(gradients: Array) -> Array:
+    """Give the margin within which each border is touched. A steep one is known less exactly."""
+    return np.asarray(NEAR * np.abs(gradients).max(axis=1).clip(1))
+
+
 class Station(NamedTuple):
     """A point of a curve, with what is needed to go on from it."""
 
@@ -94,9 +99,9 @@ class Station(NamedTuple):
 
     @property
     def touched(self) -> Array:
-        """Tell which borders the point lies on. A steep margin is known less exactly."""
-        steepness = np.append(np.abs(self.jacobian).max(axis=1)[1 - len(self.margins) :], 1)
-        return np.asarray(self.margins < NEAR * np.maximum(steepness, 1))
+        """Tell which borders the point lies on."""
+        near = nearness(self.jacobian[1 - len(self.margins) :])
+        return np.asarray(self.margins < np.append(near, NEAR))
 
     @property
     def normal(self) -> Array:

@@ -17,7 +17,7 @@ from parasweep.core.parameters import Array
 from parasweep.core.prc import Curve, sample_phases
 from parasweep.models.circle.branches import Lines, cut_at_breaks, returns
 from parasweep.models.circle.cycles import NEUTRAL
-from parasweep.orbits.space import Map
+from parasweep.orbits.space import Map, apart
 
 MOST_PARTS = 200_000
 """The search ends before the period at which the iterate has more monotone pieces than this."""
@@ -168,11 +168,6 @@ def _turning_points(curve: Curve, coupling: float) -> Array:
         lambda at: coupling * curve.slope(at) - 1, brackets, tolerances={"xatol": _EXACT}
     )
     return np.asarray(found.x)
-
-
-def apart(first: Array, second: Array) -> Array:
-    """Measure distances on the circle."""
-    return np.asarray(np.abs((first - second + 0.5) % 1 - 0.5))
 
 
 def _on_edges(lines: Lines, parts: Parts, period: int) -> tuple[Array, Array]:

@@ -16,9 +16,9 @@ from parasweep.models.circle.model import CircleModel
 from parasweep.orbits.attractors import Attractor, find_attractors
 from parasweep.orbits.borders import trace_zone
 from parasweep.orbits.continuation import Lost
-from parasweep.orbits.cycles import MOST_PARTS, Search, apart, find_cycles
+from parasweep.orbits.cycles import MOST_PARTS, Search, find_cycles
 from parasweep.orbits.limits import Cycle, find_ends, stable_cycle_near
-from parasweep.orbits.space import Space
+from parasweep.orbits.space import Space, apart
 from parasweep.orbits.tables import ends_table, noted, outline_table, rhythm_and_nib
 from parasweep.orbits.trajectory import Trajectory, constants, evaluate_one, follow
 from parasweep.orbits.words import cycle_name

@@ -56,14 +56,14 @@ class End(NamedTuple):
 
 def find_ends(cycle: Cycle) -> list[End]:
     """Find the lower and the upper end of a cycle along the first parameter of its space."""
-    return [end_of(follow_line(cycle, 0, direction), 0) for direction in (-1, 1)]
+    return [end_of(follow_line(cycle, direction)) for direction in (-1, 1)]
 
 
-def follow_line(cycle: Cycle, axis: int, direction: int) -> list[Arc]:
-    """Follow a cycle up or down one parameter of its space, for as long as it is stable."""
+def follow_line(cycle: Cycle, direction: int) -> list[Arc]:
+    """Follow a cycle up or down the first parameter of its space, for as long as it is stable."""
     (equations, point), arcs = cycle, list[Arc]()
-    moving = equations.period + axis
-    held = tuple(each for each in range(equations.period, len(point)) if each != moving)
+    moving = equations.period
+    held = tuple(range(moving + 1, len(point)))
     while len(arcs) < MOST_POINTS:
         track = Track(equations, held=held)
         here = track.station(point)
@@ -86,27 +86,33 @@ def follow_line(cycle: Cycle, axis: int, direction: int) -> list[Arc]:
     raise Lost
 
 
+def last_cycle(arcs: Sequence[Arc]) -> Cycle:
+    return Cycle(arcs[-1].track.equations, arcs[-1].points[-1])
+
+
 def precedence(border: Border) -> int:
     """Rank the borders that meet in one point, since only the first is named."""
     return _PRECEDENCE.index(border.cause)
 
 
-def end_of(arcs: Sequence[Arc], axis: int) -> End:
+def end_of(arcs: Sequence[Arc]) -> End:
     """Give the exact end of a line that `follow_line` has followed."""
     track, (*_, point), end, _ = arcs[-1]
     assert end is not None
-    equations, moving = track.equations, track.equations.period + axis
-    border = equations.borders[end]
+    equations, moving = track.equations, track.equations.period
+    border, space = equations.borders[end], equations.space
     if border.cause is Cause.HALVING:
         point = where_born(equations, point, None, holding(len(point), track.held))
     if border.cause is Cause.FOLD and abs(point[moving]) < 0.01:
         rigid = np.where(np.arange(len(point)) == moving, 0, point)
         closes = abs(equations.evaluate(rigid)[: equations.period].sum()) < 1e-12
-        if closes and axis in equations.space.vanishing:
-            return End(rigid, _cause_at_zero(equations.space, axis), 1.0)
+        if closes and 0 in space.vanishing:
+            return End(
+                rigid, Cause.RANGE if 0 in (space.low[0], space.high[0]) else Cause.FOLD, 1.0
+            )
     known = {Cause.FOLD: 1.0, Cause.HALVING: 1.0, Cause.DOUBLING: -1.0}
     multiplier = known.get(border.cause, equations.multiplier(point))
-    return End(onto_range(equations.space, point), border.cause, multiplier)
+    return End(onto_range(space, point), border.cause, multiplier)
 
 
 def onto_range(space: Space, points: Array) -> Array:
@@ -140,7 +146,3 @@ def where_born(doubled: Equations, point: Array, also: Border | None, normals: A
         raise Lost
     laps = np.round(point[half:period] - point[:half])
     return np.r_[found[:half], found[:half] + laps, found[half:]]
-
-
-def _cause_at_zero(space: Space, axis: int) -> Cause:
-    return Cause.RANGE if 0 in (space.low[axis], space.high[axis]) else Cause.FOLD

@@ -15,7 +15,7 @@ from parasweep.cubes.variables import axes_of
 from parasweep.errors import InputError
 from parasweep.orbits.borders import trace_outline
 from parasweep.orbits.continuation import Arc, Lost
-from parasweep.orbits.limits import Cycle, end_of, follow_line, stable_cycle_near
+from parasweep.orbits.limits import end_of, follow_line, last_cycle, stable_cycle_near
 from parasweep.orbits.paths import SAME_PLACE, is_spanned, lies_on
 from parasweep.orbits.seeds import Seed, find_seeds
 from parasweep.orbits.sides import Outline
@@ -70,7 +70,7 @@ def find_outlines(
             by_beats[beats].append(seed)
 
     keys = sorted(by_beats)
-    traced = list(mapper(partial(_trace, config, window), map(by_beats.get, keys)))
+    traced = list(mapper(partial(_trace, config, window), [(key, by_beats[key]) for key in keys]))
     tables = [table for tables, _ in traced for table in tables]
     tables = [table.assign(zone=number) for number, table in enumerate(tables, 1)]
     columns = [*_COLUMNS, *names, "kind", "cause", "complete"]
@@ -120,10 +120,10 @@ def _beats(space: Space, seed: Seed) -> Beats:
 
 
 def _trace(
-    config: Mapping[str, Any], window: Window, seeds: Sequence[Seed]
+    config: Mapping[str, Any], window: Window, alike: tuple[Beats, Sequence[Seed]]
 ) -> tuple[list[pd.DataFrame], bool]:
     """Trace each zone that holds one of some seeds with the same beats. Tell if one was lost."""
-    space = Space(config, list(window), window)
+    space, ((sinus, ectopic, steps), seeds) = Space(config, list(window), window), alike
     trace = _in_plane if len(window) == 2 else _on_line
     tables, is_lost = trace(space, seeds)
     if is_lost:  # A round end of an axis may run through a point at which several borders touch.
@@ -133,9 +133,8 @@ def _trace(
         for seed in seeds:
             seed.point[-len(window) :] = seed.point[-len(window) :].clip(space.low, space.high)
         tables, is_lost = trace(space, seeds)
-    discharges = int(seeds[0].discharges.sum())
-    rhythm, nib = rhythm_and_nib([step[0] for step in _beats(space, seeds[0])[2]], discharges)
-    labels = {"sinus": len(seeds[0].pvcs), "ectopic": discharges, "nib": " ".join(map(str, nib))}
+    rhythm, nib = rhythm_and_nib([pvcs for pvcs, _ in steps], ectopic)
+    labels = {"sinus": sinus, "ectopic": ectopic, "nib": " ".join(map(str, nib))}
     return [table.assign(**labels, rhythm=rhythm * space.blocks) for table in tables], is_lost
 
 
@@ -146,8 +145,8 @@ def _on_line(space: Space, seeds: Sequence[Seed]) -> tuple[list[pd.DataFrame], b
             continue
         try:
             cycle = stable_cycle_near(space, *seed)
-            down, up = (follow_line(cycle, 0, direction) for direction in (-1, 1))
-            ends = [end_of(down, 0), end_of(up, 0)]
+            down, up = (follow_line(cycle, direction) for direction in (-1, 1))
+            ends = [end_of(down), end_of(up)]
         except Lost:
             lost.append(seed.point)
             continue
@@ -165,8 +164,8 @@ def _in_plane(space: Space, seeds: Sequence[Seed]) -> tuple[list[pd.DataFrame], 
             continue
         try:
             cycle = stable_cycle_near(space, *seed)
-            paths.append(_points(arcs := follow_line(cycle, 0, 1)))
-            rim = Cycle(arcs[-1].track.equations, arcs[-1].points[-1])
+            paths.append(_points(arcs := follow_line(cycle, 1)))
+            rim = last_cycle(arcs)
             if not any(lies_on(space, rim.point, outline.points) for outline in outlines):
                 outlines.append(outline := trace_outline(rim, _TOLERANCE))
                 tables.append(outline_table(cycle, outline).assign(complete=outline.is_closed))

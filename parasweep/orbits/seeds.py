@@ -16,8 +16,8 @@ from scipy import optimize
 from parasweep.core.parameters import Array
 from parasweep.core.prc import Curve
 from parasweep.models.circle.branches import Lines, returns
-from parasweep.orbits.cycles import Parts, apart, cut, even_intervals, phase_lines, roots
-from parasweep.orbits.space import Map, Space
+from parasweep.orbits.cycles import Parts, cut, even_intervals, phase_lines, roots
+from parasweep.orbits.space import Map, Space, apart
 
 _KNOTS = 65  # Between two of them, the map is interpolated.
 _EVEN_PHASES = (np.arange(12) + 0.5) / 12

@@ -48,6 +48,11 @@ class Map(NamedTuple):
         return bool(is_rigid(self.curve, np.array(self.cell.coupling)))
 
 
+def apart(first: Array, second: Array | float) -> Array:
+    """Measure distances on the circle."""
+    return np.asarray(np.abs((first - second + 0.5) % 1 - 0.5))
+
+
 def shaping_parameters(config: Mapping[str, Any]) -> dict[str, Parameter]:
     """List the parameters that change the map itself, and not only how long it is iterated."""
     model = CIRCLE_MODELS[config["model"]]
@@ -172,7 +177,7 @@ class Space:
         for place, width in features:
             if width < longest:
                 arrivals = phases + self.constants(values).lag
-                distance = np.abs((arrivals - place + 0.5) % 1 - 0.5).min()
+                distance = apart(arrivals, place).min()
                 longest = min(longest, max(width, distance / 2, 1e-5))
         sizes = np.abs(values)
         reach = np.where(sizes > 1, np.where(sizes > 10, sizes / 2, sizes / 5), longest)

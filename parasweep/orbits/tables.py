@@ -49,17 +49,15 @@ def _with_band(
 def ends_table(cycle: Cycle, ends: Sequence[End]) -> pd.DataFrame:
     space, points = cycle.equations.space, np.array([end.point for end in ends])
     table = _table(space.names, points, [end.cause for end in ends])
-    return (
-        _with_band(table, space.names, *band_of_ends(cycle, *points)) if space.resamples else table
-    )
+    if not space.resamples:
+        return table
+    return _with_band(table, space.names, *band_of_ends(cycle, *points))
 
 
 def outline_table(cycle: Cycle, outline: Outline) -> pd.DataFrame:
     space = cycle.equations.space
     causes = [side.cause for side in outline.sides for _ in side.points]
     table = _table(space.names, outline.points, causes)
-    return (
-        _with_band(table, space.names, *band_of_outline(cycle, outline))
-        if space.resamples
-        else table
-    )
+    if not space.resamples:
+        return table
+    return _with_band(table, space.names, *band_of_outline(cycle, outline))
