@@ -109,9 +109,9 @@ class Search:
     searched_to: int = 0
     """This is the longest period that was searched."""
     neutral: list[int] = field(default_factory=list)
-    """At these periods whole intervals of phases are cycles, and one stands for each interval."""
+    """This lists the periods at which every phase of some interval lies on a neutral cycle."""
     unsure: list[int] = field(default_factory=list)
-    """At these periods a cycle was found only in part."""
+    """This lists the periods at which some phases of a cycle were found, but not all."""
 
 
 def phase_lines(here: Map) -> Array:

@@ -134,7 +134,7 @@ class Equations:
         conditions = of_phases | of_stability | of_ranges | of_refusals
         self.borders = list(conditions)
         self.stability = slice(len(of_phases), len(of_phases) + len(of_stability))
-        """At these borders a cycle still exists, but is no longer this attractor."""
+        """This picks out of `borders` the fold and the two that concern period doubling."""
         self.ranges = slice(self.stability.stop, self.stability.stop + len(of_ranges))
         self.refusals = slice(len(conditions) - len(of_refusals), len(conditions))
         self._weights = _matrix([*misses, *conditions.values()], len(point) + 3 * period + 6)

@@ -9,7 +9,7 @@ from parasweep.core.parameters import Array
 from parasweep.orbits.space import Space
 
 SAME_PLACE = 5e-4
-"""In the scale of the parameters, this is more than any chord strays from its curve."""
+"""A cycle is on a path only if its parameters are this near, as a share of `Space.scale`."""
 _SAME_PHASE = 2e-3
 
 

@@ -196,7 +196,7 @@ LINES = ("nib", "staircase")
 OUTLINED = ("zones", "entrainment")
 CURVE = "prc"
 OF_VARIABLE = "variable_"
-"""With a variable's name after it, this is the kind of figure that shows just that variable."""
+"""A figure of one variable has this prefix, and then the variable's name, as its kind."""
 
 
 def plan_figures(spec: Spec, settings: FigureSettings) -> dict[str, list[str]]:

@@ -57,9 +57,9 @@ class Lines(NamedTuple):
     """Straight lines of starting points. Along one, the phase or the parameters change, or both."""
 
     starts: Array
-    """For both ends of each line, this holds a `Cell`'s constants, the phase and the PVCs."""
+    """Each line has two ends here. An end is τ, b, the coupling, the lag, a phase and its PVCs."""
     curves: Array
-    """For both ends of each line, this holds the row of `formulas` and of `breaks`."""
+    """Each end of a line names its curve here, as a row of `formulas` and of `breaks`."""
     formulas: Array
     breaks: Array
     """These arrival phases, in rising order, part one branch of a conducted beat from the next."""

@@ -246,7 +246,7 @@ class Mechanism:
     """This names a simpler mechanism that is a special case of this one. A verdict can name the
     simpler one even if it does not score better."""
     least_lead: float = LEAST_LEAD
-    """It must beat every rival by this much to be named."""
+    """A verdict names this mechanism only if its score leads every rival's by this much."""
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
