@@ -65,7 +65,11 @@ def find_outlines(
 ) -> pd.DataFrame:
     """Make one table of all borders in a window, with a number for each zone."""
     names, by_beats = list(window), defaultdict(list)
-    for seeds in mapper(partial(_search, config, window, max_period), _search_lines(window)):
+    searched_to = max_period
+    for seeds, longest in mapper(
+        partial(_search, config, window, max_period), _search_lines(window)
+    ):
+        searched_to = min(searched_to, longest)
         for beats, seed in seeds:
             by_beats[beats].append(seed)
 
@@ -79,8 +83,17 @@ def find_outlines(
     lost = dict.fromkeys(
         f"{n}:{m}" for (n, m, _), (_, is_lost) in zip(keys, traced, strict=True) if is_lost
     )
-    doubt = f"the outlines are incomplete: not all borders of {', '.join(lost)} could be followed"
-    notes = [noted(table, [doubt] * bool(lost)).attrs["note"], _BETWEEN_LINES * (len(names) == 2)]
+    doubts = []
+    if lost:
+        doubts.append(
+            f"the outlines are incomplete: not all borders of {', '.join(lost)} could be followed"
+        )
+    if searched_to < max_period:
+        doubts.append(
+            f"the outlines are incomplete beyond period {searched_to}, where the map is too "
+            "chaotic to search"
+        )
+    notes = [noted(table, doubts).attrs["note"], _BETWEEN_LINES * (len(names) == 2)]
     table.attrs["note"] = ". ".join(filter(None, notes))
     return table
 
@@ -94,14 +107,14 @@ def _search_lines(window: Window) -> list[dict[str, float]]:
 
 def _search(
     config: Mapping[str, Any], window: Window, max_period: int, held: Mapping[str, float]
-) -> list[tuple[Beats, Seed]]:
+) -> tuple[list[tuple[Beats, Seed]], int]:
     names = sorted(window, key=held.__contains__)
     space = Space(config, names, window)
-    seeds = find_seeds(space, np.array(list(held.values())), max_period)
+    seeds, longest = find_seeds(space, np.array(list(held.values())), max_period)
     beats = [_beats(space, seed) for seed in seeds]
     for seed in seeds if names != list(window) else ():
         seed.point[-2:] = seed.point[:-3:-1]
-    return list(zip(beats, seeds, strict=True))
+    return list(zip(beats, seeds, strict=True)), longest
 
 
 def _beats(space: Space, seed: Seed) -> Beats:

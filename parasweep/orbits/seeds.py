@@ -36,15 +36,20 @@ class Seed(NamedTuple):
     discharges: Array
 
 
-def find_seeds(space: Space, others: Array, max_period: int) -> list[Seed]:
-    """Search along the first parameter of a space, with any second one at the value in `others`."""
+def find_seeds(space: Space, others: Array, max_period: int) -> tuple[list[Seed], int]:
+    """Search along the first parameter of a space, with any second one at the value in `others`.
+
+    Also return the longest period that was searched, which chaos can keep below `max_period`.
+    """
     knots = [np.r_[value, others] for value in np.linspace(space.low[0], space.high[0], _KNOTS)]
     maps = [space.at(values) for values in knots]
     if maps[0].is_rigid and maps[-1].is_rigid:
-        return []
+        return [], max_period
     lines, knots_of, intervals = _lines(maps)
-    levels = cut(lines, intervals, max_period, _SPREAD, _NARROWEST)
-    parts = Parts(*np.concatenate([each.returning(lines) for each in levels], axis=1))
+    levels = [
+        each.returning(lines) for each in cut(lines, intervals, max_period, _SPREAD, _NARROWEST)
+    ]
+    parts = Parts(*np.concatenate(levels, axis=1))
     seeds, brackets = [], parts
     while len(brackets.line):
         found = roots(lines, brackets, _WITHIN)
@@ -60,7 +65,7 @@ def find_seeds(space: Space, others: Array, max_period: int) -> list[Seed]:
                 seeds.append(Seed(np.r_[phases[:-1], values], pvcs[:-1], np.diff(discharges)))
                 is_kept[i] = True
         brackets = _beside(lines, parts, found[:, is_kept])
-    return seeds
+    return seeds, len(levels)
 
 
 def _beside(lines: Lines, parts: Parts, found: Array) -> Parts:

@@ -11,7 +11,8 @@ from matplotlib.path import Path
 import parasweep
 from parasweep import InputError
 from parasweep.cli import main
-from parasweep.orbits import outlines
+from parasweep.errors import InputWarning
+from parasweep.orbits import cycles, outlines
 
 PLANE = {"te_ts": np.linspace(1.9, 2.4, 101), "theta_ts": np.linspace(0.02, 0.62, 31)}
 
@@ -76,6 +77,13 @@ def test_a_zone_a_thousandth_as_wide_as_the_axis_is_found(prc, theta_ts, te_ts):
     for end in parasweep.orbit(prc=prc, te_ts=te_ts, theta_ts=theta_ts).limits("te_ts")["value"]:
         assert abs(end - te_ts) < 0.003 and (table["te_ts"] - end).abs().min() < 1e-9
     assert len(table) == 2 * table["zone"].nunique()
+
+
+def test_a_search_that_is_cut_short_says_so(monkeypatch):
+    monkeypatch.setattr(cycles, "MOST_PARTS", 5000)
+    cube = parasweep.sweep("forced", prc={"family": "sine", "K": -4.5}, tau=[1, 1.5])
+    with pytest.warns(InputWarning, match=r"incomplete beyond period \d,"):
+        assert not cube.parasweep.outlines(16).attrs["complete"]
 
 
 def legend_of(ax):
