@@ -4,15 +4,17 @@ It finds the delimiter, the header and the data. `numerals` reads the numbers in
 """
 
 import csv
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise, starmap, zip_longest
 from statistics import median_high
+from typing import Any
 
-from parasweep._io.numerals import NOT_TEXT, looks_numeric, plain_numerals
-from parasweep.errors import InputError, unknown
+from parasweep._io.numerals import NOT_TEXT, is_missing, looks_numeric, plain_numerals, without_unit
+from parasweep.errors import InputError, unknown, warn
 
 # From text to rows of cells.
 
@@ -309,3 +311,39 @@ def _too_wide(row: Row, width: int) -> InputError:
         f"line {row[0]} has {len(row[1])} cells but the header names {width}. Name every "
         "column, and separate with semicolons if the numbers have decimal commas"
     )
+
+
+# From a column of cells to its values.
+
+
+_CODE = re.compile(r"0\d+")
+_DATE = re.compile(r"\d[-/:]\d|\d\.\d+\.\d")
+
+
+def typed_column(table: Table, index: int, what: str) -> list[Any]:
+    """Read a column as numbers if all its cells are, and else as text. `what` starts a warning."""
+    cells = table.columns[index]
+    filled = [row for row, cell in enumerate(cells) if not is_missing(cell) and cell != "."]
+    given: Sequence[str] = [cells[row] for row in filled]
+    if all(re.search(r"[ %°]", cell) for cell in given):  # Without the space, 2a is a class.
+        given = without_unit(given)[0]
+    if filled and not any(map(_CODE.fullmatch, given)):
+        try:
+            lines = [table.lines[row] for row in filled]
+            numbers = map(_number, plain_numerals(given, lines, table.delimiter))
+            by_row = dict(zip(filled, numbers, strict=True))
+            return [by_row.get(row) for row in range(len(cells))]
+        except InputError as error:
+            numeric = sum(looks_numeric(cell) and not _DATE.search(cell) for cell in given)
+            if 2 * numeric > len(given):
+                cause = str(error).partition(". ")[0]
+                warn(f"{what}: {table.name_of(index)} is read as text, because of {cause}")
+    # Among words, "none" is a level like any other, as of a drug.
+    kept = {*filled, *(row for row, cell in enumerate(cells) if cell.casefold() == "none")}
+    return [cell if row in kept else None for row, cell in enumerate(cells)]
+
+
+def _number(numeral: str) -> int | float | None:
+    if re.fullmatch(r"[-+]?\d{1,18}", numeral):
+        return int(numeral)
+    return value if math.isfinite(value := float(numeral)) else None

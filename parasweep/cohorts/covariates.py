@@ -1,14 +1,12 @@
 """A table of covariates: what its cells hold, and which record each of its rows belongs to."""
 
-import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from parasweep._io.numerals import is_missing, looks_numeric, plain_numerals, without_unit
-from parasweep._io.tables import Table, fold
+from parasweep._io.tables import Table, fold, typed_column
 from parasweep._io.workbooks import read_table_file
 from parasweep.cohorts.columns import as_level
 from parasweep.errors import InputError, warn
@@ -16,8 +14,6 @@ from parasweep.errors import InputError, warn
 KEY = "record"
 MAX_BYTES = 20_000_000
 _MOST_LISTED = 10
-_CODE = re.compile(r"0\d+")
-_DATE = re.compile(r"\d[-/:]\d|\d\.\d+\.\d")
 
 Columns = dict[str, list[Any]]
 """The values of each column, with None for those that are missing."""
@@ -37,7 +33,7 @@ def _typed(table: Table) -> Columns:
         if fold(name) == KEY:
             found.append((KEY, [cell or None for cell in cells]))
         elif name:
-            found.append((" ".join(name.split()), _values(table, index)))
+            found.append((" ".join(name.split()), typed_column(table, index, "covariates")))
         elif any(cells) and index:  # pandas and R save their row numbers first, with no name.
             warn(f"covariates: column {index + 1} has no name, and is left out")
     return with_distinct_names(found)
@@ -48,35 +44,6 @@ def with_distinct_names(columns: Sequence[tuple[str, list[Any]]]) -> Columns:
         if count > 1:
             raise InputError(f"{count} columns are named {name!r}. Rename or delete all but one")
     return dict(columns)
-
-
-def _values(table: Table, index: int) -> list[Any]:
-    """Read a column as numbers if all its cells are, and else as text."""
-    cells = table.columns[index]
-    filled = [row for row, cell in enumerate(cells) if not is_missing(cell) and cell != "."]
-    given: Sequence[str] = [cells[row] for row in filled]
-    if all(re.search(r"[ %°]", cell) for cell in given):  # Without the space, 2a is a class.
-        given = without_unit(given)[0]
-    if filled and not any(map(_CODE.fullmatch, given)):
-        try:
-            lines = [table.lines[row] for row in filled]
-            numbers = map(_number, plain_numerals(given, lines, table.delimiter))
-            by_row = dict(zip(filled, numbers, strict=True))
-            return [by_row.get(row) for row in range(len(cells))]
-        except InputError as error:
-            numeric = sum(looks_numeric(cell) and not _DATE.search(cell) for cell in given)
-            if 2 * numeric > len(given):
-                cause = str(error).partition(". ")[0]
-                warn(f"covariates: {table.name_of(index)} is read as text, because of {cause}")
-    # Among words, "none" is a level like any other, as of a drug.
-    kept = {*filled, *(row for row, cell in enumerate(cells) if cell.casefold() == "none")}
-    return [cell if row in kept else None for row, cell in enumerate(cells)]
-
-
-def _number(numeral: str) -> int | float | None:
-    if re.fullmatch(r"[-+]?\d{1,18}", numeral):
-        return int(numeral)
-    return value if math.isfinite(value := float(numeral)) else None
 
 
 def without_clashes(names: Iterable[str], taken: Collection[str]) -> dict[str, str]:

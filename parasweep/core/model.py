@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 Columns = Mapping[str, Array]
 
-_RESERVED = (
+RESERVED = (
     *("model", "prc", "figures", "store", "threads", "refresh", "block_cells"),  # Keys of a sweep.
     *("computed", "provenance"),  # Parts of a cube.
 )
@@ -177,7 +177,10 @@ class Model(ABC, Generic[S]):
         return 1e-4
 
     def check(self, axes: Columns, settings: S) -> None:
-        """Raise InputError for a combination of values that no single range rules out."""
+        """Raise InputError if any combination of these values is one that the model cannot take.
+
+        A grid is then refused. In a sampled sweep, the cells at fault are marked as not `valid`.
+        """
 
     def check_prc(self, curve: Curve, axes: Columns) -> None:
         """Raise InputError for a curve that this model cannot follow, though g(φ) ≥ φ."""
@@ -254,13 +257,19 @@ def check_declarations(model: Model[Any], settings: Settings) -> None:
     for name in names:
         if not (isinstance(name, str) and name.isidentifier() and name.isascii()):
             raise InputError(f"{name!r} is no name: use letters, digits and _")
-        if name in _RESERVED or names.count(name) > 1:
+        if name in RESERVED or names.count(name) > 1:
             raise InputError(f"the name {name!r} is taken. Choose another")
     for variable in variables:
         if np.dtype(variable.dtype).kind not in "fiub":
             raise InputError(f"{variable.name}: dtype must be a float, an integer or bool")
         if any(len(label.split()) != 1 for label in variable.labels):
             raise InputError(f"{variable.name}: a label is one word. Join words with _")
+
+
+def missing_value(variable: Variable) -> float | int | bool:
+    """Return what a variable holds in a cell with no result. Plain Zarr reads a lost file so."""
+    kind = np.dtype(variable.dtype).kind
+    return np.iinfo(variable.dtype).max if kind == "u" else {"f": np.nan, "i": -2}.get(kind, False)
 
 
 def checked_results(results: Any, variables: Sequence[Variable], count: int) -> dict[str, Array]:

@@ -1,11 +1,11 @@
-"""A model's parameters, and the values that users give them: a scalar, a list or a range."""
+"""A model's parameters, and the values that users give them: one, several, or a span to sample."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
@@ -18,7 +18,8 @@ from parasweep.errors import InputError, located, unknown
 Array = NDArray[Any]
 
 Axis = float | str | Sequence[float | str] | Mapping[str, float] | Array
-"""One value, a list or an array of them, or a range such as {"start": 1, "stop": 4, "num": 301}."""
+"""A parameter is given one value, a list or an array, a range such as {"start": 1, "stop": 4,
+"num": 301}, or a span to sample such as {"low": 1, "high": 4}."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,49 @@ def parse_axis(parameter: Parameter, given: Any) -> tuple[Array, Any]:
     return values, given if isinstance(given, Mapping) else values.tolist()
 
 
+@dataclass(frozen=True)
+class Span:
+    """The values from which a parameter is sampled, evenly or evenly in their logarithm."""
+
+    low: float
+    high: float
+    log: bool
+    integer: bool
+
+    def as_json(self) -> dict[str, Any]:
+        return {"low": self.low, "high": self.high} | ({"log": True} if self.log else {})
+
+    def at(self, shares: Array) -> Array:
+        """Find the value that lies at each share of the way, from 0 to 1."""
+        end = self.high + self.integer  # Each whole number stands for the step above it.
+        if self.log:
+            values = np.exp(math.log(self.low) * (1 - shares) + math.log(end) * shares)
+        else:
+            values = self.low * (1 - shares) + end * shares
+        values = values.clip(self.low, self.high) + 0.0
+        return np.floor(values).astype(np.int64) if self.integer else values
+
+
+def is_span(given: Any) -> bool:
+    return isinstance(given, Mapping) and ("low" in given or "high" in given)
+
+
+def parse_span(parameter: Parameter, given: Mapping[str, Any]) -> Span:
+    check_keys(given, ("low", "high", "log"))
+    if parameter.choices:
+        raise InputError("a choice has no low and high. List its values, or put them in a table")
+    if not {"low", "high"} <= set(given):
+        raise InputError("a sampled parameter needs both low and high")
+    low, high = (one_value(replace(parameter, name=end), given[end]) for end in ("low", "high"))
+    if low >= high:
+        raise InputError(f"low ({low:.12g}) must be below high ({high:.12g})")
+    if not isinstance(log := given.get("log", False), bool | np.bool_):
+        raise InputError(f"log: expected true or false, not {log!r}")
+    if log and low <= 0:
+        raise InputError(f"a log scale needs a low above 0, not {low:.12g}")
+    return Span(low, high, bool(log), parameter.integer)
+
+
 def one_value(parameter: Parameter, given: Any) -> Any:
     """Check a number that cannot be an axis. An error names the parameter."""
     with located(parameter.name):
@@ -195,7 +239,7 @@ def _count_steps(start: float, stop: float, step: float) -> int:
 
 
 def _range_values(start: float, stop: float, num: int) -> Array:
-    """Each value is rounded once from the exact decimal, so 0.6 on the axis is the float 0.6."""
+    """Round each value once from the exact decimal, so that 0.6 on the axis is the float 0.6."""
     first, last = Fraction(repr(start)), Fraction(repr(stop))
     step = (last - first) / max(num - 1, 1)
     denominator = math.lcm(first.denominator, step.denominator)

@@ -1,7 +1,7 @@
 """Turns the `prc` key as a user gives it, such as a name or a file, into full definitions."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from os import PathLike
@@ -16,11 +16,14 @@ from parasweep.core.measured.points import FEWEST_POINTS, MAX_BYTES
 from parasweep.core.parameters import (
     Array,
     Parameter,
+    Span,
     check_keys,
     check_names,
     is_list,
+    is_span,
     number,
     parse_axis,
+    parse_span,
     required,
 )
 from parasweep.core.prc import FAMILIES, NAMED_CURVES, build_curve, family_named
@@ -35,6 +38,7 @@ SOURCE_KEYS = {
 }
 _SOURCES = (*SOURCE_KEYS, "function", "cubics", "fitted")
 """A function is stored as `cubics`, and measurements as `fitted`, so that no job repeats a fit."""
+PRC = Parameter("prc", "phase response curve", symbol="PRC")
 RESAMPLE = Parameter("resample", "bootstrap curve, 0 being the fit itself", 0, integer=True)
 _DEFAULT_NAME = "custom"
 
@@ -47,8 +51,12 @@ class Curves:
     """The curves of one sweep."""
 
     definitions: dict[str, dict[str, Any]] = field(default_factory=dict)
-    """Each curve is defined under its name, with a list or range for a parameter that is swept."""
+    """Each curve is defined under its name, with a list, range or span for a parameter that varies.
+    A parameter that comes from a table of samples is left out."""
     axes: dict[Parameter, Array] = field(default_factory=dict)
+    spans: dict[Parameter, Span] = field(default_factory=dict)
+    columns: Collection[str] = ()
+    """The parameters that a table of samples offers to any curve that has no value of its own."""
 
     def add(self, name: str, given: Any) -> None:
         sources = [key for key in _SOURCES if key in given] if isinstance(given, Mapping) else []
@@ -80,16 +88,26 @@ class Curves:
         definition = {"family": defaults["family"]}
         for parameter in parameters:
             name = parameter.name
-            with located(name):
-                value = given.get(name, defaults.get(name, parameter.default))
-                values, definition[name] = parse_axis(parameter, required(parameter, value))
-                if values.ndim and not np.array_equal(
-                    self.axes.setdefault(parameter, values), values
-                ):
-                    raise InputError(
-                        "the curves of a sweep share this axis, so give it one set of values"
-                    )
+            if name in given or name not in self.columns:
+                with located(name):
+                    value = given.get(name, defaults.get(name, parameter.default))
+                    definition[name] = self._add_values(parameter, required(parameter, value))
         return definition
+
+    def _add_values(self, parameter: Parameter, given: Any) -> Any:
+        """Note a parameter's axis or span, and return its values as plain JSON."""
+        if is_span(given):
+            span = parse_span(parameter, given)
+            is_alike, plain = self.spans.setdefault(parameter, span) == span, span.as_json()
+        else:
+            values, plain = parse_axis(parameter, given)
+            if not values.ndim:
+                return plain
+            is_alike = np.array_equal(self.axes.setdefault(parameter, values), values)
+        is_in_both = parameter in self.axes and parameter in self.spans
+        if not is_alike or is_in_both or parameter.name in self.columns:
+            raise InputError("the curves of a sweep share this axis, so give it one set of values")
+        return plain
 
 
 def _table(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -166,10 +184,12 @@ def _plain(given: Any) -> Any:
     return given.tolist() if hasattr(given, "tolist") else given
 
 
-def resolve_curves(given: Any, own: Mapping[str, Any]) -> tuple[Curves, bool]:
+def resolve_curves(
+    given: Any, own: Mapping[str, Any], columns: Collection[str] = ()
+) -> tuple[Curves, bool]:
     """Return the curves that `given` names or defines, and whether they form an axis.
 
-    `own` holds the user's named definitions.
+    `own` holds the user's named definitions, and `columns` names what a table of samples gives.
     """
     if hasattr(given, "columns"):
         raise InputError("to smooth a table of measurements, write {'measured': table}")
@@ -183,7 +203,7 @@ def resolve_curves(given: Any, own: Mapping[str, Any]) -> tuple[Curves, bool]:
             if callable(entry) and named[place][0] == _DEFAULT_NAME:
                 named[place] = f"{_DEFAULT_NAME}_{place + 1}", named[place][1]
     check_names((name for name, _ in named), "curve")
-    curves = Curves()
+    curves = Curves(columns=columns)
     for name, definition in named:
         with located(f"curve {name}"):
             curves.add(name, definition)

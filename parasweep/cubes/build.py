@@ -31,6 +31,7 @@ from parasweep._io.files import (
 from parasweep.cubes import reuse, schema
 from parasweep.cubes.layout import Layout, plan_layout
 from parasweep.cubes.manifest import LABELS, PROVENANCE, Manifest, Recipe, ShardEntry
+from parasweep.cubes.matching import has_cells_of
 from parasweep.cubes.spec import Spec
 from parasweep.cubes.store import Checkpoint, Location
 from parasweep.cubes.stored import StoredCube, add_attrs, is_ours, read_cube, write_provenance
@@ -207,7 +208,7 @@ class Build:
         if not cube or not cube.spec or not self.is_current(cube):
             return is_ours(self.location.cube)
         added = cube.added_files() or cube.added_attrs()
-        return not (self.has_grid(cube) or (self.spec.has_cells_of(cube.spec) and not added))
+        return not (self.has_grid(cube) or (has_cells_of(self.spec, cube.spec) and not added))
 
     def revision_note(self, how_to_refresh: str) -> str | None:
         """Say what has changed, if the cube that is there is of another revision."""
@@ -347,7 +348,8 @@ class Build:
         manifest = Manifest(
             recipe.key, recipe.kernel, recipe.block, recipe.blocks_in_shard, {}, entries
         )
-        _finish(store, names, manifest, attrs, schema.text_labels(self.spec.values))
+        coordinates = {name: each[1] for name, each in schema.coordinates(self.spec).items()}
+        _finish(store, names, manifest, attrs, schema.text_labels(coordinates))
 
     def _tidy(self, replaced: Path | None) -> str | None:
         """Remove what the published cube makes needless, and tell if `replaced` is kept."""

@@ -116,7 +116,7 @@ def plan_layout(spec: Spec, block_cells: int | None = None) -> Layout:
         fewest, most = _BLOCK_CELLS
         in_time = max(int(_BLOCK_SECONDS / spec.seconds_per_cell), fewest)
         block_cells = max(min(most, in_time, _BLOCK_BYTES // spec.bytes_per_cell), 1)
-    block = _fit_box(spec.shape, block_cells, square=len(spec.dims) - len(spec.curve_dims) >= 2)
+    block = _fit_box(spec.shape, block_cells, square=len(spec.dims) - len(spec.leading_dims) >= 2)
 
     block_grid = _count_boxes(spec.shape, block)
     blocks_in_shard = min(

@@ -8,7 +8,7 @@ import math
 import re
 import time
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property, lru_cache, reduce
 from itertools import chain, compress, pairwise
@@ -23,14 +23,18 @@ from parasweep._io.sources import DamagedFile, for_each, identity_of
 from parasweep.core.parameters import Array
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import Origin, ShardEntry, this_origin
+from parasweep.cubes.matching import Positions, positions_in
+from parasweep.cubes.samples import Samples
 from parasweep.cubes.shards import pack, packed_block, shard_file, unpack, write_shard
 from parasweep.cubes.spec import Box, Spec, Version, box_shape
 from parasweep.cubes.store import Checkpoint, Location
 from parasweep.cubes.stored import StoredCube, read_cube
+from parasweep.cubes.variables import VALID
 from parasweep.errors import InputError
 
 _ABSENT = -(2**50)  # Keeps any sum of it and of a place along each other axis below 0.
 _BYTES_WORTH_A_SLICE = 4096
+_AXES_HELD = 256
 BLOCKS_HELD = 4
 """Each thread keeps this many unpacked, since neighbouring new blocks draw on the same old ones."""
 
@@ -50,17 +54,28 @@ def sources_at(location: Location, expected: Spec | None = None) -> Iterator[Sou
                     yield checkpoint
 
 
+def samples_at(location: Location) -> Iterator[Samples]:
+    """Yield the samples of the cubes and unfinished work at a place, the published cube's first."""
+    for source in sources_at(location):
+        if source.spec and source.spec.samples:
+            yield source.spec.samples
+
+
 class Neighbours:
     """An index of the cubes and checkpoints in some folders, so that no sweep looks at them all."""
 
     def __init__(self, folders: Iterable[Path]) -> None:
         self._folders: list[Path] = []
         self._holders: dict[Hashable, int] = defaultdict(int)
-        """Maps each value of each axis to a bit for each source that has it."""
+        """This maps each value of each axis to a bit for each source that has it."""
         self._whole = 0
+        self._of_model: dict[Hashable, set[Path]] = defaultdict(set)
         for folder in folders:
             for source in (each for at in Location.all_in(folder) for each in sources_at(at)):
                 assert source.spec is not None
+                self._of_model[_model_of(source.spec, source.version)].add(folder)
+                if source.spec.samples:  # No grid takes its cells.
+                    continue
                 bit = 1 << len(self._folders)
                 self._folders.append(folder)
                 self._whole |= bit * (len(sound_entries(source)) == source.layout.shard_count)
@@ -70,8 +85,11 @@ class Neighbours:
     def of(self, spec: Spec) -> list[Path]:
         """List the folders of the sources that share a value with this sweep on every axis.
 
-        Of whole cubes that share just the same values, one is enough.
+        Of whole cubes that share just the same values, one is enough. Samples have too many values
+        for the index, so they are looked for in every source of their model.
         """
+        if spec.samples:
+            return sorted(self._of_model[_model_of(spec, spec.version)])
         axes = [{self._holders.get(v, 0) for v in axis} for axis in _values_of(spec, spec.version)]
         sharing = reduce(and_, (reduce(or_, axis) for axis in axes))
         alike = {sharing & self._whole}
@@ -82,10 +100,13 @@ class Neighbours:
         return sorted({self._folders[bit.start()] for bit in found})
 
 
+def _model_of(spec: Spec, version: Version) -> Hashable:
+    return spec.model.name, version, spec.settings.model_dump_json()
+
+
 def _values_of(spec: Spec, version: Version) -> list[list[Hashable]]:
     """List the values along each axis, counting the model and its curve as one."""
-    model = (spec.model.name, version, spec.settings.model_dump_json())
-    axes: dict[Hashable, list[Hashable]] = {model: list(spec.curve_identities)}
+    axes: dict[Hashable, list[Hashable]] = {_model_of(spec, version): list(spec.curve_identities)}
     axes |= {name: values.tolist() for name, values in spec.axes.items()}
     return [[(axis, value) for value in values] for axis, values in axes.items()]
 
@@ -101,8 +122,7 @@ def is_held_by(old: Source, new: Source) -> bool:
     """Tell whether `new` has every cell that `old` has."""
     if old.spec is None or new.spec is None:
         return False
-    overlaps = [Overlap(old.spec, new)] if is_same_model(old.spec, old.version, new) else []
-    held = count_reusable(old.layout, overlaps, old.entries())
+    held = count_reusable(old.layout, find_overlaps(old.spec, [new], old.version), old.entries())
     return all(cells == old.layout.cells_in(shard) for shard, cells in held.items())
 
 
@@ -119,31 +139,32 @@ class Overlap:
     """Where the cells of a sweep lie in a source of the same model.
 
     The number of a cell's block, and the cell's place in that block, are each a sum of one term
-    for each axis. So a few numbers for each value of an axis describe a grid of any size.
+    for each axis. So a few numbers for each value of an axis describe a grid of any size. The
+    curves and the samples count as one axis.
     """
 
-    def __init__(self, spec: Spec, source: Source) -> None:
+    def __init__(self, spec: Spec, source: Source, found: Positions) -> None:
         assert source.spec is not None
         self.spec, self.source, self.layout = spec, source, source.layout
+        self.variables = source.spec.variables
         self._checked: dict[str, object] = {}
-        theirs = source.spec
-        curves = _positions(spec.curve_identities, theirs.curve_identities)
-        terms = np.where(curves < 0, _ABSENT, np.zeros((2, 1), int))
-        for dim, size in reversed(list(enumerate(theirs.curve_shape))):
-            curves, positions = np.divmod(curves, size)
+        theirs, leading = source.spec, found.leading
+        terms = np.where(leading < 0, _ABSENT, np.zeros((2, 1), int))
+        for dim in reversed(range(len(theirs.leading_dims))):
+            leading, positions = np.divmod(leading, theirs.shape[dim])
             terms += self._terms(dim, positions)
 
         self._axes = [terms]
-        """The terms along the curves and then along each other axis, as two rows."""
-        for name, values in spec.axes.items():
-            positions = _positions(values.tolist(), theirs.axes[name].tolist())
+        """The terms along the curves and samples, and then along each other axis, as two rows."""
+        for name, positions in found.axes.items():
             terms = np.where(positions < 0, _ABSENT, np.zeros((2, 1), int))
             if name in theirs.dims:
                 terms += self._terms(theirs.dims.index(name), positions)
             if name in spec.dims:
                 self._axes.append(terms)
-            else:
-                self._axes[0] = np.maximum(self._axes[0] + terms, _ABSENT)
+            else:  # It has one value, or one for each sample.
+                by_curve = self._axes[0].reshape(2, -1, len(positions)) + terms[:, np.newaxis]
+                self._axes[0] = np.maximum(by_curve, _ABSENT).reshape(2, -1)
 
     def _terms(self, dim: int, positions: Array) -> Array:
         layout, later = self.layout, slice(dim + 1, None)
@@ -159,8 +180,8 @@ class Overlap:
         return math.prod(int(np.sum(terms[0] >= 0)) for terms in self._axes)
 
     def terms_in(self, box: Box) -> list[Array]:
-        leading = len(self.spec.curve_dims)
-        curves = self._axes[0].reshape(2, *self.spec.curve_shape)[:, *box[:leading]]
+        leading = len(self.spec.leading_dims)
+        curves = self._axes[0].reshape(2, *self.spec.shape[:leading])[:, *box[:leading]]
         others = zip(self._axes[1:], box[leading:], strict=True)
         return [curves.reshape(2, -1), *(terms[:, edge] for terms, edge in others)]
 
@@ -171,7 +192,7 @@ class Overlap:
     def read_packed(self, shard: int, block: int) -> dict[str, bytes]:
         """Take a block of each variable as it is stored, from files that pass their checksums."""
         blocks, index = {}, self.layout.shard_index(shard)
-        for variable in self.spec.variables:
+        for variable in self.variables:
             name = shard_file(variable.name, index, len(index) + len(variable.cell_shape))
             identity = identity_of(file := self.source.store / name)
             if self._checked.get(name, ()) != identity:
@@ -186,7 +207,10 @@ class Overlap:
     def read(self, shard: int, block: int) -> dict[str, Array]:
         """Unpack a block of each variable, with a row for each of its cells."""
         blocks = self.read_packed(shard, block)
-        return {each.name: unpack(blocks[each.name], each) for each in self.spec.variables}
+        values = {each.name: unpack(blocks[each.name], each) for each in self.variables}
+        if self.variables != self.spec.variables:  # All cells of a grid are valid.
+            values[VALID] = np.ones(math.prod(self.layout.block), bool)
+        return values
 
     def files(self, shard: int) -> tuple[Path, str]:
         """Name a shard's files by where they are and by what they should hold."""
@@ -200,14 +224,9 @@ class Piece(NamedTuple):
     shard: int
     block: int
     rows: Array
-    """Where they lie in the box."""
+    """The cells lie at these places in the box."""
     places: Array
-    """Where they lie in the block."""
-
-
-def _positions(wanted: Sequence[object], among: Sequence[object]) -> Array:
-    place = {value: position for position, value in enumerate(among)}
-    return np.array([place.get(value, -1) for value in wanted])
+    """The cells lie at these places in the block."""
 
 
 def _sums(terms: Iterable[Array]) -> Array:
@@ -215,10 +234,17 @@ def _sums(terms: Iterable[Array]) -> Array:
     return reduce(np.add.outer, terms).ravel()
 
 
-def find_overlaps(spec: Spec, sources: Iterable[Source]) -> list[Overlap]:
+def find_overlaps(
+    spec: Spec, sources: Iterable[Source], version: Version | None = None
+) -> list[Overlap]:
     """Find the sources that share cells, first the largest, which may have whole blocks."""
-    same = (each for each in sources if is_same_model(spec, spec.version, each))
-    overlaps = (Overlap(spec, source) for source in same)
+    overlaps = (
+        Overlap(spec, source, positions)
+        for source in sources
+        if source.spec
+        and is_same_model(spec, version or spec.version, source)
+        and (positions := positions_in(source.spec, spec))
+    )
     return sorted((each for each in overlaps if each.cells), key=lambda each: -each.cells)
 
 
@@ -238,7 +264,7 @@ def count_reusable(
         sound[-1][list(sound_entries(overlap.source))] = True
     per_shard = np.array([[overlap.layout.blocks_per_shard] for overlap in overlaps])
 
-    counts, known = {}, {}
+    counts, distinct = {}, lru_cache(_AXES_HELD)(_distinct_columns)
     for shard in shards:
         axes = []
         for terms in zip(
@@ -246,9 +272,7 @@ def count_reusable(
         ):
             their_shards = np.array([blocks for blocks, _ in terms]) // per_shard
             their_shards[their_shards < 0] = _ABSENT
-            if (key := their_shards.tobytes()) not in known:
-                known[key] = np.unique(their_shards, axis=1, return_counts=True)
-            axes.append(known[key])
+            axes.append(distinct(their_shards.tobytes(), len(overlaps)))
         held = [
             is_sound[np.maximum(_sums(kinds[number] for kinds, _ in axes), -1)]
             for number, is_sound in enumerate(sound)
@@ -256,6 +280,14 @@ def count_reusable(
         cells = reduce(np.multiply.outer, (count for _, count in axes)).ravel()
         counts[shard] = int(cells[np.any(held, axis=0)].sum())
     return counts
+
+
+def _distinct_columns(table: bytes, rows: int) -> tuple[Array, Array]:
+    """Count each distinct column of a table. Runs are joined first, since sorting is slow."""
+    columns = np.frombuffer(table, int).reshape(rows, -1)
+    starts = np.flatnonzero(np.r_[True, np.diff(columns).any(axis=0)])
+    kinds, kind_of = np.unique(columns[:, starts], axis=1, return_inverse=True)
+    return kinds, np.bincount(kind_of, np.diff(starts, append=columns.shape[1])).astype(int)
 
 
 class ShardMaker:
@@ -329,7 +361,8 @@ class _BlockMaker:
         """Tell whether the source's block is this very block, padding and all."""
         theirs, shape = piece.overlap.layout, box_shape(box)
         their_cells = math.prod(box_shape(theirs.block_box(piece.shard, piece.block)))
-        if not len(piece.rows) == math.prod(shape) == their_cells:
+        has_variables = piece.overlap.variables == self._spec.variables
+        if not (has_variables and len(piece.rows) == math.prod(shape) == their_cells):
             return False
         places = np.arange(math.prod(self._block)).reshape(self._block)[tuple(map(slice, shape))]
         same_size = math.prod(theirs.block) == math.prod(self._block)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -13,13 +14,15 @@ import psutil
 import xarray as xr
 
 from parasweep._io.files import explaining_disk_errors
-from parasweep.core.model import Model, at_work, taking_parameters_of
+from parasweep.core.model import Columns, Model, at_work, taking_parameters_of
 from parasweep.core.parameters import Array, Axis, check_counts, given_only
 from parasweep.core.prc_input import Prc
 from parasweep.cubes import schema
 from parasweep.cubes.build import Build
+from parasweep.cubes.cells import invalid_note
 from parasweep.cubes.layout import plan_layout
 from parasweep.cubes.reader import open_cube
+from parasweep.cubes.reuse import samples_at
 from parasweep.cubes.spec import Box, Spec, box_shape, resolve_sweep
 from parasweep.cubes.status import check_disk
 from parasweep.cubes.store import Location
@@ -35,6 +38,7 @@ def sweep(
     prc: Prc | Sequence[Prc] | None = None,
     te_ts: Axis | None = None,
     theta_ts: Axis | None = None,
+    samples: int | Mapping[str, Any] | None = None,
     nib_max: int | None = None,
     threads: int | None = None,
     store: str | PathLike[str] | None = None,
@@ -42,10 +46,12 @@ def sweep(
     block_cells: int | None = None,
     **keys: Any,
 ) -> xr.Dataset:
-    """Evaluate a model on a grid, and return the cube.
+    """Evaluate a model on a grid or on samples, and return the cube.
 
     Each of the model's parameters is one value, a list or an array, or a range such as
-    ``{"start": 1, "stop": 4, "num": 301}``. All but single values become dimensions.
+    ``{"start": 1, "stop": 4, "num": 301}``. All but single values become dimensions. A parameter
+    that is given as ``{"low": 1, "high": 4}``, also with ``"log": True``, is sampled: all such
+    share the one dimension `sample`.
 
     Parameters
     ----------
@@ -55,6 +61,10 @@ def sweep(
         The phase response curve: "pure", "A" to "E", "weak", "strong" or "record4", or a
         definition such as ``{"family": "B", "S": 0.6}`` or ``{"measured": "points.csv"}``,
         or a function g(phase). A list of them is an axis.
+    samples : int or dict, optional
+        The number of Sobol points. Or ``{"num": 1024, "method": "saltelli", "seed": 0}``, whose
+        method may also be "sobol" or "latin_hypercube". Or ``{"table": table}``, for a sample in
+        each row of a file or DataFrame.
     nib_max : int
         The largest NIB with a probability of its own, 63 by default.
     threads : int, optional
@@ -83,23 +93,32 @@ def sweep(
     >>> cube = parasweep.sweep(prc="B", te_ts=[1.65, 2.25], theta_ts=0.4)
     >>> cube.parasweep.labels().values.tolist()
     ['other', 'concealed_bigeminy']
+    >>> curves = {"family": "B", "S": {"low": 0.2, "high": 0.8}}
+    >>> parasweep.sweep(prc=curves, te_ts=[2, 2.25], theta_ts=0.4, samples=8).rhythm.dims
+    ('sample', 'te_ts')
     """
     check_counts(1, **given_only(threads=threads, block_cells=block_cells))
     keys = given_only(prc=prc, te_ts=te_ts, theta_ts=theta_ts, nib_max=nib_max, **keys)
-    spec = resolve_sweep({"model": model, **keys})
+    with located("store"):
+        location = None if store is None else Location.at(store)
+    earlier = samples_at(location) if location else ()
+    spec = resolve_sweep({"model": model, **keys, **given_only(samples=samples)}, earlier=earlier)
     if isinstance(model, str) and not spec.model.is_built_in:
         spec.model.take_fingerprint()  # Its values may have changed since it was registered.
     with at_work(spec.model):
-        if store is None:
-            return sweep_in_memory(spec, threads, block_cells)
-
-        with located("store"):
-            location = Location.at(store)
-        nearby = [location.cube.parent]
-        with explaining_disk_errors(location.cube.parent), location.claimed():
-            build = Build(location, spec, nearby=nearby, block_cells=block_cells, refresh=refresh)
-            _sweep_to_disk(build, threads)
-            return open_cube(location.cube)
+        if location:
+            folder = location.cube.parent
+            with explaining_disk_errors(folder), location.claimed():
+                build = Build(
+                    location, spec, nearby=[folder], block_cells=block_cells, refresh=refresh
+                )
+                _sweep_to_disk(build, threads)
+                cube = open_cube(location.cube)
+        else:
+            cube = sweep_in_memory(spec, threads, block_cells)
+        if spec.samples and (note := invalid_note(cube)):
+            tell(f"sweep: {note}")
+        return cube
 
 
 def _sweep_to_disk(build: Build, threads: int | None) -> None:
@@ -150,8 +169,10 @@ def sweep_in_memory(
             arrays[name][box] = values
         advance(math.prod(box_shape(box)))
 
-    blocks = list(plan_layout(spec, block_cells).blocks())
-    run_tasks(partial(_evaluate, spec), blocks, keep, threads, active_client(threads), spec.model)
+    # Each block brings its own points, so that no task on a cluster is sent them all.
+    blocks = [(box, spec.points_in(box)) for box in plan_layout(spec, block_cells).blocks()]
+    bare = replace(spec, samples=spec.samples.without_points()) if spec.samples else spec
+    run_tasks(partial(_evaluate, bare), blocks, keep, threads, active_client(threads), spec.model)
     variables = {
         v.name: (schema.variable_dims(spec, v), arrays[v.name], schema.variable_attrs(v))
         for v in spec.variables
@@ -159,5 +180,6 @@ def sweep_in_memory(
     return xr.Dataset(variables, schema.coordinates(spec), schema.cube_attrs(spec))
 
 
-def _evaluate(spec: Spec, box: Box) -> tuple[Box, dict[str, Array]]:
-    return box, spec.shaped(spec.evaluate(box), box)
+def _evaluate(spec: Spec, block: tuple[Box, Columns]) -> tuple[Box, dict[str, Array]]:
+    box, points = block
+    return box, spec.shaped(spec.evaluate(box, None, points), box)

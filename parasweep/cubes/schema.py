@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from parasweep.core.model import Variable
+from parasweep.core.model import Variable, missing_value
 from parasweep.core.parameters import Array
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import FORMAT_VERSION, Origin
 from parasweep.cubes.spec import Spec
-from parasweep.cubes.variables import NIB_DIMS, WITHIN_CELL
+from parasweep.cubes.variables import LABEL, NIB_DIMS, SAMPLE, SAMPLED, SAMPLING, WITHIN_CELL
 
 if TYPE_CHECKING:
     import zarr  # Imported where it is used, since a job that only computes has no need of it.
@@ -31,15 +31,22 @@ CUBE_ATTRS = (
 )
 
 Labelled = tuple[tuple[str, ...], Array, dict[str, Any]]
-"""Dimensions, values and attributes, as xarray takes them."""
+"""A coordinate is given to xarray as its dimensions, its values and its attributes."""
 
 
 def coordinates(spec: Spec) -> dict[str, Labelled]:
     coords: dict[str, Labelled] = {}
     for name, parameter in spec.parameters.items():
-        values = spec.values[name]
         attrs: dict[str, Any] = {"long_name": parameter.long_name, "units": parameter.units}
-        coords[name] = ((name,) * values.ndim, values, attrs)
+        if spec.samples and name in spec.sampled:
+            coords[name] = ((SAMPLE,), spec.samples.points[name], attrs)
+        else:
+            coords[name] = ((name,) * spec.values[name].ndim, spec.values[name], attrs)
+    if samples := spec.samples:
+        names = " ".join(each.name for each in samples.parameters)
+        coords[SAMPLE][2].update({SAMPLING: samples.method, SAMPLED: names})
+        for name, values in samples.labels.items():
+            coords[name] = ((SAMPLE,), values, {"long_name": name, LABEL: 1})
     for variable in spec.variables:
         if along := variable.along:
             values = np.arange(along.first, along.first + along.size)
@@ -65,12 +72,6 @@ def variable_attrs(variable: Variable) -> dict[str, Any]:
         attrs["flag_values"] = list(range(len(variable.labels)))
         attrs["flag_meanings"] = " ".join(variable.labels)
     return attrs
-
-
-def missing_value(variable: Variable) -> float | int | bool:
-    """Return what plain Zarr reads where a file is absent, which is never a valid result."""
-    kind = np.dtype(variable.dtype).kind
-    return np.iinfo(variable.dtype).max if kind == "u" else {"f": np.nan, "i": -2}.get(kind, False)
 
 
 def cube_attrs(spec: Spec, complete: bool = True, origins: Iterable[Origin] = ()) -> dict[str, Any]:
@@ -107,7 +108,7 @@ def write_metadata(path: Path, spec: Spec, layout: Layout, attrs: Mapping[str, A
     coords = coordinates(spec)
     for name, (dims, values, own_attrs) in coords.items():
         write_array(group, name, dims, values, own_attrs)
-    scalars = [name for name, (dims, _, _) in coords.items() if not dims]
+    others = [name for name, (dims, _, _) in coords.items() if dims != (name,)]
     for variable in spec.variables:
         within = variable.cell_shape
         group.create_array(
@@ -118,7 +119,7 @@ def write_metadata(path: Path, spec: Spec, layout: Layout, attrs: Mapping[str, A
             shards=(*layout.shard, *within) if spec.dims else None,
             fill_value=missing_value(variable),
             dimension_names=variable_dims(spec, variable),
-            attributes=variable_attrs(variable) | naming_coordinates(scalars),
+            attributes=variable_attrs(variable) | naming_coordinates(others),
             **_encoding(),
         )
 

@@ -20,10 +20,10 @@ from numcodecs.zstd import Zstd
 from parasweep._io.checksums import Checksum
 from parasweep._io.files import replacing
 from parasweep._locks import check_locks_in
-from parasweep.core.model import Variable
+from parasweep.core.model import Variable, missing_value
 from parasweep.core.parameters import Array
 from parasweep.cubes.layout import Layout
-from parasweep.cubes.schema import COMPRESSION, missing_value
+from parasweep.cubes.schema import COMPRESSION
 from parasweep.cubes.spec import Box, Index, Spec, box_shape
 
 _NO_BLOCK = 2**64 - 1

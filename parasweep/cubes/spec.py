@@ -1,11 +1,11 @@
-"""A sweep, checked and resolved: a model, its settings and the grid of its parameters."""
+"""A sweep, checked and resolved: a model, its settings and the cells of its parameters."""
 
 import hashlib
 import itertools
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,10 +21,20 @@ from parasweep.core.model import (
     Variable,
     check_declarations,
     checked_results,
+    missing_value,
 )
-from parasweep.core.parameters import Array, Parameter, check_keys, parse_axis, required
-from parasweep.core.prc import Curve, build_curve, check_curve
+from parasweep.core.parameters import (
+    Array,
+    Parameter,
+    check_keys,
+    is_span,
+    parse_axis,
+    parse_span,
+    required,
+)
+from parasweep.core.prc import COUPLING, FAMILIES, Curve, build_curve, check_curve
 from parasweep.core.prc_input import (
+    PRC,
     RESAMPLE,
     Curves,
     check_self_contained,
@@ -32,16 +42,22 @@ from parasweep.core.prc_input import (
     resolve_curves,
     warn_if_noisy,
 )
-from parasweep.errors import InputError, located
+from parasweep.cubes.sample_keys import KEY, SampleKey, names_a_file
+from parasweep.cubes.samples import CHECKSUM, Reader, Samples
+from parasweep.cubes.validity import VALIDITY, refusal, valid_cells, weakest_curve
+from parasweep.cubes.variables import SAMPLE, VALID
+from parasweep.errors import InputError, located, warn
 from parasweep.models.registry import model_named, register
 
 MAX_CELLS = 10**10
 MAX_CURVES = 100_000
-PRC = Parameter("prc", "phase response curve", symbol="PRC")
+_SAMPLE = Parameter(SAMPLE, "number of the sample", integer=True)
+_SECONDS_PER_CURVE = 6e-3  # To check it and to tabulate it.
+_CELLS_TRIED = 32
 
 Index = tuple[int, ...]
 Box = tuple[slice, ...]
-"""A part of the grid: a range along each dimension."""
+"""A box is a part of the grid, with a range along each dimension."""
 
 
 def box_shape(box: Box) -> Index:
@@ -78,12 +94,14 @@ class Spec:
     model: Model[Any]
     settings: Settings
     parameters: dict[str, Parameter]
-    """The parameters are in the order of the cube's dimensions: `prc` and the PRC's axes first."""
+    """The parameters are in the order of the cube's dimensions: `prc` and the PRC's axes first,
+    and then `sample`."""
     values: dict[str, Array]
-    """Each parameter has an array here, which is 0-d for a scalar and 1-d for a dimension."""
+    """A parameter that is not sampled has an array here: 0-d for a scalar, 1-d for a dimension."""
     curves: dict[str, dict[str, Any]]
     config: dict[str, Any]
     """Plain JSON that needs no other file, and resolves to this spec again."""
+    samples: Samples | None = None
 
     @cached_property
     def dims(self) -> tuple[str, ...]:
@@ -103,21 +121,46 @@ class Spec:
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
-        return self.model.variables(self.settings)
+        return (*self.model.variables(self.settings), *[VALIDITY] * bool(self.samples))
+
+    @cached_property
+    def sampled(self) -> set[str]:
+        """The names of the parameters that change along `sample`."""
+        return {each.name for each in self.samples.parameters} if self.samples else set()
+
+    @cached_property
+    def sampled_curve(self) -> list[str]:
+        """The names of those sampled parameters that belong to the curve."""
+        return sorted(self.sampled - {each.name for each in self.model.parameters})
 
     @cached_property
     def axes(self) -> dict[str, Array]:
-        """The values of the model's own parameters, each 1-d."""
-        return {each.name: self.values[each.name].reshape(-1) for each in self.model.parameters}
+        """The values of the model's own parameters that are not sampled, each 1-d."""
+        names = (each.name for each in self.model.parameters if each.name not in self.sampled)
+        return {name: self.values[name].reshape(-1) for name in names}
 
     @cached_property
-    def curve_dims(self) -> tuple[str, ...]:
-        """The leading dimensions, along which the curve changes."""
+    def typical(self) -> dict[str, Array]:
+        """Values that span each of the model's parameters, from which costs are estimated."""
+        values = self.axes | dict(self.samples.typical() if self.samples else {})
+        return {each.name: values[each.name] for each in self.model.parameters}
+
+    @cached_property
+    def leading_dims(self) -> tuple[str, ...]:
+        """The dimensions that are no parameters of the model: `curve_dims`, and any samples."""
         return tuple(name for name in self.dims if name not in self.axes)
 
     @cached_property
+    def curve_dims(self) -> tuple[str, ...]:
+        """The first dimensions, which are the axes along which the curve changes."""
+        return self.leading_dims[:-1] if self.samples else self.leading_dims
+
+    @cached_property
     def seconds_per_cell(self) -> float:
-        return self.model.seconds_per_cell(self.axes, self.settings)
+        seconds = self.model.seconds_per_cell(self.typical, self.settings)
+        if set(self.sampled_curve) - {PRC.name}:
+            seconds += _SECONDS_PER_CURVE / math.prod(self.shape[len(self.leading_dims) :])
+        return seconds
 
     @cached_property
     def bytes_per_cell(self) -> int:
@@ -145,38 +188,34 @@ class Spec:
         texts = (json.dumps(self.definition_at(index), sort_keys=True) for index in indices)
         return [hashlib.sha256(text.encode()).hexdigest() for text in texts]
 
-    def definition_at(self, index: tuple[int, ...]) -> dict[str, Any]:
-        point = self._curve_point(index)
+    def definition_at(self, index: Index, sample: Mapping[str, Any] = {}) -> dict[str, Any]:
+        """Define the curve at an index along `curve_dims`, and at the values of one sample."""
+        point = self._curve_point(index) | dict(sample)
         definition = self.curves[point.get("prc") or self.values["prc"].item()]
         definition = dict(curve_of(definition, point.get(RESAMPLE.name, 0)))
-        swept = {
-            key: point[key].item()
-            for key, value in definition.items()
-            if key in point and isinstance(value, list | dict)
-        }
-        return definition | swept
+        for each in FAMILIES.get(definition.get("family", ""), ()):
+            if not isinstance(definition.get(each.name), int | float):
+                definition[each.name] = point[each.name]
+        return definition
 
-    def _curve_point(self, index: tuple[int, ...]) -> dict[str, Any]:
-        return {name: self.values[name][i] for name, i in zip(self.curve_dims, index, strict=True)}
+    def _curve_point(self, index: Index) -> dict[str, Any]:
+        return {n: self.values[n].item(i) for n, i in zip(self.curve_dims, index, strict=True)}
 
-    def evaluate(self, box: Box, chosen: Array | None = None) -> dict[str, Array]:
+    def points_in(self, box: Box) -> dict[str, Array]:
+        """Give the sampled parameters' values in the samples of a box."""
+        points = self.samples.points if self.samples else {}
+        return {name: values[box[len(self.curve_dims)]] for name, values in points.items()}
+
+    def evaluate(
+        self, box: Box, chosen: Array | None = None, points: Columns | None = None
+    ) -> dict[str, Array]:
         """Compute each variable, with a row for each cell of a box that is true in any `chosen`.
 
-        The model is called once for each curve.
+        The model is called once for each curve. `points` may stand in for `points_in(box)`.
         """
         leading = len(self.curve_dims)
-        edges = dict(zip(self.dims[leading:], box[leading:], strict=True))
-        axes = {
-            name: as_column(each[edges.get(name, slice(None))]) for name, each in self.axes.items()
-        }
-        # Scalars stay out of the mesh, since NumPy allows it only 32 dimensions.
-        grids = dict(
-            zip(edges, np.meshgrid(*(axes[name] for name in edges), indexing="ij"), strict=True)
-        )
-        size = math.prod(len(axes[name]) for name in edges)
-        cells = {n: grids[n].ravel() if n in grids else axes[n].repeat(size) for n in axes}
-
-        parts = []
+        cells = self._mesh(box[leading:], points or self.points_in(box))
+        size, parts = math.prod(box_shape(box[leading:])), []
         curves = itertools.product(*(range(edge.start, edge.stop) for edge in box[:leading]))
         for number, index in enumerate(curves):
             # Copies either way, since the model may write to them.
@@ -186,13 +225,77 @@ class Spec:
                 own = {name: column[rows] for name, column in cells.items()}
             else:
                 continue
-            count = len(next(iter(own.values())))
-            results = self.model.evaluate(own, self.curve_at(index), self.settings)
-            with located(f"model {self.model.name}"):
-                parts.append(checked_results(results, self.variables, count))
+            parts.append(self.evaluate_cells(index, own))
         if len(parts) == 1:
             return parts[0]
         return {v.name: np.concatenate([part[v.name] for part in parts]) for v in self.variables}
+
+    def _mesh(self, edges: Box, points: Columns) -> dict[str, Array]:
+        """List each parameter's value in each cell of a box that has no curve dimensions."""
+        shape, cells = box_shape(edges), {}
+        places = {name: i for i, name in enumerate(self.dims[len(self.curve_dims) :])}
+        for name in (*(each.name for each in self.model.parameters), *self.sampled_curve):
+            place = places.get(SAMPLE if name in points else name)
+            values = points[name] if name in points else self.axes[name]
+            if place is None:
+                cells[name] = as_column(values).repeat(math.prod(shape))
+            else:
+                column = as_column(values if name in points else values[edges[place]])
+                run = column.repeat(math.prod(shape[place + 1 :]))
+                cells[name] = np.tile(run, math.prod(shape[:place]))
+        return cells
+
+    def evaluate_cells(self, index: Index, cells: Columns) -> dict[str, Array]:
+        """Compute cells that lie at one index along `curve_dims`, from a column for each parameter.
+
+        In a sampled sweep, those that the model refuses have no values, and are not `valid`.
+        """
+        if not self.samples:
+            return self._call_model(cells, self.curve_at(index))
+        count = len(next(iter(cells.values())))
+        results = {
+            v.name: np.full((count, *v.cell_shape), missing_value(v), v.dtype)
+            for v in self.variables
+        }
+        for sample, rows in self._by_curve(cells, count):
+            own = {each.name: cells[each.name][rows] for each in self.model.parameters}
+            try:
+                curve = weakest_curve(self._definition(index, sample), own)
+            except InputError:
+                continue
+            if (valid := valid_cells(self.model, self.settings, curve, own)).any():
+                found = self._call_model({name: each[valid] for name, each in own.items()}, curve)
+                for name, values in (found | {VALID: True}).items():
+                    results[name][rows[valid]] = values
+        return results
+
+    def _by_curve(self, cells: Columns, count: int) -> Iterator[tuple[dict[str, Any], Array]]:
+        """Yield the sampled values of each distinct curve, with the rows of its cells."""
+        if not self.sampled_curve:
+            yield {}, np.arange(count)
+            return
+        keys = [cells[name] for name in self.sampled_curve]
+        order = np.lexsort(keys)
+        changes = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
+        for rows in np.split(order, np.flatnonzero(changes) + 1):
+            yield {name: cells[name].item(rows[0]) for name in self.sampled_curve}, rows
+
+    def _definition(self, index: Index, sample: Mapping[str, Any]) -> dict[str, Any] | None:
+        return self.definition_at(index, sample) if self.curves else None
+
+    def _call_model(self, cells: Columns, curve: Curve | None) -> dict[str, Array]:
+        count = len(next(iter(cells.values())))
+        results = self.model.evaluate(cells, curve, self.settings)
+        with located(f"model {self.model.name}"):
+            return checked_results(results, self.variables[: -1 if self.samples else None], count)
+
+    def refusal(self, cell: Index, sample: Mapping[str, Any]) -> str | None:
+        """Say why the model refuses the cell at an index, whose sampled values are `sample`."""
+        leading, points = len(self.curve_dims), {n: np.array([v]) for n, v in sample.items()}
+        columns = self._mesh(tuple(slice(i, i + 1) for i in cell[leading:]), points)
+        own = {each.name: columns[each.name] for each in self.model.parameters}
+        of_curve = {name: sample[name] for name in self.sampled_curve}
+        return refusal(self.model, self.settings, self._definition(cell[:leading], of_curve), own)
 
     def shaped(self, rows: Mapping[str, Array], box: Box) -> dict[str, Array]:
         """Reshape each variable, from a row for each cell to the shape of the box."""
@@ -203,17 +306,13 @@ class Spec:
         """Tell whether both have the same cells in the same places, however they were written."""
         return (
             (self.model.name, self.settings) == (other.model.name, other.settings)
-            and self.dims == other.dims
+            and (self.dims, self.sampled) == (other.dims, other.sampled)
             and all(np.array_equal(self.values[name], other.values[name]) for name in self.values)
-            and self.curve_identities == other.curve_identities
+            and self._cells_key() == other._cells_key()
         )
 
-    def has_cells_of(self, other: "Spec") -> bool:
-        return (
-            (self.model.name, self.settings) == (other.model.name, other.settings)
-            and all(np.isin(other.axes[name], values).all() for name, values in self.axes.items())
-            and set(other.curve_identities) <= set(self.curve_identities)
-        )
+    def _cells_key(self) -> object:
+        return (self.samples.checksum, self.curves) if self.samples else self.curve_identities
 
     def single_cell(self) -> tuple[Columns, Curve | None]:
         """Return the arguments of `Model.evaluate` for a spec with no axis."""
@@ -224,17 +323,32 @@ class Spec:
         return {name: as_column(values) for name, values in self.axes.items()}, self.curve_at(())
 
     def check_curves(self) -> None:
-        """Refuse the sweep if the model cannot follow one of its curves."""
-        coupling = float(np.max(self.axes.get("coupling", 1)))
+        """Refuse the sweep if the model cannot follow one of its curves.
+
+        Among samples that takes a curve with which no cell at all is possible.
+        """
         for index in itertools.product(*map(range, self.curve_shape)):
             point = {"prc": self.values["prc"], **self._curve_point(index)}
             name = point.pop("prc")
             where = "".join(f", {key} {value:g}" for key, value in point.items())
             with located(f"prc: curve {name}{where}"):
-                curve = self.curve_at(index)
-                assert curve is not None
-                check_curve(curve, coupling)
+                if self.samples:
+                    weakest_curve(self.definition_at(index), self.typical)
+                    continue
+                curve = build_curve(self.definition_at(index))
+                check_curve(curve, float(np.max(self.axes.get(COUPLING.name, 1))))
                 self.model.check_prc(curve, self.axes)
+
+    def warn_if_all_refused(self) -> None:
+        """Try a few cells, so that a slip in the ranges is told before any work is spent."""
+        assert self.samples
+        reason, random = None, np.random.default_rng(0)
+        for cell in map(tuple, random.integers(self.shape, size=(_CELLS_TRIED, len(self.shape)))):
+            place = cell[len(self.curve_dims)]
+            sample = {name: values.item(place) for name, values in self.samples.points.items()}
+            if not (reason := self.refusal(cell, sample)):
+                return
+        warn(f"samples: the model refuses each cell that was tried, as for this reason: {reason}")
 
 
 def as_column(values: Array) -> Array:
@@ -242,14 +356,36 @@ def as_column(values: Array) -> Array:
     return values.astype(str if values.dtype == object else values.dtype).reshape(-1)
 
 
-def resolve_sweep(keys: Mapping[str, Any], curves: Mapping[str, Any] | None = None) -> Spec:
-    """Check a sweep's keys. `curves` holds the user's named PRC definitions."""
-    spec = parse_sweep(keys, curves or {})
-    spec.model.check(spec.axes, spec.settings)
+def resolve_sweep(
+    keys: Mapping[str, Any],
+    curves: Mapping[str, Any] | None = None,
+    earlier: Iterable[Samples] = (),
+) -> Spec:
+    """Check a sweep's keys.
+
+    `curves` holds the user's named PRC definitions, and `earlier` the samples that are stored
+    where the cube will lie.
+    """
+    checksum = None
+    if isinstance(given := keys.get(KEY), Mapping) and CHECKSUM in given:
+        checksum = given[CHECKSUM]
+        keys = {**keys, KEY: {key: value for key, value in given.items() if key != CHECKSUM}}
+    spec = parse_sweep(keys, curves or {}, earlier=earlier)
+    if not spec.samples:
+        spec.model.check(spec.axes, spec.settings)
     for name, definition in spec.curves.items():
         warn_if_noisy(name, definition)
-    if spec.curves:
+    # Where only some curves of an axis are impossible, a sampled sweep marks their cells.
+    varies = spec.samples and (spec.sampled_curve or {*spec.curve_dims} - {PRC.name})
+    if spec.curves and not varies:
         spec.check_curves()
+    if spec.samples:
+        spec.warn_if_all_refused()
+        if checksum not in (None, spec.samples.checksum):
+            warn(
+                "samples: these are not the points that `checksum` stands for. Either the sweep "
+                "was edited, or this SciPy draws others than those of the first cube"
+            )
     return spec
 
 
@@ -265,8 +401,16 @@ def without_resamples(spec: Spec) -> Spec:
     return parse_sweep(spec.config | {"prc": curve | {"fitted": curve["fitted"][:1]}}, {})
 
 
-def parse_sweep(keys: Mapping[str, Any], own_curves: Mapping[str, Any]) -> Spec:
-    """Resolve keys as `resolve_sweep` does, but skip the slow checks that they have passed."""
+def parse_sweep(
+    keys: Mapping[str, Any],
+    own_curves: Mapping[str, Any],
+    read: Reader | None = None,
+    earlier: Iterable[Samples] = (),
+) -> Spec:
+    """Resolve keys as `resolve_sweep` does, but skip the slow checks that they have passed.
+
+    `read` gives the stored points of the samples that a resolved config stands for.
+    """
     with located("model"):
         given = keys.get("model", "map")
         model = model_named(given) if isinstance(given, str) else register(given)
@@ -275,42 +419,69 @@ def parse_sweep(keys: Mapping[str, Any], own_curves: Mapping[str, Any]) -> Spec:
     with located(f"model {model.name}"):
         check_declarations(model, settings)
     parameter_names = ["prc"] * model.takes_prc + [each.name for each in model.parameters]
-    check_keys(keys, ["model", *parameter_names, *setting_names])
+    check_keys(keys, dict.fromkeys(["model", *parameter_names, *setting_names, KEY]))
+    sampling = SampleKey(keys, model, settings)
 
     config: dict[str, Any] = {"model": model.name}
-    axes: dict[Parameter, Array] = {}
+    of_curves: dict[Parameter, Array] = {}
     curves = Curves()
     if model.takes_prc:
-        with located("prc"):
-            curves, is_axis = resolve_curves(keys.get("prc"), own_curves)
-        entries = [{"name": name, **curve} for name, curve in curves.definitions.items()]
-        names = np.array(list(curves.definitions), object)
-        config["prc"] = entries if is_axis else entries[0]
-        axes = {PRC: names if is_axis else names.reshape(()), **curves.axes}
+        curves, of_curves, config["prc"] = _parse_curves(keys.get("prc"), own_curves, sampling)
+    axes, spans = dict[Parameter, Array](), dict(curves.spans)
     for parameter in model.parameters:
-        with located(parameter.name):
-            if parameter.name in [each.name for each in curves.axes]:
+        with located(name := parameter.name):
+            if name in [each.name for each in (*curves.axes, *curves.spans)]:
                 raise InputError("the model and the curve cannot both have an axis of this name")
-            value = required(parameter, keys.get(parameter.name, parameter.default))
-            axes[parameter], config[parameter.name] = parse_axis(parameter, value)
+            if name in sampling.columns:
+                if name in keys:
+                    raise InputError("the table of samples has it too. Give it in one place")
+            elif is_span(keys.get(name)):
+                spans[parameter] = parse_span(parameter, keys[name])
+                config[name] = spans[parameter].as_json()
+            else:
+                sampling.check_no_near_miss(parameter, keys.get(name, parameter.default))
+                value = required(parameter, keys.get(name, parameter.default))
+                axes[parameter], config[name] = parse_axis(parameter, value)
 
+    count = math.prod(values.size for values in of_curves.values())
+    samples = sampling.resolve(curves, spans, count, read, earlier)
+    along = {_SAMPLE: np.arange(samples.count)} if samples else {}
+    axes = of_curves | along | axes
     spec = Spec(
         model,
         settings,
-        parameters={parameter.name: parameter for parameter in axes},
+        parameters={each.name: each for each in (*axes, *(samples.parameters if samples else ()))},
         values={parameter.name: values for parameter, values in axes.items()},
         curves=curves.definitions,
-        config=config | settings.model_dump(mode="json"),
+        config=config
+        | settings.model_dump(mode="json")
+        | ({KEY: samples.config} if samples else {}),
+        samples=samples,
     )
     _check_size(spec)
     return spec
 
 
-def stored_sweep(config: Any) -> Spec | None:
+def _parse_curves(
+    given: Any, own: Mapping[str, Any], sampling: SampleKey
+) -> tuple[Curves, dict[Parameter, Array], Any]:
+    """Return a sweep's curves, the values of `prc` and of their axes, and the key as plain JSON."""
+    by_row = PRC.name in sampling.columns
+    given = sampling.curves_named(own) if by_row and given is None else given
+    sampling.check_no_near_miss(PRC, given)
+    with located("prc"):
+        curves, is_list = resolve_curves(given, own, sampling.curve_columns)
+    entries = [{"name": name, **curve} for name, curve in curves.definitions.items()]
+    names = np.array(list(curves.definitions), object)
+    axes = {} if by_row else {PRC: names if is_list else names.reshape(())}
+    return curves, axes | curves.axes, entries if is_list else entries[0]
+
+
+def stored_sweep(config: Any, read: Reader | None = None) -> Spec | None:
     """Parse the config that a cube holds, or return None if it cannot be used here."""
     with suppress(ValueError, LookupError, TypeError, AttributeError):
         check_self_contained(config.get("prc"))
-        return parse_sweep(config, {})
+        return None if names_a_file(config) else parse_sweep(config, {}, read)
     return None
 
 

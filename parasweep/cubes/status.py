@@ -44,6 +44,7 @@ def estimate(build: Build) -> Estimate:
     files = len(spec.variables) * (build.layout.shard_count + 1)
     files += 2 * len(schema.coordinates(spec)) + _FILES_OF_THE_ROOT
     size = spec.cells * spec.model.stored_bytes_per_cell + files * _BYTES_PER_FILE
+    size += 8 * len(spec.sampled) * spec.samples.count if spec.samples else 0
     return Estimate(spec.cells, sum(seconds_left(build).values()), size, files)
 
 

@@ -23,7 +23,7 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 
@@ -34,7 +34,7 @@ from parasweep.cubes import schema
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import MANIFEST, PROVENANCE, Recipe, ShardEntry
 from parasweep.cubes.spec import Spec, Version, parse_sweep
-from parasweep.cubes.stored import is_ours, version_of
+from parasweep.cubes.stored import is_ours, read_coordinate, version_of
 from parasweep.errors import InputError
 
 RECIPE = "recipe.json"
@@ -77,7 +77,7 @@ class Checkpoint:
 
     @cached_property
     def spec(self) -> Spec:
-        return parse_sweep(self.recipe.config, {})
+        return parse_sweep(self.recipe.config, {}, partial(read_coordinate, self.store))
 
     @property
     def layout(self) -> Layout:

@@ -9,7 +9,7 @@ import json
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from posixpath import dirname
 from typing import Any
@@ -22,6 +22,7 @@ from parasweep._io.files import files_in, read_json, write_text
 from parasweep._io.sources import AnyPath, DamagedFile, for_each, names_in
 from parasweep._io.zarr_metadata import ROOT, arrays_in, attrs_in
 from parasweep.core.model import has_narrow_fingerprint
+from parasweep.core.parameters import Array
 from parasweep.cubes import schema
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import (
@@ -37,13 +38,14 @@ from parasweep.cubes.manifest import (
 )
 from parasweep.cubes.shards import compress, shard_file
 from parasweep.cubes.spec import Box, Spec, Version, box_shape, stored_sweep
-from parasweep.cubes.variables import WITHIN_CELL
+from parasweep.cubes.variables import LABEL, SAMPLED, SAMPLING, WITHIN_CELL
 from parasweep.errors import InputError
 from parasweep.models.registry import BUILT_IN
 
 SWEEP_FILE = "sweep.yaml"
 """The config that the workflow writes beside a cube."""
-_ATTRS_OF_MEANING = ("flag_values", "flag_meanings", "coordinates", WITHIN_CELL)
+_ATTRS_OF_MEANING: tuple[str, ...] = ("flag_values", "flag_meanings", "coordinates", WITHIN_CELL)
+_ATTRS_OF_MEANING += (SAMPLING, SAMPLED, LABEL)
 _ATTRS_OF_ARRAYS = {"long_name", "units", *_ATTRS_OF_MEANING}
 _FIRST_SETTINGS = ("model", "nib_max", "interpolated", "sinus_intervals")
 """The keys of a sweep that were no coordinates in the first release."""
@@ -67,7 +69,8 @@ class StoredCube:
     def spec(self) -> Spec | None:
         """Its sweep, or None if it was not swept to disk or its model is unknown here."""
         is_swept = self.manifest.shards and "config" in self.attrs
-        return stored_sweep(json.loads(self.attrs["config"])) if is_swept else None
+        read = partial(read_coordinate, self.folder)
+        return stored_sweep(json.loads(self.attrs["config"]), read) if is_swept else None
 
     @property
     def layout(self) -> Layout:
@@ -323,10 +326,18 @@ def _reader_of(store: AnyPath, checksums: dict[str, Checksum]) -> Callable[[str,
     return read
 
 
+def read_coordinate(store: AnyPath, name: str) -> Array | None:
+    """Read a whole array with no check, or return None if that cannot be done."""
+    with suppress(OSError, *MALFORMED):
+        values: Array | None = _reader_of(store, {})(name, ())
+        return values
+    return None
+
+
 def _scan(store: Path, attrs: dict[str, Any]) -> Manifest:
     """Make a manifest from the files themselves, whose indices and blocks carry checksums."""
     config, arrays = json.loads(attrs["config"]), _own_arrays(store)
-    if not (spec := stored_sweep(config)):
+    if not (spec := stored_sweep(config, partial(read_coordinate, store))):
         raise ValueError("its sweep is unknown")
     version, coordinates = Version.of_attrs(attrs), schema.coordinates(spec)
     variables = {name: each for name, each in arrays.items() if name not in coordinates}

@@ -144,6 +144,7 @@ def _recompute(
         and all(
             name in cube.coords and cube[name].isin(spec.values[name]).all() for name in spec.dims
         )
+        and spec.sampled <= cube.coords.keys()
         and all(cube[each.name].dtype == each.dtype for each in own)
     ):
         found.notes.append("no cell was recomputed, since it is no plain selection of its sweep")
@@ -153,7 +154,8 @@ def _recompute(
     for flat in random.choice(cells, min(sample, cells), replace=False):
         cell = cube.isel(dict(zip(sizes, np.unravel_index(flat, (*sizes.values(),)), strict=True)))
         index = tuple(int(np.argmax(spec.values[name] == cell[name].item())) for name in spec.dims)
-        computed, pairs = spec.evaluate(tuple(slice(i, i + 1) for i in index)), {}
+        points = {name: cell[name].to_numpy().reshape(1) for name in spec.sampled}
+        computed, pairs = spec.evaluate(tuple(slice(i, i + 1) for i in index), None, points), {}
         for each in own:
             within = cell[each.along.name].to_numpy() - each.along.first if each.along else ()
             stored = cell[each.name].to_numpy()
