@@ -13,7 +13,7 @@ import xarray as xr
 
 from parasweep._io.urls import scheme_of
 from parasweep.core.model import Columns, Dimension, Model, Settings, Variable
-from parasweep.core.parameters import Array, Parameter
+from parasweep.core.parameters import Array, Parameter, is_span
 from parasweep.core.prc import FAMILIES, NAMED_CURVES, Curve
 from parasweep.core.prc_input import RESAMPLE, resolve_curves
 from parasweep.cubes import schema
@@ -21,7 +21,7 @@ from parasweep.cubes.finding import Found, find_cube, is_zip_or_netcdf
 from parasweep.cubes.reader import open_without_dask
 from parasweep.cubes.spec import Version, spec_of
 from parasweep.cubes.store import Location
-from parasweep.cubes.variables import config_of, parameters_of, within_cell
+from parasweep.cubes.variables import config_of, parameters_of, sampled_parameters, within_cell
 from parasweep.errors import InputError, warn
 from parasweep.models.registry import BUILT_IN, model_named
 from parasweep.pipeline.config import CUBE, DEFAULT_CONFIG, Sweep, load_project
@@ -30,7 +30,7 @@ from parasweep.records.entries import Record
 from parasweep.records.readers.options import PHYSIONET
 
 Definition = Mapping[str, Any]
-"""The definition of a curve, as a sweep resolves it."""
+"""A curve is defined here as a sweep resolves it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +156,10 @@ def open_study(
 def _of_cube(name: str, cube: xr.Dataset) -> Study:
     if "model" not in cube.attrs or not cube.data_vars:
         raise InputError("this is no cube of parasweep's, or it has lost its attributes")
+    if sampled_parameters(cube):
+        raise InputError(
+            "the explorer shows maps, which a sampled cube has not. Use plot_pairs or plot_samples"
+        )
     return Study({name: Source(name, cube)})
 
 
@@ -170,9 +174,12 @@ def _of_project(folder: Path, files: Sequence[Path]) -> Study:
     with chdir(folder):  # Where the config's relative paths start.
         project = load_project(files)
         config = project.config
-        curves = resolve_curves(list(config.prcs), config.prcs)[0] if config.prcs else None
+        names = [n for n, each in config.prcs.items() if not any(map(is_span, each.values()))]
+        curves = resolve_curves(names, config.prcs)[0] if names else None
+    for name in (name for name, sweep in project.sweeps.items() if sweep.spec.samples):
+        warn(f"the sweep {name} is left out, since its samples make no map")
     return Study(
-        {name: _source(sweep) for name, sweep in project.sweeps.items()},
+        {name: _source(sweep) for name, sweep in project.sweeps.items() if not sweep.spec.samples},
         curves.definitions if curves else {},
         {
             name: record.model_copy(update={"path": str(folder / record.path)})

@@ -11,7 +11,8 @@ import xarray as xr
 
 from parasweep.core.parameters import Array, check_max_period
 from parasweep.core.prc_input import RESAMPLE
-from parasweep.cubes.variables import axes_of
+from parasweep.cubes.cells import index_of, sample_of
+from parasweep.cubes.variables import axes_of, refuse_samples
 from parasweep.errors import InputError
 from parasweep.orbits.borders import trace_outline
 from parasweep.orbits.continuation import Arc, Lost
@@ -22,7 +23,7 @@ from parasweep.orbits.sides import Outline
 from parasweep.orbits.space import Space, Window, check_outlines
 from parasweep.orbits.tables import ends_table, noted, outline_table, rhythm_and_nib
 from parasweep.plotting.view import MOST_OUTLINED, cell_keys, horizontal_first
-from parasweep.queries.curves import coordinate, sweep_of
+from parasweep.queries.curves import sweep_of
 
 SEARCH_LINES = 161, 41
 """So many lines run along the first axis of a plane, and so many along the second."""
@@ -41,6 +42,7 @@ def cube_outlines(cube: xr.Dataset, max_period: int) -> pd.DataFrame:
     """Trace the zones over the one or two axes that a cube has left. Only its labels are read."""
     check_max_period(max_period, MOST_OUTLINED)
     spec = sweep_of(cube)
+    refuse_samples(cube, "a map of outlines")
     sizes = {name: size for name, size in axes_of(cube).items() if name != RESAMPLE.name}
     names = horizontal_first({name: size for name, size in sizes.items() if size != 1})
     if not 1 <= len(names) <= 2 or 0 in sizes.values():
@@ -50,14 +52,10 @@ def cube_outlines(cube: xr.Dataset, max_period: int) -> pd.DataFrame:
         )
     check_outlines(spec, names)
 
-    first, cell = cube.isel(dict.fromkeys(axes_of(cube), 0)), {}
-    for name in spec.dims:
-        value = coordinate(first, name).values
-        if not len(places := np.flatnonzero(spec.values[name] == value)):
-            raise InputError(f"the values of {name} must be those that the cube was swept with")
-        cell[name] = int(places[0])
+    first = cube.isel(dict.fromkeys(axes_of(cube), 0))
+    keys = cell_keys(spec, index_of(spec, first), sample_of(spec, first))
     window = {name: (float(cube[name].min()), float(cube[name].max())) for name in names}
-    return find_outlines(cell_keys(spec, cell), window, max_period)
+    return find_outlines(keys, window, max_period)
 
 
 def find_outlines(

@@ -147,7 +147,7 @@ def frame(ax: Axes, plane: Plane, title: str, y_label: str = "") -> None:
         ax.set_ylabel(y_label)
     heading = ", ".join(filter(None, [title, captions.subject()]))
     letters = size_in_points(ax)[0] / _POINTS_PER_LETTER
-    held = _wrap(captions.held(), letters)
+    held = wrap(captions.held(), letters)
     if held and len(held) + 1.3 * len(heading) > letters:  # Then they go under the heading.
         heading += "\n" * len(held.splitlines())
     ax.set_title(heading, loc="left", y=1)  # A map has no ticks at the top to make room for.
@@ -175,7 +175,7 @@ def _set_scale(ax: Axes, axis: Axis, scale: Scale, captions: Captions) -> None:
     ax.set(**{f"{which}lim": scale.in_data(scale.limits)})
 
 
-def _wrap(statements: list[str], letters: float) -> str:
+def wrap(statements: list[str], letters: float) -> str:
     lines: list[str] = []
     for statement in statements:
         if lines and len((lines[-1] + statement).replace("$", "")) < letters:

@@ -17,7 +17,7 @@ from matplotlib.path import Path
 from scipy import ndimage
 
 from parasweep.core.parameters import Array
-from parasweep.cubes.variables import label_codes, variable, within_cell
+from parasweep.cubes.variables import VALID, label_codes, sampled_parameters, variable, within_cell
 from parasweep.errors import InputError
 from parasweep.models.circle.regimes import FLOOR
 from parasweep.plotting import frame, style
@@ -227,7 +227,7 @@ def _settle_border_of_chaos(keys: Array, plane: Plane) -> None:
 
 
 def _read_keys(read: Read, codes: dict[str, int]) -> Array:
-    """N and M as one integer where a cell is entrained, and elsewhere its region's number."""
+    """Join N and M into one integer where a cell is entrained, and else number its region."""
     regime = read("regime")
     sinus, ectopic = (
         np.nan_to_num(read(name)).astype(np.int64) for name in ("cycle_sinus", "cycle_ectopic")
@@ -244,11 +244,13 @@ _MANY = [to_hex(colour) for colour in colormaps["tab20"](range(20))]
 
 
 def colour_variable(plane: Plane, name: str) -> frame.Colouring:
-    """Labels get swatches, and numbers a colour bar."""
+    """Colour any variable. Labels get swatches, and numbers a colour bar."""
     array = plane.cube[name]
     if extra := within_cell(array) & set(array.dims):
         raise InputError(f"{name} has a value for each {extra.pop()}. Choose one with .sel()")
     values = plane.sample(lambda read: read(name).astype(np.float64))
+    if name != VALID and VALID in plane.cube and sampled_parameters(plane.cube):
+        values[plane.sample(lambda read: read(VALID) == 0)] = np.nan
     codes = label_codes(plane.cube, name) if "flag_meanings" in array.attrs else {}
     codes = {"false": 0, "true": 1} if array.dtype == bool else codes
     missing = ~np.isin(values, list(codes.values())) if codes else ~np.isfinite(values)

@@ -12,7 +12,7 @@ import xarray as xr
 from parasweep.core.parameters import Array
 from parasweep.core.prc_input import RESAMPLE
 from parasweep.cubes.spec import Spec
-from parasweep.cubes.variables import axes_of, variable
+from parasweep.cubes.variables import axes_of, refuse_samples, variable
 from parasweep.errors import InputError
 from parasweep.plotting.view import View, horizontal_first
 
@@ -157,6 +157,7 @@ def plane_of(
     cube: xr.Dataset, axes: Sequence[str] = (), most_axes: int = 2, even: bool = False
 ) -> Plane:
     """Take the plane that is left of `cube`. `axes` names the horizontal axis, and the vertical."""
+    refuse_samples(cube, "a map", "use plot_pairs or plot_samples")
     sizes = axes_of(cube)
     swept = {name: size for name, size in sizes.items() if size != 1}
     if not 1 <= len(swept) <= most_axes or 0 in swept.values():

@@ -3,6 +3,7 @@
 All this is known before the cube exists, and needs no matplotlib.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -10,10 +11,13 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from parasweep._io.settings import as_list
+from parasweep.core.model import Variable
 from parasweep.core.nib_kernels import nib_variables
-from parasweep.core.parameters import number
+from parasweep.core.parameters import check_keys, number
 from parasweep.core.prc_input import RESAMPLE
+from parasweep.cubes.sampling import SALTELLI
 from parasweep.cubes.spec import Spec
+from parasweep.cubes.variables import SAMPLE
 from parasweep.errors import InputError, located, unknown
 
 DEFAULT_THETA_TS = 0.6
@@ -49,7 +53,8 @@ class FigureSettings(BaseModel):
         [],
         max_length=2,
         description="The maps' horizontal and vertical axis. By default they are the two longest, "
-        "with `seed` last and never `resample`, and `te_ts`, `ts` or `tau` is horizontal.",
+        "with `seed` last and never `resample`, and `te_ts`, `ts` or `tau` is horizontal. A "
+        "sampled sweep has no maps, and holds all of its axes.",
     )
     at: dict[str, Number | str] = Field(
         {},
@@ -70,7 +75,7 @@ class FigureSettings(BaseModel):
 HORIZONTAL = ("te_ts", "ts", "tau")
 
 Selection = dict[str, int]
-"""An index along each dimension that is held."""
+"""A selection has an index along each dimension that is held."""
 
 
 @dataclass(frozen=True)
@@ -83,11 +88,13 @@ class View:
 
 
 def choose_view(spec: Spec, settings: FigureSettings) -> View:
-    sizes = {name: len(spec.values[name]) for name in spec.dims if name != "prc"}
+    unheld = ("prc", *[SAMPLE] * bool(spec.samples))
+    sizes = {name: len(spec.values[name]) for name in spec.dims if name not in unheld}
     with located("at"):
+        check_keys(settings.at, sizes, "axis")
         given = {name: _given_index(spec, name, value) for name, value in settings.at.items()}
     with located("axes"):
-        axes = _choose_axes(sizes, settings)
+        axes = (SAMPLE,) if spec.samples else _choose_axes(sizes, settings)
     refractory = []
     if "theta_ts" in sizes and "theta_ts" not in (*axes[:1], *given):
         with located("theta_ts"):
@@ -105,11 +112,13 @@ def choose_view(spec: Spec, settings: FigureSettings) -> View:
     return View(axes, {name: held[name] for name in held if name not in axes}, lines)
 
 
-def cell_keys(spec: Spec, cell: Selection) -> dict[str, Any]:
+def cell_keys(spec: Spec, cell: Selection, sample: Mapping[str, Any] = {}) -> dict[str, Any]:
     """Give the model, parameters and curve of one cell. A fit keeps its resamples with it."""
     keys = {name: values[cell.get(name, 0)].item() for name, values in spec.axes.items()}
-    curve = spec.definition_at(tuple(cell[name] for name in spec.curve_dims))
-    whole = spec.curves[spec.values["prc"].reshape(-1)[cell.get("prc", 0)]]
+    keys |= {name: value for name, value in sample.items() if name not in spec.sampled_curve}
+    of_curve = {name: sample[name] for name in spec.sampled_curve}
+    curve = spec.definition_at(tuple(cell[name] for name in spec.curve_dims), of_curve)
+    whole = spec.curves[of_curve.get("prc") or spec.values["prc"].item(cell.get("prc", 0))]
     if "fitted" in whole and not cell.get(RESAMPLE.name):
         curve = {"fitted": whole["fitted"]}
     return {"model": spec.model.name, "prc": curve, **keys}
@@ -135,9 +144,6 @@ def _choose_axes(sizes: dict[str, int], settings: FigureSettings) -> tuple[str, 
 
 
 def _given_index(spec: Spec, name: str, value: float | str) -> int:
-    valid = [each for each in spec.dims if each != "prc"]
-    if name not in valid:
-        raise unknown("axis", name, valid)
     with located(name):
         if not spec.parameters[name].choices:
             return _index_within(spec, name, number(value))
@@ -192,11 +198,13 @@ KINDS = {
 }
 USUAL_KINDS = ("zones", "nib", "lyapunov", "entrainment")
 LINES = ("nib", "staircase")
-"""The kinds that are drawn along one axis."""
+"""These kinds are drawn along one axis."""
 OUTLINED = ("zones", "entrainment")
 CURVE = "prc"
 OF_VARIABLE = "variable_"
 """A figure of one variable has this prefix, and then the variable's name, as its kind."""
+PAIRS, SHARES, SENSITIVITY, OF_SAMPLES = "pairs", "shares", "sensitivity", "samples_"
+"""These are the figures of a sampled sweep. The last is a prefix too."""
 
 
 def plan_figures(spec: Spec, settings: FigureSettings) -> dict[str, list[str]]:
@@ -221,6 +229,8 @@ def kinds_of(spec: Spec, view: View, job: str) -> list[str]:
     variables = {variable.name for variable in spec.variables}
     kinds = [kind for kind in USUAL_KINDS if variables.issuperset(KINDS[kind])]
     curve = spec.curves.get(curve_name(spec, job), {})
+    if spec.samples:
+        return _kinds_of_samples(spec) + [CURVE] * ("measurements" in curve)
     if len(curve.get("fitted", ())) > 1 and RESAMPLE.name not in view.axes:
         kinds += ["certainty"] * ("zones" in kinds or "entrainment" in kinds)
     if spec.model.is_built_in:
@@ -233,7 +243,37 @@ def kinds_of(spec: Spec, view: View, job: str) -> list[str]:
     return (kinds if view.axes else [NOTE]) + [CURVE] * ("measurements" in curve)
 
 
+def _kinds_of_samples(spec: Spec) -> list[str]:
+    assert spec.samples
+    results, has_labels = main_results(spec), bool(main_labels(spec))
+    kinds = [PAIRS] * bool(len(spec.sampled) > 1 and (results or has_labels))
+    kinds += [SENSITIVITY] * bool(kinds and spec.samples.method == SALTELLI)
+    return kinds + [SHARES] * has_labels + [OF_SAMPLES + name for name in results]
+
+
+def _single(spec: Spec) -> list[Variable]:
+    return [each for each in spec.model.variables(spec.settings) if not each.along]
+
+
+def main_results(spec: Spec) -> list[str]:
+    """Name the numeric variables that the figures of a sampled sweep show."""
+    names = [each.name for each in _single(spec) if not each.labels]
+    if spec.model.is_built_in:
+        first = "ectopic_fraction" if "ectopic_fraction" in names else "rotation"
+        return [name for name in (first, "lyapunov") if name in names]
+    of_zones = {each.name for each in nib_variables(0)} - {"ectopic_fraction"}
+    return [name for name in names if name not in of_zones]
+
+
+def main_labels(spec: Spec) -> str | None:
+    """Name the variable whose labels the figures of a sampled sweep show, if there is one."""
+    return next((each.name for each in _single(spec) if each.labels), None)
+
+
 def curve_name(spec: Spec, job: str) -> str:
+    """Name the one curve that a job draws, or give "" if each sample names its own."""
+    if "prc" in spec.sampled:
+        return ""
     return job if "prc" in spec.dims else next(iter(spec.curves), "")
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.patches import Patch
@@ -13,7 +14,7 @@ from matplotlib.path import Path
 
 from parasweep.core.nib import RANKS, is_triplet
 from parasweep.core.parameters import Array
-from parasweep.cubes.variables import label_codes
+from parasweep.cubes.variables import label_codes, variable
 from parasweep.errors import InputError
 from parasweep.plotting import frame
 from parasweep.plotting.labels import label_regions
@@ -59,34 +60,42 @@ class Zoning:
 
 
 def find_zones(plane: Plane) -> Zoning:
-    if plane.cube.sizes.get("rank") != RANKS:
-        raise InputError(f"zones need all {RANKS} ranks of nib_top: make no selection along rank")
-    keys = plane.sample(partial(_read_keys, plane))
-    has_others = (keys & 1).astype(bool)
-    keys >>= 1
-    distinct = np.union1d(np.arange(FIRST_SET), keys)
-    zones = np.searchsorted(distinct, keys).astype(np.int32)
-    nibs = (distinct[:, np.newaxis] >> _FIELD_SHIFTS & _LARGEST_FIELD) - 1
-    zones = join_subsets(zones, nibs)
+    apart = _zoning(plane.sample(partial(_read_keys, plane.cube)))
+    zones, nibs = join_subsets(apart.zones, apart.nibs), apart.nibs
     for turn, scale in ((np.transpose, plane.x), (np.asarray, plane.y)):
         if scale and scale.name in PERIODS and len(scale.cells) >= _FINE:
             zones = turn(join_hairlines(turn(zones), nibs, turn(_is_commensurate(plane, zones))))
-    return Zoning(zones, nibs, has_others)
+    return Zoning(zones, nibs, apart.has_others)
 
 
-def _read_keys(plane: Plane, read: Read) -> Array:
+def zones_of_cells(cells: xr.Dataset) -> Zoning:
+    """Find the zone of each cell by itself, where no neighbours can add to what it shows."""
+    return _zoning(_read_keys(cells, lambda name: variable(cells, name).to_numpy()))
+
+
+def _zoning(keys: Array) -> Zoning:
+    has_others = (keys & 1).astype(bool)
+    keys >>= 1
+    distinct = np.union1d(np.arange(FIRST_SET), keys)
+    nibs = (distinct[:, np.newaxis] >> _FIELD_SHIFTS & _LARGEST_FIELD) - 1
+    return Zoning(np.searchsorted(distinct, keys).astype(np.int32), nibs, has_others)
+
+
+def _read_keys(cube: xr.Dataset, read: Read) -> Array:
+    if cube.sizes.get("rank") != RANKS:
+        raise InputError(f"zones need all {RANKS} ranks of nib_top: make no selection along rank")
     rhythm = read("rhythm")
     top = np.nan_to_num(read("nib_top"), nan=-1).astype(np.int64).clip(-1)
     distinct, covered = read("nib_distinct"), np.ones(rhythm.shape)
     if (has_more := distinct > RANKS).any():
-        shares = _shares_of(top, read("nib_prob"), plane.cube["nib"].to_numpy())[has_more]
+        shares = _shares_of(top, read("nib_prob"), cube["nib"].to_numpy())[has_more]
         top[has_more], covered[has_more] = _drop_rare(top[has_more], shares), shares.sum(-1)
 
     keys = (np.sort(top + 1) << _FIELD_SHIFTS).sum(-1)
     # The count is for a cube whose cap hides the shares: among fewer, three always cover enough.
     keys[(covered < _LEAST_SHARE) & (distinct > RANKS / _LEAST_SHARE)] = SCATTERED
     keys[(top[..., 0] < 0) | (top.max(-1) >= _LARGEST_FIELD)] = UNMEASURED
-    codes = label_codes(plane.cube, "rhythm")
+    codes = label_codes(cube, "rhythm")
     for zone, name in enumerate(NAMED_RHYTHMS):
         keys[rhythm == codes[name]] = zone
     keys[~(rhythm >= 0)] = NO_DATA

@@ -13,6 +13,7 @@ from parasweep.errors import InputError, located
 from parasweep.queries import patient
 from parasweep.queries.export import FilePath, Variables, to_csv, to_netcdf
 from parasweep.queries.selection import Cycle, Names, Nibs, matching, select
+from parasweep.queries.sensitivity import colouring_of, result_of, sobol_indices
 from parasweep.queries.summaries import describe_cell, label_names, label_shares, tongue
 
 if TYPE_CHECKING:
@@ -48,7 +49,11 @@ class ParasweepAccessor:
         self._cube, self._count_nibs, self._trace = cube, count_nibs, trace
 
     def sel(self, **point: Any) -> xr.Dataset:
-        """Select cells as `Dataset.sel` does, but let an error say which values the cube has."""
+        """Select cells as `Dataset.sel` does, but let an error say which values the cube has.
+
+        Samples may be chosen by any of their coordinates, such as a patient's name or a slice of
+        a sampled parameter.
+        """
         return select(self._cube, point)
 
     def mask(
@@ -100,9 +105,40 @@ class ParasweepAccessor:
     ) -> xr.DataArray:
         """Find the share of the computed cells with each label, by default over all axes but prc.
 
-        Each cell counts once, also on an uneven axis.
+        Each cell counts once, also on an uneven axis. A share over samples is of those that are
+        valid, and has the coordinates `stderr`, `lower` and `upper`: its standard error and its
+        95 % range.
         """
         return label_shares(self._cube, variable, over)
+
+    def sensitivity(self, variable: str | xr.DataArray) -> xr.Dataset:
+        """Estimate how much of a result's variance is due to each sampled parameter.
+
+        The cube must be sampled by the method "saltelli". A warning tells if it has too few
+        samples for this result.
+
+        Parameters
+        ----------
+        variable : str or DataArray
+            A numeric variable. Or a label such as "concealed_bigeminy" or a cycle such as "2:1",
+            for whether a cell lies in that zone. Or any numbers or mask along `sample`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The Sobol indices along `parameter` and any other axes. `first_order` is the share
+            that a parameter explains alone, and `total_order` includes its interactions. Their
+            95 % bootstrap ranges run from `first_order_lower` to `first_order_upper`, and
+            likewise for the total. A result that never varies has NaN.
+
+        Examples
+        --------
+        >>> spans = {"te_ts": {"low": 1, "high": 4}, "theta_ts": {"low": 0.3, "high": 0.4}}
+        >>> cube = parasweep.sweep(prc="pure", **spans, samples={"num": 1024, "method": "saltelli"})
+        >>> cube.parasweep.sensitivity("ectopic_fraction").total_order.values.round(2).tolist()
+        [0.99, 0.01]
+        """
+        return sobol_indices(self._cube, variable)
 
     def tongue(self, cycle: Cycle, along: str = "te_ts") -> xr.Dataset:
         """Find the `lower` and `upper` edge and the `width` of N:M entrainment along an axis.
@@ -410,6 +446,88 @@ class ParasweepAccessor:
         part = self.sel(**point)
         distance = part.parasweep.match(nib, heart_rate=heart_rate)
         return _plot("match", part.assign(distance=distance), ax, x, legend)
+
+    def plot_sensitivity(
+        self,
+        variable: str | xr.DataArray,
+        ax: Axes | None = None,
+        *,
+        legend: bool = True,
+        **point: Any,
+    ) -> Axes:
+        """Draw the indices of `sensitivity` as bars. Other arguments are as for `plot`."""
+        from parasweep.plotting.samples import draw_indices
+        from parasweep.plotting.style import axes_or_new
+
+        part, result = self._part_with(variable, point)
+        indices = sobol_indices(part, result)
+        return draw_indices(axes_or_new(ax, 0.45), part, indices, legend)
+
+    def plot_shares(self, variable: str = "rhythm", ax: Axes | None = None, **point: Any) -> Axes:
+        """Draw `shares` as bars, with their ranges. Other arguments are as for `plot`."""
+        from parasweep.plotting.samples import draw_shares
+        from parasweep.plotting.style import axes_or_new
+
+        part = self.sel(**point)
+        shares = label_shares(part, variable, None)
+        return draw_shares(axes_or_new(ax, 0.35), part, shares)
+
+    def plot_samples(
+        self,
+        variable: str | xr.DataArray,
+        *,
+        parameters: Sequence[str] | None = None,
+        **point: Any,
+    ) -> Figure:
+        """Draw a result against each sampled parameter, as dots and their mean.
+
+        Parameters
+        ----------
+        variable : str or DataArray
+            The result, as for `sensitivity`. Of a zone, the share of the samples in it is drawn.
+        parameters : list of str, optional
+            The parameters to show, by default all.
+        **point
+            Values of the other axes, as for `sel`.
+        """
+        from parasweep.plotting.samples import draw_scatter
+        from parasweep.plotting.style import open_figure
+
+        part, result = self._part_with(variable, point)
+        return draw_scatter(open_figure, part, result_of(part, result), parameters)
+
+    def plot_pairs(
+        self,
+        variable: str | xr.DataArray | None = None,
+        *,
+        parameters: Sequence[str] | None = None,
+        **point: Any,
+    ) -> Figure:
+        """Draw the samples in the plane of each pair of parameters, coloured by their zone.
+
+        Parameters
+        ----------
+        variable : str or DataArray, optional
+            Colour by this instead: a variable with labels, or a result as for `sensitivity`.
+        parameters : list of str, optional
+            Two to eight parameters to show, by default the first eight.
+        **point
+            Values of the other axes, as for `sel`.
+        """
+        from parasweep.plotting.samples import draw_pairs
+        from parasweep.plotting.style import open_figure
+
+        part, result = self._part_with(variable, point)
+        return draw_pairs(open_figure, part, colouring_of(part, result), parameters)
+
+    def _part_with(self, result: Any, point: dict[str, Any]) -> tuple[xr.Dataset, Any]:
+        """Select the same cells of the cube and of a result that is given as an array."""
+        part = _of_the_fit(self.sel(**point))
+        if isinstance(result, xr.DataArray):
+            chosen = [name for name in result.dims if name in part.coords]
+            changed = (n for n in chosen if part.sizes.get(n) != self._cube.sizes.get(n))
+            result = result.sel({name: part[name].to_numpy() for name in changed})
+        return part, result
 
     def plot_heart_rate(
         self,

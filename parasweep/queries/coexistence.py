@@ -12,22 +12,24 @@ import xarray as xr
 
 from parasweep.core.parameters import Array
 from parasweep.cubes import variables
+from parasweep.cubes.cells import coordinate
 from parasweep.cubes.spec import Spec, as_column
 from parasweep.errors import InputError, located, warn
-from parasweep.queries.curves import coordinate, curve_index, sweep_of
+from parasweep.queries.curves import curve_index, sweep_of
 
 PHASE = "initial_phase"
 MAP_STEPS, HEART_BEATS = 10**7, 10**5
-"""The default transients. A beat of the beat-by-beat models costs more, and ends no run early."""
+"""These are the default transients. A beat-by-beat model costs more, and ends no run early."""
 _SAME_EXPONENT = 1e-4  # Two orbits on one cycle agree in λ to 1e-6 or better.
+_CURVE = "number of the curve"
 _OF_CYCLE = ("cycle_sinus", "cycle_ectopic", "ectopic_fraction", "lyapunov")
 
 Results = Mapping[str, Array]
-"""Variables with the initial phases along the last axis."""
+"""Each variable has the initial phases along its last axis."""
 
 
 def coexisting(cube: xr.Dataset, transient: int | None) -> xr.DataArray:
-    """True only on evidence: sampled statistics differ by chance, and missing cells say nothing."""
+    """Mark cells only on evidence: statistics differ by chance, and missing cells say nothing."""
     if cube.sizes.get(PHASE, 0) < 2:
         raise InputError(
             f"this needs an {PHASE} axis of two or more values. The cube's axes: "
@@ -66,8 +68,10 @@ def coexisting(cube: xr.Dataset, transient: int | None) -> xr.DataArray:
 
 
 def _parameters(cube: xr.Dataset, spec: Spec) -> dict[str, xr.Variable]:
-    """What `_followed` needs of each cell."""
-    found = {"prc": curve_index(spec, cube).variable}
+    """Gather what `_followed` needs to know of each cell."""
+    found = {_CURVE: curve_index(spec, cube).variable}
+    for name in spec.sampled:  # Dask takes no text of variable width.
+        found[name] = (each := coordinate(cube, name)).copy(data=np.array(each.values.tolist()))
     for name, values in spec.axes.items():
         found[name] = coordinate(cube, name) if name in spec.dims else xr.Variable((), values[0])
     return found
@@ -86,7 +90,7 @@ def _differ(
 
 
 def _compare(results: Results, codes: dict[str, int]) -> tuple[Array, Array]:
-    """Where two proven cycles differ, and where outcomes differ that may not be final.
+    """Tell where two proven cycles differ, and where outcomes differ that may not be final.
 
     Neutral cycles are no attractors, and an orbit short of chaos may yet reach the cycle.
     """
@@ -109,16 +113,15 @@ def _varies(values: Array, among: Array, tolerance: float = 1e-12) -> Array:
 
 
 def _followed(cells: dict[str, Array], spec: Spec, transient: int) -> Results:
-    """The same cells after a longer transient. Those that are missing stay so."""
+    """Compute the same cells after a longer transient. Those that are missing stay so."""
     is_known = cells["regime" if "regime" in cells else "rhythm"] >= 0
     with located("transient"):
         spec.parameters["transient"].check(np.array([transient]))
     cells["transient"] = np.maximum(cells["transient"], transient)
-    for number in np.unique(cells["prc"]):
-        rows = is_known & (cells["prc"] == number)
-        curve = spec.curve_at(spec.index_of_curve(number))
-        columns = {name: as_column(cells[name][rows]) for name in spec.axes}
-        for name, values in spec.model.evaluate(columns, curve, spec.settings).items():
+    for number in np.unique(cells[_CURVE]):
+        rows = is_known & (cells[_CURVE] == number)
+        columns = {name: as_column(cells[name][rows]) for name in (*spec.axes, *spec.sampled)}
+        for name, values in spec.evaluate_cells(spec.index_of_curve(number), columns).items():
             if name in cells:
                 cells[name][rows] = values
     return cells

@@ -8,13 +8,14 @@ import xarray as xr
 from parasweep.core.prc import build_curve
 from parasweep.core.prc_input import RESAMPLE
 from parasweep.cubes import variables
+from parasweep.cubes.cells import coordinate
 from parasweep.cubes.spec import Spec, spec_of
 from parasweep.errors import InputError
 from parasweep.queries.selection import has_label
 
 
 def curve_index(spec: Spec, cells: xr.Dataset) -> xr.DataArray:
-    """For each of `cells`, the number of its curve among those of the sweep."""
+    """Find the number of each cell's curve, among those along the sweep's axes."""
     index = xr.DataArray(0)
     for name, size in zip(spec.curve_dims, spec.curve_shape, strict=True):
         place = {value: i for i, value in enumerate(spec.values[name].tolist())}
@@ -24,12 +25,6 @@ def curve_index(spec: Spec, cells: xr.Dataset) -> xr.DataArray:
         places = np.vectorize(place.__getitem__, otypes=[int])(given.values)
         index = index * size + xr.DataArray(places, dims=given.dims)
     return index
-
-
-def coordinate(cube: xr.Dataset, name: str) -> xr.Variable:
-    if name not in cube.coords:
-        raise InputError(f"the cube must keep its coordinate {name}: select without drop=True")
-    return cube[name].variable.to_base_variable()
 
 
 def sweep_of(cube: xr.Dataset) -> Spec:
@@ -42,18 +37,21 @@ def sweep_of(cube: xr.Dataset) -> Spec:
 
 
 def one_definition(cube: xr.Dataset) -> tuple[str, dict[str, Any]]:
-    """The name and definition of the one curve that a selection has, resamples aside."""
+    """Give the name and definition of the one curve that a selection has, resamples aside."""
     spec = sweep_of(cube)
     if not spec.curves:
         raise InputError(f"the model {spec.model.name} has no phase response curve")
     cube = cube.isel({RESAMPLE.name: 0}, missing_dims="ignore")
     index = curve_index(spec, cube)
-    if several := [str(name) for name, size in index.sizes.items() if size != 1]:
+    sample = {name: coordinate(cube, name) for name in spec.sampled_curve}
+    sizes = {name: size for each in (index, *sample.values()) for name, size in each.sizes.items()}
+    if several := [str(name) for name, size in sizes.items() if size != 1]:
         raise InputError(f"the cube has several curves: give a value of {', '.join(several)}")
-    name = cube["prc"].item() if "prc" in spec.dims else next(iter(spec.curves))
+    name = cube["prc"].item() if "prc" in (*spec.dims, *sample) else next(iter(spec.curves))
     if "fitted" in spec.curves[name]:
         return name, spec.curves[name]
-    return name, spec.definition_at(spec.index_of_curve(index.item()))
+    point = {key: values.values.item() for key, values in sample.items()}
+    return name, spec.definition_at(spec.index_of_curve(index.item()), point)
 
 
 def curve_dataset(cube: xr.Dataset) -> xr.Dataset:
@@ -82,7 +80,7 @@ def curve_dataset(cube: xr.Dataset) -> xr.Dataset:
 
 
 def certainty(cube: xr.Dataset, name: str | None) -> xr.DataArray:
-    """The share of the other resamples that agree with the first, which is the fit itself."""
+    """Find the share of the other resamples that agree with the first, which is the fit itself."""
     if cube.sizes.get(RESAMPLE.name, 0) < 2:
         raise InputError(
             "this needs a resample axis. Sweep a measured curve with `resamples`, such as 100"
@@ -102,7 +100,7 @@ def certainty(cube: xr.Dataset, name: str | None) -> xr.DataArray:
 
 
 def _same_zone(fit: xr.Dataset, others: xr.Dataset) -> xr.DataArray:
-    """As on the zone map, a cell that shows only some values of a triplet lies in its zone."""
+    """Compare zones. As on the map, a cell with only some values of a triplet lies in its zone."""
 
     def is_within(part: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
         found = part < 0

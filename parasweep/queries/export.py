@@ -13,9 +13,11 @@ from parasweep._io.files import user_file
 from parasweep._io.netcdf import write_netcdf
 from parasweep._io.text import not_a_formula
 from parasweep.cubes.variables import (
+    VALID,
     axes_of,
     labelled_variables,
     parameters_of,
+    sampled_parameters,
     variable,
     within_cell,
 )
@@ -68,8 +70,9 @@ def _chosen(cube: xr.Dataset, variables: Variables) -> xr.Dataset:
     if variables is None:
         return cube
     names = [variables] if isinstance(variables, str) else list(variables)
-    # An unfinished cube must not pass for a finished one.
-    names += ["computed"] * ("computed" in cube and "computed" not in names)
+    # An unfinished cube must not pass for a finished one, nor an invalid cell for a result.
+    marks = ["computed", *[VALID] * bool(sampled_parameters(cube))]
+    names += [mark for mark in marks if mark in cube and mark not in names]
     return cube[[variable(cube, name).name for name in names]]
 
 

@@ -8,11 +8,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from parasweep.core.parameters import Array
+from parasweep.core.parameters import Array, is_span
 from parasweep.core.prc import FAMILIES, NAMED_CURVES
 from parasweep.core.prc_input import RESAMPLE
+from parasweep.cubes.cells import coordinate, count_invalid
+from parasweep.cubes.sampling import LATIN_HYPERCUBE, SALTELLI, SOBOL
 from parasweep.cubes.spec import Version
-from parasweep.cubes.variables import axes_of, config_of, parameters_of
+from parasweep.cubes.variables import (
+    LABEL,
+    SAMPLE,
+    axes_of,
+    config_of,
+    has_samples,
+    parameters_of,
+    sampled_parameters,
+)
 from parasweep.errors import InputError, counted
 from parasweep.models.registry import BUILT_IN, built_in
 
@@ -28,13 +38,23 @@ REFERENCES = {
         "Glass L, Goldberger AL, Bélair J (1986). Dynamics of pure parasystole. Am J Physiol 251, "
         "H841–H847."
     ),
+    "Saltelli et al. 2010": (
+        "Saltelli A, Annoni P, Azzini I, Campolongo F, Ratto M, Tarantola S (2010). Variance based "
+        "sensitivity analysis of model output. Design and estimator for the total sensitivity "
+        "index. Comput Phys Commun 181, 259–270."
+    ),
     "Schulte-Frohlinde et al. 2002": (
         "Schulte-Frohlinde V, Ashkenazy Y, Goldberger AL, Ivanov PCh, Costa M, Morley-Davies A, "
         "Stanley HE, Glass L (2002). Complex patterns of abnormal heartbeats. Phys Rev E 66, "
         "031901."
     ),
 }
-"""Each is listed if the paragraph cites it in these words."""
+"""A reference is listed if the paragraph cites it in these words."""
+_DESIGNS = {
+    SOBOL: "from a scrambled Sobol sequence",
+    LATIN_HYPERCUBE: "in a Latin hypercube",
+    SALTELLI: "in the design of Saltelli et al. 2010, from {} points of a scrambled Sobol sequence",
+}
 _MOST_LISTED = 8
 
 
@@ -42,7 +62,10 @@ def methods(cube: xr.Dataset) -> str:
     if not {"model", "config", "versions"} <= cube.attrs.keys():
         raise InputError("the cube must have its attributes, as `open_cube` gives them")
     config, version = config_of(cube), Version.of_attrs(cube.attrs)
-    values = {name: cube[name].to_numpy().reshape(-1) for name in parameters_of(cube)}
+    names = (name for name in parameters_of(cube) if LABEL not in cube[name].attrs)
+    values = {name: cube[name].to_numpy().reshape(-1) for name in names}
+    if sampled := sampled_parameters(cube):
+        del values[SAMPLE], config["samples"]
     if dropped := [name for name in config if name not in values and _is_axis(name, config)]:
         raise InputError(
             f"the cube must keep its coordinate {dropped[0]}: select without drop=True"
@@ -65,10 +88,13 @@ def methods(cube: xr.Dataset) -> str:
             values.pop("nib_max", None)
     procedure = " ".join(sentences[1:])
     words = {name: values_in_words(each, _units(cube, name)) for name, each in values.items()}
+    if has_samples(cube):
+        words |= {name: _span_in_words(cube, name) for name in sampled}
     others = {
         name: words[name]
         for name, each in values.items()
         if name != "prc" and len(each) == 1 and f"{{{name}}}" not in procedure
+        if not (has_samples(cube) and name in sampled)
     }
     paragraph = " ".join(
         filter(
@@ -76,6 +102,7 @@ def methods(cube: xr.Dataset) -> str:
             [
                 sentences[0],
                 *_curves(cube, values),
+                _samples(cube, words),
                 _grid(cube, words),
                 _fixed(others),
                 procedure.format_map(words),
@@ -137,7 +164,7 @@ def _units(cube: xr.Dataset, name: str) -> str:
 
 def _curves(cube: xr.Dataset, values: Mapping[str, Array]) -> Iterator[str]:
     definitions = json.loads(cube.attrs.get("prc_definitions", "{}"))
-    names = values["prc"].tolist() if "prc" in values else list(definitions)
+    names = list(dict.fromkeys(values["prc"].tolist() if "prc" in values else definitions))
     for name in names:
         subject = "The phase response curve" + f" “{name}”" * (len(names) > 1 or name != "custom")
         yield f"{subject} was {_curve(name, definitions[name], values)}."
@@ -173,7 +200,7 @@ def _member(definition: Mapping[str, Any], values: Mapping[str, Array]) -> str:
     """Describe a member of a family. A parameter that is an axis is described with the grid."""
     parts = []
     for name in (each.name for each in FAMILIES[definition["family"]]):
-        if isinstance(value := definition[name], int | float):
+        if isinstance(value := definition.get(name), int | float):
             parts.append(f"{name} = {_number(value)}")
         elif len(values.get(name, ())) == 1:
             parts.append(f"{name} = {values_in_words(values[name])}")
@@ -182,9 +209,45 @@ def _member(definition: Mapping[str, Any], values: Mapping[str, Array]) -> str:
     return f"a member of the family {definition['family']} with {_listed(parts)}"
 
 
+def _span_in_words(cube: xr.Dataset, name: str) -> str:
+    """Say from where a parameter was sampled, or which values a table gave it."""
+    config, units = config_of(cube), _units(cube, name)
+    curves = json.loads(cube.attrs.get("prc_definitions", "{}")).values()
+    span = next((each[name] for each in (config, *curves) if is_span(each.get(name))), None)
+    if span:
+        ends, scale = [span["low"], span["high"]], " on a logarithmic scale" * ("log" in span)
+    elif len(distinct := np.unique(coordinate(cube, name))) > 2 and distinct.dtype.kind in "fiu":
+        ends, scale = distinct[[0, -1]].tolist(), ""
+    else:
+        return values_in_words(distinct, units)
+    return f"{_number(ends[0])} to {_number(ends[1])}{f' {units}' * bool(units)}{scale}"
+
+
+def _samples(cube: xr.Dataset, words: Mapping[str, str]) -> str:
+    if not has_samples(cube):
+        return ""
+    given, names = config_of(cube)["samples"], sampled_parameters(cube)
+    if "table" in given:
+        whole = len(given["table"][names[0]])
+        text = f"We took {counted(whole, 'sample')} from the rows of a table"
+    else:
+        whole = given["num"] * (len(names) + 2 if given["method"] == SALTELLI else 1)
+        way = _DESIGNS[given["method"]].format(f"{given['num']:,}")
+        text = f"We drew {counted(whole, 'sample')} {way}, with SciPy and the seed {given['seed']}"
+    parts = (f"the {cube[n].attrs.get('long_name', n)} ({n}), {words[n]}" for n in names)
+    text += f": {'; '.join(parts)}."
+    if cube.sizes[SAMPLE] != whole:
+        text += f" Of these, we selected {cube.sizes[SAMPLE]:,}."
+    if invalid := count_invalid(cube):
+        text += f" The model could not take the parameters of {counted(invalid, 'cell')}."
+    return text
+
+
 def _grid(cube: xr.Dataset, words: Mapping[str, str]) -> str:
     sizes = {name: size for name, size in axes_of(cube).items() if size > 1}
-    axes = []
+    is_sampled, axes = has_samples(cube), []
+    if is_sampled:
+        sizes.pop(SAMPLE, None)
     for name in (name for name in words if name in sizes):
         if name in ("prc", RESAMPLE.name):
             axes.append(f"the {sizes[name]:,} {'curves' if name == 'prc' else 'fits of the curve'}")
@@ -192,12 +255,14 @@ def _grid(cube: xr.Dataset, words: Mapping[str, str]) -> str:
             axes.append(f"the {cube[name].attrs.get('long_name', name)} ({name}) at {words[name]}")
     cells = math.prod(sizes.values())
     text = f"The grid had {cells:,} cells: {'; '.join(axes)}." if axes else "There was one cell."
+    if is_sampled:
+        text = text.replace("The grid", "At each sample, a grid") if axes else ""
     if not cube.attrs.get("complete"):
         done = (
             f", with {int(cube['computed'].sum()):,} cells computed" if "computed" in cube else ""
         )
         text += f" The sweep was unfinished{done}."
-    return text
+    return text.strip()
 
 
 def _fixed(words: Mapping[str, str]) -> str:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from parasweep.core.parameters import Array, Parameter, is_list, one_value
 from parasweep.cubes import variables
+from parasweep.cubes.variables import SAMPLE
 from parasweep.errors import InputError, warn
 from parasweep.queries.selection import nib_shares, select
 from parasweep.queries.summaries import label_names
@@ -21,7 +22,7 @@ def is_histogram(given: Any) -> bool:
 
 
 def as_histogram(given: Any) -> dict[int, float]:
-    """The share of each NIB."""
+    """Turn any form of histogram into the share of each NIB."""
     if isinstance(given, xr.DataArray):
         given = given.to_series() if given.ndim == 1 else given.values
     if not hasattr(given, "items"):
@@ -39,7 +40,7 @@ def as_histogram(given: Any) -> dict[int, float]:
 
 
 def distance(cube: xr.Dataset, histogram: Mapping[int, float]) -> xr.DataArray:
-    """The total variation distance. The NIB values that the cube does not resolve are one class."""
+    """Compute the total variation distance. NIB values beyond the cube's cap are one class."""
     probability = variables.variable(cube, "nib_prob")
     if "nib" not in probability.dims:
         raise InputError("this needs the probabilities of all NIB values: select none along nib")
@@ -61,7 +62,7 @@ def distance(cube: xr.Dataset, histogram: Mapping[int, float]) -> xr.DataArray:
 
 
 def best_cells(cube: xr.Dataset, distances: xr.DataArray, count: int) -> pd.DataFrame:
-    """The nearest first, found block by block."""
+    """List the nearest cells in order, which are found block by block."""
     if distances.chunks:
         nearest = _nearest_in_blocks(distances, count)
     else:
@@ -70,7 +71,11 @@ def best_cells(cube: xr.Dataset, distances: xr.DataArray, count: int) -> pd.Data
     index = {dim: xr.Variable("cell", i) for dim, i in zip(distances.dims, places, strict=False)}
     names = [name for name in ("nib_top", "ectopic_fraction", "rhythm", "regime") if name in cube]
     cells = cube[names].assign(distance=distances).isel(index).compute()
-    columns = {str(name): cells[name] for name in (*distances.dims, "distance")}
+    shown = list(distances.dims)
+    if variables.has_samples(cube):
+        along = (name for name in variables.parameters_of(cube) if cube[name].dims == (SAMPLE,))
+        shown += [name for name in along if name != SAMPLE]
+    columns = {str(name): cells[name] for name in (*shown, "distance")}
     labelled = variables.labelled_variables(cells)
     columns |= {
         name: label_names(cells, name) if name in labelled else cells[name]
@@ -88,7 +93,7 @@ def _nearest_in_blocks(distances: xr.DataArray, count: int) -> Array:
     import dask  # The accessor alone must load nothing heavy.
 
     def nearest(block: Array, corner: tuple[int, ...]) -> Array:
-        """Distances and places in the whole, as two rows."""
+        """Give a block's least distances and their places in the whole cube, as two rows."""
         order = np.argsort(block, axis=None, kind="stable")[:count]
         places = np.add(np.transpose(np.unravel_index(order, block.shape)), corner)
         return np.array([block.flat[order], np.ravel_multi_index(tuple(places.T), shape)])
@@ -109,7 +114,7 @@ def _nearest_in_blocks(distances: xr.DataArray, count: int) -> Array:
 RATE = "heart_rate"
 BURDEN = {"long_name": "PVCs over all beats", "units": "1"}
 _NEAR_ENOUGH = 0.025
-"""In θ/t_S or the delay over t_S. Farther from a value of the axis, a rate has no cell."""
+"""A rate has no cell if its θ/t_S, or its delay over t_S, is farther than this from the axis."""
 _SECONDS = {"units": "s", "at_least": 0, "at_most": 30}
 
 
@@ -120,6 +125,8 @@ def by_heart_rate(
     for name, value in times.items():
         bounds: dict[str, Any] = _SECONDS | ({"above": 0} if name == "te" else {})
         times[name] = one_value(Parameter(name, name, **bounds), value)
+    if {"te_ts", "theta_ts", "conduction_ts", "ts", *times} & {*variables.sampled_parameters(cube)}:
+        variables.refuse_samples(cube, "a line of heart rates")
     if "te_ts" in cube.dims:
         line = _through_the_map(cube, times)
     elif "ts" in cube.dims:
@@ -133,7 +140,7 @@ def by_heart_rate(
 
 
 def _through_the_map(cube: xr.Dataset, times: Mapping[str, float]) -> xr.Dataset:
-    """Each t_E/t_S is one rate. At each, the other times are other shares of t_S."""
+    """Pick a cell for each t_E/t_S, which is one rate and makes each time another share of t_S."""
     ts = times["te"] / cube["te_ts"].values
     places, has_cell = {"te_ts": np.arange(len(ts))}, np.ones(len(ts), bool)
     for name in [name for name in times if name != "te"]:
@@ -159,9 +166,10 @@ def _through_the_map(cube: xr.Dataset, times: Mapping[str, float]) -> xr.Dataset
 
 
 def burden(cube: xr.Dataset) -> xr.DataArray:
-    """A PVC that blocks a sinus beat leaves the number of beats as it was. Any other adds one."""
+    """Compute the PVCs' share of all beats. One that blocks no sinus beat adds to their number."""
     fraction, probability = (variables.variable(cube, n) for n in ("ectopic_fraction", "nib_prob"))
-    if "te_ts" in cube.coords and not np.any(cube.coords.get("conduction_ts", 0)):
+    is_map = "te_ts" in cube.coords and variables.LABEL not in cube["te_ts"].attrs
+    if is_map and not np.any(cube.coords.get("conduction_ts", 0)):
         return fraction
     if variables.config_of(cube).get("interpolated") == "skip":
         raise InputError("a burden needs every sinus beat, but the cube has `interpolated: skip`")

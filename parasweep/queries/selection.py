@@ -10,24 +10,43 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from parasweep.core.parameters import Array, Parameter, number, one_value
-from parasweep.cubes.variables import label_codes, variable
+from parasweep.core.parameters import Array, Parameter, check_keys, number, one_value
+from parasweep.cubes.variables import SAMPLE, has_samples, label_codes, variable
 from parasweep.errors import InputError, located, unknown
 
 _MOST_LISTED = 8
 
 
 def select(cube: xr.Dataset, point: Mapping[str, Any]) -> xr.Dataset:
-    """As `Dataset.sel`, with values, lists and slices. A fixed parameter may be named too."""
-    indices = {}
+    """Select as `Dataset.sel` does, by values, lists and slices.
+
+    A fixed parameter may be named too, and so may a coordinate of the samples.
+    """
+    check_keys(point, map(str, cube.coords), "parameter")
+    indices, of_samples = {}, {}
     for name, wanted in point.items():
-        if name not in cube.coords:
-            raise unknown("parameter", name, map(str, cube.coords))
+        if name != SAMPLE and has_samples(cube) and cube[name].dims == (SAMPLE,):
+            of_samples[name] = wanted
+            continue
         with located(name):
             found = _indices(cube[name].to_numpy().reshape(-1), wanted)
         if name in cube.dims:
             indices[name] = found
-    return cube.isel(indices)
+    cube = cube.isel(indices)
+    for name, wanted in of_samples.items():
+        with located(name):
+            rows = _rows_with(cube[name].to_numpy().reshape(-1), wanted)
+        cube = cube.isel({SAMPLE: rows}, missing_dims="ignore")
+    is_named = any(not (isinstance(v, slice) or np.ndim(v)) for v in of_samples.values())
+    return cube.squeeze(SAMPLE) if is_named and cube.sizes.get(SAMPLE) == 1 else cube
+
+
+def _rows_with(values: Array, wanted: Any) -> Array:
+    """Find all samples with some values. Unlike an axis, they may repeat a value or lack one."""
+    values = values.astype(str) if values.dtype == object else values
+    distinct, kind_of = np.unique(values, return_inverse=True)
+    known = distinct[~np.isnan(distinct)] if distinct.dtype.kind == "f" else distinct
+    return np.flatnonzero(np.isin(kind_of, np.arange(len(known))[_indices(known, wanted)]))
 
 
 def _indices(values: Array, wanted: Any) -> int | slice | list[int]:
@@ -61,7 +80,7 @@ def _number(values: Array, wanted: Any) -> float:
 
 
 def _between(values: Array, ends: slice) -> slice | list[int]:
-    """Both ends are included, in whatever order the axis runs."""
+    """Find the values from one end to the other, both included, in whatever order they run."""
     if values.dtype.kind not in "fiu":
         first, last = (
             None if end is None else _index(values, end) for end in (ends.start, ends.stop)
@@ -139,7 +158,7 @@ def has_cycle(cube: xr.Dataset, cycle: Cycle) -> xr.DataArray:
 
 
 def has_nibs(cube: xr.Dataset, nibs: Nibs, exact: bool) -> xr.DataArray:
-    """Where all the values occur, and with `exact`, no other."""
+    """Tell where all the values occur, and with `exact`, no other."""
     values = _listed(nibs)
     if not values or not all(isinstance(each, Integral) and int(each) >= 0 for each in values):
         raise InputError(f"nib: expected whole numbers from 0, such as [1, 4, 6], not {nibs!r:.60}")
@@ -155,7 +174,7 @@ def has_nibs(cube: xr.Dataset, nibs: Nibs, exact: bool) -> xr.DataArray:
 def has_shares(
     cube: xr.Dataset, given: Mapping[Any, Any], exact: bool, within: float
 ) -> xr.DataArray:
-    """Where each value has about its share. Shares that add up to far more than 1 are counts."""
+    """Tell where each value has about its share. Shares that add up to far over 1 are counts."""
     within = one_value(Parameter("within", "", at_least=0), within)
     with located("nib"):
         shares = nib_shares(given)
@@ -166,7 +185,7 @@ def has_shares(
 
 
 def nib_shares(given: Any) -> dict[int, float]:
-    """From the `items` of a histogram. JSON has made text of the keys of a stored one."""
+    """Read the `items` of a histogram, whose keys may be text if it was stored as JSON."""
     shares = {number(nib): number(weight) for nib, weight in given.items()}
     if any(nib < 0 or nib % 1 for nib in shares) or min(shares.values(), default=0) < 0:
         raise InputError("expected whole NIB values from 0, each with a count or share from 0")

@@ -9,10 +9,14 @@ import xarray as xr
 
 from parasweep.core.parameters import Array
 from parasweep.cubes import variables
+from parasweep.cubes.cells import is_valid, why_invalid
+from parasweep.cubes.sampling import SALTELLI
+from parasweep.cubes.variables import SAMPLE, VALID
 from parasweep.errors import InputError
 from parasweep.queries.selection import Cycle, has_cycle, has_label, select
 
 MISSING = "missing"
+_Z = 1.959964  # A normal distribution has 95 % within so many standard deviations.
 
 
 def label_names(cube: xr.Dataset, name: str) -> xr.DataArray:
@@ -32,21 +36,63 @@ def label_names(cube: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def label_shares(cube: xr.Dataset, name: str, over: str | Sequence[str] | None) -> xr.DataArray:
-    """Of the cells that have a value, the share with each label. NaN where none has."""
+    """Find each label's share of the cells that have a value, or NaN where none has one."""
     codes = variables.label_codes(cube, name)
     if over is None:
         over = [each for each in variables.axes_of(cube) if each != "prc"]
     dims = [variables.axis(cube, each).name for each in ([over] if isinstance(over, str) else over)]
     wanted = xr.DataArray(list(codes.values()), coords={name: list(codes)}, dims=name)
-    counts = (cube[name].rename(None) == wanted).sum(dims)
+    matches = cube[name].rename(None) == wanted
+    counts = matches.sum(dims)
     known = counts.sum(name)
     shares = (counts / known.where(known > 0)).rename("share").drop_attrs(deep=False)
+    if variables.has_samples(cube) and SAMPLE in dims:
+        by_sample = matches.sum([each for each in dims if each != SAMPLE], dtype=np.int32)
+        shares = shares.assign_coords(_errors(cube, by_sample, shares, name))
     return shares.assign_attrs(long_name=f"share of the cells with each {name}", units="1")
+
+
+def _errors(
+    cube: xr.Dataset, counts: xr.DataArray, shares: xr.DataArray, name: str
+) -> dict[str, xr.Variable]:
+    """Give each share a standard error, and Wilson's 95 % interval, which holds near 0 too.
+
+    The cells of one sample are not independent, and nor are the points of one of Saltelli's base
+    samples. So the error comes from how these groups differ, as in cluster sampling.
+    """
+    counts = counts.reset_coords(drop=True)
+    if cube[SAMPLE].attrs[variables.SAMPLING] == SALTELLI and cube.sizes[SAMPLE]:
+        group = len(variables.sampled_parameters(cube)) + 2
+        whole = np.arange((int(cube[SAMPLE].max()) // group + 1) * group)
+        counts = counts.drop_duplicates(SAMPLE).reindex({SAMPLE: whole}, fill_value=0)
+        counts = counts.drop_vars(SAMPLE).coarsen({SAMPLE: group}).reduce(np.sum)
+    cells = counts.sum(name)
+    groups = (cells > 0).sum(SAMPLE)
+    groups = groups.where(groups > 1)
+    scatter = ((counts - shares * cells) ** 2).sum(SAMPLE) * groups / (groups - 1)
+    variance = scatter / cells.sum(SAMPLE, dtype=float).where(groups > 1) ** 2
+    spread = shares * (1 - shares)
+    # This is z² over the number of independent cells that would have the same variance.
+    weight = _Z**2 * (variance / spread.where(spread > 0)).fillna(1 / groups)
+    middle = (shares + weight / 2) / (1 + weight)
+    half = (weight * spread + weight**2 / 4) ** 0.5 / (1 + weight)
+    found = {
+        "stderr": (variance**0.5, "standard error of the share"),
+        "lower": ((middle - half).clip(0, shares), "lower end of the share's 95 % range"),
+        "upper": ((middle + half).clip(shares, 1), "upper end of the share's 95 % range"),
+    }
+    return {
+        key: xr.Variable(each.dims, each.data, {"long_name": words, "units": "1"})
+        for key, (values, words) in found.items()
+        for each in [values.transpose(*shares.dims)]
+    }
 
 
 def tongue(cube: xr.Dataset, cycle: Cycle, along: str) -> xr.Dataset:
     inside = has_cycle(cube, cycle) & has_label(cube, "regime", "entrained")
     along = "tau" if along == "te_ts" and "tau" in cube.dims and along not in cube.coords else along
+    if along == SAMPLE or along in variables.sampled_parameters(cube):
+        variables.refuse_samples(cube, f"a tongue along {along}", "use shares or sensitivity")
     coordinate = variables.axis(cube, along)
     if coordinate.dtype.kind not in "fiu" or coordinate.size < 2:
         raise InputError(
@@ -75,7 +121,7 @@ def tongue(cube: xr.Dataset, cycle: Cycle, along: str) -> xr.Dataset:
 
 
 def _cell_widths(coordinate: xr.DataArray) -> xr.DataArray:
-    """Each cell reaches halfway to its neighbours, and no further than the ends of the axis."""
+    """Let each cell reach halfway to its neighbours, and no further than the axis does."""
     order = np.argsort(coordinate.to_numpy())
     rising = np.pad(coordinate.to_numpy()[order], 1, mode="edge")
     widths = np.empty(len(order))
@@ -111,10 +157,14 @@ def findings(cell: xr.Dataset) -> Iterator[tuple[str, str]]:
     labels = {
         name: label_names(cell, name).item() for name in sorted(variables.labelled_variables(cell))
     }
+    if not is_valid(cell):
+        yield "result", f"none: {why_invalid(cell) or 'the model cannot take this combination'}"
+        return
     if MISSING in labels.values():
         yield "result", "none: the cell has not been computed, or was masked"
         return
     told = {*labels, "computed", "obeys_rules", "nib_overflow", "nib_distinct"}
+    told |= {VALID} if variables.sampled_parameters(cell) else set()
     if {"cycle_sinus", "cycle_ectopic", "regime"} <= set(cell) and cell["cycle_sinus"] > 0:
         labels["regime"] += f", {int(cell['cycle_sinus'])}:{int(cell['cycle_ectopic'])}"
         told.add("steps")
