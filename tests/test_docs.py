@@ -92,6 +92,9 @@ def test_the_schema_is_one_and_accepts_every_example():
         assert complaints(parse_yaml(text)) == complaints(yaml.safe_load(text)) == []
 
 
+ONE_ROW = {"te_ts": [2], "theta_ts": [0.4]}
+
+
 def sweep(**keys):
     return {"sweeps": {"mine": {"prc": "B", "te_ts": [2, 3], "theta_ts": 0.4} | keys}}
 
@@ -107,6 +110,10 @@ def sweep(**keys):
         ({"records": {"a": "a.csv"}, "cohort": None}, True),
         ({"records": {"a": "a.csv"}, "cohort": {"include": {"a": 1, "b": {"one_of": "x"}}}}, True),
         ({"records": {"a": "a.csv"}, "cohort": {"include": {"a": {"min": 1}}}}, False),
+        (sweep(theta_ts={"low": 0.2, "high": 0.6, "log": True}, samples="1e2"), True),
+        ({"sweeps": {"mine": {"prc": "B", "samples": {"table": ONE_ROW}}}}, True),
+        (sweep(theta_ts={"low": 0.2}, samples=8), False),
+        (sweep(theta_ts={"low": 0.2, "high": 0.6}, samples={"num": 8, "method": "grid"}), False),
         ({"sweep": {}}, False),
         (sweep(theta=0.4), False),
         (sweep(theta_ts=1), False),

@@ -17,6 +17,8 @@ from parasweep._io.settings import MAX_CONFIG_BYTES
 from parasweep.core.model import Model
 from parasweep.core.parameters import MAX_AXIS_LENGTH, Parameter
 from parasweep.core.prc import FAMILIES, NAMED_CURVES
+from parasweep.cubes import sample_table as table
+from parasweep.cubes.sampling import MAX_SAMPLES
 from parasweep.cubes.spec import MAX_CELLS, MAX_CURVES
 from parasweep.models.circle.model import CIRCLE_MODELS
 from parasweep.models.heart import mechanism, rests
@@ -110,6 +112,8 @@ def config() -> str:
         ("Cells in a sweep, if the disk has room for them", f"{MAX_CELLS:,}"),
         ("Values on an axis", f"{MAX_AXIS_LENGTH:,}"),
         ("Curves in a sweep, counting those along PRC axes", f"{MAX_CURVES:,}"),
+        ("Samples, times the curves along PRC axes", f"{MAX_SAMPLES:,}"),
+        ("A table of samples", f"{table.MAX_ROWS:,} rows, and {table.MAX_BYTES / 1e6:g} MB"),
         ("A config file, a curve's table or a model's file", f"{MAX_CONFIG_BYTES / 1e6:g} MB"),
     ]
     return _page(
@@ -121,6 +125,11 @@ def config() -> str:
         _keys(known["sweep"]),
         "Each parameter is one value, a list, or a range with these keys.",
         _keys(known["axis"]),
+        "## Samples",
+        "A parameter with these keys is [sampled](../samples.md).",
+        _keys(known["span"]),
+        "The sweep's key `samples` is then a number of Sobol points, or has these keys.",
+        _keys(known["samples"]),
         "## A curve",
         "A curve has one of `measured`, `family`, `points` and `file`. With `family`, it also "
         "takes [that family's parameters](models.md#curves). The keys from `columns` on are for "

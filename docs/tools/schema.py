@@ -7,6 +7,7 @@ from parasweep.core.measured import keys as measured
 from parasweep.core.parameters import Parameter
 from parasweep.core.prc import FAMILIES, NAMED_CURVES
 from parasweep.core.prc_input import SOURCE_KEYS
+from parasweep.cubes.sampling import METHODS, NUM, SEED
 from parasweep.models.registry import BUILT_IN, model_named
 from parasweep.pipeline.config import Config
 
@@ -20,11 +21,21 @@ _RANGE = {
     "num": "The number of values.",
     "step": "The distance between values, in place of `num`. The steps must hit `stop`.",
 }
+_SPAN = {
+    "low": "The lowest value to sample.",
+    "high": "The highest value to sample.",
+    "log": "Whether to sample evenly in the logarithm.",
+}
+_SAMPLES = {
+    "method": "How the points are drawn.",
+    "table": "A file with a sample in each row, in place of the keys above.",
+}
 _BOUNDS = {"at_least": "minimum", "above": "exclusiveMinimum"}
 _BOUNDS |= {"at_most": "maximum", "below": "exclusiveMaximum"}
 _OF_ANY_SWEEP = {
     "model": "The name of your own model, or of one that is built in.",
     "prc": "A curve's name or its definition, if the model takes one. A list of them is an axis.",
+    "samples": "The number of samples, or the keys that say how they are made.",
     "figures": "Settings for this sweep's maps, which override the config's own key by key.",
 }
 
@@ -38,7 +49,7 @@ def _closed(properties: Schema, **more: Any) -> Schema:
 
 
 def _or_a_name(names: Any) -> Schema:
-    """Editors offer the names, and accept a user's own."""
+    """Let editors offer the names, and accept a user's own too."""
     return {"anyOf": [{"enum": list(names)}, {"type": ["string", "number"]}]}
 
 
@@ -47,7 +58,7 @@ def sentence(parameter: Parameter) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
-def _parameter(parameter: Parameter, kind: str = "axis") -> Schema:
+def _parameter(parameter: Parameter, kind: str = "values") -> Schema:
     words: Schema = {"description": sentence(parameter)}
     words |= {} if parameter.default is None else {"default": parameter.default}
     if parameter.choices:
@@ -66,9 +77,18 @@ def _curve() -> Schema:
     keys["outliers"] |= {"enum": list(measured.OUTLIERS), "default": measured.OUTLIERS[0]}
     keys |= {each.name: _parameter(each, "number") for each in measured.NUMBERS}
     for each in (parameter for family in FAMILIES.values() for parameter in family):
-        keys[each.name] = {"description": sentence(each)} | _ref("axis")
+        keys[each.name] = {"description": sentence(each)} | _ref("values")
     # A cube's own config holds these, and can be run again.
     return _closed(keys, patternProperties={"^(cubics|fitted|measurements)$": {}})
+
+
+def _samples() -> Schema:
+    keys = {each.name: _parameter(each, "number") for each in (NUM, SEED)}
+    keys |= {name: {"description": words} for name, words in _SAMPLES.items()}
+    keys["method"] |= {"enum": list(METHODS), "default": METHODS[0]}
+    keys["table"]["type"] = ["string", "object", "array"]
+    samples = _closed(keys, patternProperties={"^(checksum|labels)$": {}}) | _NUMBER
+    return samples | {"type": ["number", "string", "object"]}
 
 
 def _sweeps() -> Schema:
@@ -80,9 +100,11 @@ def _sweeps() -> Schema:
     general["model"] |= _or_a_name(BUILT_IN) | {"default": "map"}
     curve = {"anyOf": [_or_a_name(NAMED_CURVES), _ref("curve")]}
     general["prc"] |= {"anyOf": [curve, {"type": "array", "items": curve}]}
+    general["samples"] |= _ref("samples")
     general["figures"] |= _ref("FigureSettings")
 
-    cases = []
+    cases, table = [], {"type": "object", "required": ["table"]}
+    has_table = {"required": ["samples"], "properties": {"samples": table}}
     for model in models:
         keys = {name: {} for name in general if name != "prc" or model.takes_prc}
         for each in model.parameters[::-1]:
@@ -91,7 +113,8 @@ def _sweeps() -> Schema:
         needed = ["prc"] * model.takes_prc + [p.name for p in model.parameters if p.default is None]
         named = {"properties": {"model": {"const": model.name}}}
         named |= {} if model.name == "map" else {"required": ["model"]}
-        cases.append({"if": named, "then": _closed(keys, required=needed)})
+        unless_in_table = {"if": has_table, "else": {"required": needed}}
+        cases.append({"if": named, "then": _closed(keys, **unless_in_table)})
     sweep = {"type": "object", "properties": general, "allOf": cases}
     return {"sweep": sweep} | {name: _parameter(each) for name, each in sorted(shared.items())}
 
@@ -102,6 +125,10 @@ def config_schema() -> Schema:
     ends = {key: {"description": words} | _ref("number") for key, words in _RANGE.items()}
     axis = _closed(ends, required=["start", "stop"], items=_ref("number")) | _NUMBER
     axis["type"] = ["number", "string", "array", "object"]
+    span = {key: {"description": words} | _ref("number") for key, words in _SPAN.items()}
+    span["log"] = {"description": _SPAN["log"], "type": "boolean", "default": False}
+    known |= {"span": _closed(span, required=["low", "high"]), "samples": _samples()}
+    known["values"] = {"anyOf": [_ref("axis"), _ref("span")]}
     known |= {"number": _NUMBER, "axis": axis, "curve": _curve(), **_sweeps()}
     top["prcs"]["additionalProperties"] = _ref("curve")
     top["sweeps"]["additionalProperties"] = _ref("sweep")

@@ -24,6 +24,7 @@ _SECONDS_WORTH_A_LOCAL_JOB = 3
 _MOST_JOBS = 2000  # Beyond this, Snakemake's scheduler is slower than longer jobs.
 
 _COPIES_OF_A_BLOCK = 4 + BLOCKS_HELD
+_NUMBERS_TO_MATCH = 32
 _START_UP_SECONDS = 180
 _SAFETY = 8  # Cells with no cycle, on a CPU with narrow vectors, against the estimate.
 _CHECKED_BYTES_PER_SECOND = 50e6
@@ -85,8 +86,14 @@ def _count_jobs(seconds: float, execution: Execution, cores: int | None, threads
 def memory_mb(build: Build, threads: int) -> int:
     spec = build.spec
     block = math.prod(build.layout.block) * spec.bytes_per_cell
-    per_thread = _COPIES_OF_A_BLOCK * block + spec.model.scratch_bytes(spec.axes, spec.settings)
-    return START_UP_MB + math.ceil(threads * per_thread / 1e6)
+    per_thread = _COPIES_OF_A_BLOCK * block + spec.model.scratch_bytes(spec.typical, spec.settings)
+    return START_UP_MB + math.ceil((threads * per_thread + bytes_of_samples(spec)) / 1e6)
+
+
+def bytes_of_samples(spec: Spec) -> int:
+    """Allow for a sweep's points, and for those of an older cube with which they are matched."""
+    rows = math.prod(spec.shape[: len(spec.leading_dims)]) if spec.samples else 0
+    return rows * 8 * (3 * len(spec.sampled) + _NUMBERS_TO_MATCH)
 
 
 def minutes_to_publish(build: Build) -> int:

@@ -19,7 +19,7 @@ from parasweep.cohorts.settings import CohortSettings
 from parasweep.core.parameters import check_names, number
 from parasweep.core.prc_input import resolve_curves
 from parasweep.cubes.build import Build
-from parasweep.cubes.reuse import Neighbours
+from parasweep.cubes.reuse import Neighbours, samples_at
 from parasweep.cubes.spec import Spec, resolve_sweep
 from parasweep.cubes.store import HOW_TO_UPLOAD, Location
 from parasweep.errors import InputError, located, warn
@@ -121,7 +121,7 @@ class Sweep:
     location: Location
     figure_settings: FigureSettings
     figures: dict[str, list[str]]
-    """The file names that each figure job writes."""
+    """These are the names of the files that each figure job writes."""
     model_file: str | None
 
 
@@ -273,10 +273,12 @@ def _sweep(config: Config, name: str, folder: Path, model_files: Mapping[str, st
         raise InputError(f"the folder {name!r} holds other results. Choose another name")
     keys = dict(config.sweeps[name])
     own_figures = keys.pop("figures", None) or {}
-    spec = resolve_sweep(keys, config.prcs)
     location = Location.at(folder / CUBE)
+    spec = resolve_sweep(keys, config.prcs, samples_at(location))
     with located("figures"):
         own = validate(FigureSettings, own_figures)
+        if spec.samples and (own.axes or own.outlines):
+            raise InputError("a sampled sweep has no maps, so it takes neither axes nor outlines")
         settings = config.figures.model_copy(update=own.model_dump(exclude_unset=True))
         figures = plan_figures(spec, settings)
         if settings.outlines:

@@ -98,6 +98,10 @@ def draw_figure(
         return
     if kind == CURVE:
         save(_curve_figure(spec, curve_name(spec, job)), stem)
+    elif spec.samples:
+        from parasweep.pipeline.sample_figures import sample_figure  # Maps start without it.
+
+        save(sample_figure(kind, cube.isel(view.held), spec), stem)
     elif kind in LINES:
         save(_lines_figure(kind, cube, view), stem)
     else:

@@ -9,12 +9,14 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import re
 import shutil
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, redirect_stderr, redirect_stdout
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from parasweep.pipeline.overview import Overview
 
 _OVERVIEW = ".overview"
+_NOT_IN_YAML = re.compile("[\x7f-\xa0\u2000-\u202f\ud800-\udfff\ufeff\ufffe\uffff]")
 
 
 def _remark(line: str) -> None:
@@ -53,6 +56,25 @@ def _sweep(jobs: Path, name: str) -> tuple[SweepPlan, Path]:
     return job.sweep, job.note.parent
 
 
+def _points_file(jobs: Path, name: str) -> Path:
+    return jobs / "cube" / f"{name}.points.npz"
+
+
+def save_points(jobs: Path, name: str, points: Mapping[str, Any]) -> None:
+    """Hand drawn points to the job that lays out the checkpoint, whose node might draw others."""
+    import numpy as np
+
+    (file := _points_file(jobs, name)).parent.mkdir(parents=True, exist_ok=True)
+    np.savez(file, *points.values(), names=list(points))
+
+
+def _saved_point(file: Path, parameter: str) -> Any:
+    import numpy as np
+
+    with np.load(file) as saved:
+        return saved[f"arr_{saved['names'].tolist().index(parameter)}"]
+
+
 def _prepare(jobs: Path, name: str, sweep: SweepPlan) -> None:
     """Lay out the checkpoint, or put a finished cube back, once for all jobs of this run."""
     from parasweep.cubes.build import Build, check_same_model
@@ -65,7 +87,9 @@ def _prepare(jobs: Path, name: str, sweep: SweepPlan) -> None:
     with locked(done.with_suffix(".lock")):
         if done.exists():  # Another job has done it while this one waited.
             return
-        spec, location = parse_sweep(sweep.config, {}), Location(sweep.cube)
+        points = _points_file(jobs, name)
+        read = partial(_saved_point, points) if points.exists() else None
+        spec, location = parse_sweep(sweep.config, {}, read), Location(sweep.cube)
         build = Build(location, spec, block_cells=sweep.block_cells, afresh=sweep.afresh)
         if sweep.checkpoint:
             check_same_model(build, sweep.checkpoint)
@@ -74,6 +98,7 @@ def _prepare(jobs: Path, name: str, sweep: SweepPlan) -> None:
         if not build.is_finished() and (line := build.prepare()):
             print(f"{name}: {line}")
         done.touch()
+        points.unlink(missing_ok=True)
 
 
 def compute_shards(jobs: Path, name: str, part: str, threads: int) -> None:
@@ -143,6 +168,12 @@ def publish_cube(jobs: Path, name: str, threads: int) -> None:
         _remark(f"Published {sweep.cube}.")
     if not (cube := read_cube(sweep.cube)):
         raise InputError(f"there is no cube at {sweep.cube}. Run again")
+    if cube.spec and cube.spec.samples:
+        from parasweep.cubes.cells import invalid_note
+        from parasweep.cubes.reader import open_stored
+
+        if note := invalid_note(open_stored(cube)):
+            print(f"{name}: {note}")
     _remove_outdated_figures(sweep, folder / "figures")
     write_text(folder / SWEEP_FILE, sweep_yaml(name, sweep, cube))
 
@@ -154,7 +185,12 @@ def sweep_yaml(name: str, sweep: SweepPlan, cube: StoredCube) -> str:
     """
     config: dict[str, Any] = {"models": [sweep.model_file]} if sweep.model_file else {}
     config["sweeps"] = {name: json.loads(cube.attrs["config"])}
-    text = yaml.safe_dump(config, sort_keys=False, default_flow_style=None)
+    if cube.spec and cube.spec.samples and not cube.spec.samples.design:
+        # JSON is YAML too. It is far quicker for a table, and quotes a name such as 1e5.
+        text = json.dumps(config, ensure_ascii=False) + "\n"
+        text = _NOT_IN_YAML.sub(lambda sign: f"\\u{ord(sign[0]):04x}", text)
+    else:
+        text = yaml.safe_dump(config, sort_keys=False, default_flow_style=None)
     return f"# The model's {cube.version}.\n{text}"
 
 

@@ -24,10 +24,11 @@ from parasweep.cubes.layout import FEWEST_FOR_OVERVIEW
 from parasweep.cubes.spec import Spec
 from parasweep.cubes.status import check_disk, estimate
 from parasweep.cubes.stored import SWEEP_FILE
+from parasweep.cubes.variables import SAMPLE
 from parasweep.errors import InputError, counted, tell
 from parasweep.pipeline import cluster
 from parasweep.pipeline.config import Project, Sweep
-from parasweep.pipeline.jobs import show_in_report, sweep_yaml
+from parasweep.pipeline.jobs import save_points, show_in_report, sweep_yaml
 from parasweep.pipeline.made_from import NOTE, code_of
 from parasweep.pipeline.many_records import ManyRecords
 from parasweep.pipeline.plan import REPORT_LINKS, START_UP_MB, Job, Part, Plan, SweepPlan
@@ -38,9 +39,9 @@ from parasweep.plotting.view import HORIZONTAL, FigureSettings, cell_keys, choos
 _KERNELS = ("parasweep.models.circle.model", "parasweep.models.heart.model")
 _MOST_CURVES = 8  # In one job that draws.
 _HELD = ExitStack()
-"""The locks of this process, which the modules of one workflow share."""
+"""This holds the locks of this process, which the modules of one workflow share."""
 _claimed: dict[Path, Any] = {}
-"""The workflow that has each results folder. Python may run several, one after another."""
+"""This tells which workflow has each results folder. Python may run several in turn."""
 atexit.register(_HELD.close)
 
 
@@ -168,7 +169,9 @@ class Planner:
         job = Job(
             note=output,
             outputs=[str(output)],
-            settings={"sweep": plan.config | {"prc": _hash(sweep.spec.curves)}},
+            settings={
+                "sweep": plan.config | {"prc": _hash(sweep.spec.curves)} | _samples_of(sweep.spec)
+            },
             sources=[Path(sweep.model_file).expanduser()] if sweep.model_file else [],
             is_stale=not _stands_for(output, name, plan, build),
             sweep=plan,
@@ -203,6 +206,8 @@ class Planner:
             tell(f"{name}: a real run would be refused: {error}")
         if self.run.is_real:
             _HELD.enter_context(build.location.claimed())
+            if (samples := build.spec.samples) and samples.design and not build.result:
+                save_points(self.plan.jobs, name, samples.points)
             for kind in ("logs", "benchmarks") if plan.parts else ():  # They would pile up.
                 for file in Path(self.plan.results, kind, "compute_shards", name).glob("*-of-*"):
                     file.unlink()
@@ -324,14 +329,20 @@ def _announce(name: str, build: Build, jobs: int) -> None:
 
 def _cells_shown(spec: Spec, curve: str) -> str:
     """Hash the part of the cube that one curve's figures show. Other curves do not count."""
-    axes = [[name, values.tolist()] for name, values in spec.values.items() if name != "prc"]
+    apart = ("prc", *[SAMPLE] * bool(spec.samples))
+    axes = [[name, values.tolist()] for name, values in spec.values.items() if name not in apart]
     curves = {curve: spec.curves[curve]} if "prc" in spec.dims else spec.curves
     model = [spec.model.name, spec.version.fingerprint, spec.settings.model_dump_json()]
-    return _hash([axes, curves, model])
+    return _hash([axes, curves, model, *_samples_of(spec).values()])
+
+
+def _samples_of(spec: Spec) -> dict[str, str]:
+    """Give the checksum that stands for a sweep's samples, if it has any."""
+    return {"samples": spec.samples.checksum} if spec.samples else {}
 
 
 def _overview(build: Build, settings: FigureSettings) -> list[list[int]] | None:
-    if build.spec.cells <= FEWEST_FOR_OVERVIEW:
+    if build.spec.cells <= FEWEST_FOR_OVERVIEW or build.spec.samples:
         return None
     from parasweep.plotting.plane import cells_shown  # It imports xarray.
 

@@ -12,6 +12,8 @@ from tests.pipeline.support import Project
 def coarser(given):
     if not isinstance(given, dict):
         return given
+    if "method" in given:
+        return given | {"num": 8}
     if "num" in given:
         return given | {"num": 161 if given["num"] > 500 else 7}
     return {key: coarser(value) for key, value in given.items()}
@@ -54,5 +56,7 @@ def test_the_examples_tell_their_stories(project):
     tongues = parasweep.open_cube(project.cube("arnold")).parasweep.tongue("1:1").width
     assert tongues[0] == 0 and (np.diff(tongues) > 0).all()
     assert (project.cube("own").parent / "figures/certainty.png").exists()
+
+    assert (project.cube("search").parent / "figures/sensitivity.png").exists()
 
     assert (cubes["noise"].nib_distinct[-1] >= cubes["noise"].nib_distinct[0]).all()

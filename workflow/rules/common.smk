@@ -18,7 +18,7 @@ def map_file(sweep, curve, name):
         caption=f"../report/map_{kind}.rst",
         category=f"Sweep {sweep}",
         subcategory="Maps",
-        labels={"figure": figure if kind == "variable" else kind, "curve": curve},
+        labels={"figure": figure if kind in ("variable", "samples") else kind, "curve": curve},
     )
 
 

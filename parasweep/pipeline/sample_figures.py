@@ -1,0 +1,72 @@
+"""Chooses what the workflow's figures of a sampled sweep show."""
+
+import textwrap
+from functools import partial
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from parasweep.cubes.cells import count_invalid
+from parasweep.cubes.spec import Spec
+from parasweep.cubes.variables import SAMPLE
+from parasweep.errors import InputError, collecting_warnings
+from parasweep.plotting import samples
+from parasweep.plotting.files import new_figure
+from parasweep.plotting.style import GREY, TWO_COLUMNS, literal
+from parasweep.plotting.view import OF_SAMPLES, PAIRS, SHARES, main_labels, main_results
+from parasweep.queries.sensitivity import colouring_of, result_of, sobol_indices
+from parasweep.queries.summaries import label_shares
+
+_MOST_PANELS = 6
+_LEAST_SHARE = 0.01  # A rarer zone would need far more samples than a usual sweep has.
+
+
+def sample_figure(kind: str, cube: xr.Dataset, spec: Spec) -> Figure:
+    """Draw one figure of a cube whose only dimension is that of its samples."""
+    new = partial(new_figure, (TWO_COLUMNS, 2.6))
+    if kind == PAIRS:
+        has_zones = colouring_of(cube, None) is None
+        shown = None if has_zones else main_labels(spec) or main_results(spec)[0]
+        return samples.draw_pairs(new, cube, colouring_of(cube, shown), None)
+    if kind.startswith(OF_SAMPLES):
+        return samples.draw_scatter(new, cube, result_of(cube, kind.removeprefix(OF_SAMPLES)), None)
+    labels = main_labels(spec)
+    shares = label_shares(cube, labels, None).compute() if labels else None
+    if kind == SHARES:
+        assert shares is not None
+        figure = new()
+        samples.draw_shares(figure.subplots(), cube, shares)
+        return figure
+    zones = []
+    if shares is not None:
+        common = shares.to_series().drop("other", errors="ignore").sort_values(ascending=False)
+        zones = common.index[common.between(_LEAST_SHARE, 1 - _LEAST_SHARE)].tolist()
+        zones = zones or ([] if main_results(spec) else shares[labels].values.tolist())
+    return _indices_figure(cube, [*main_results(spec), *zones][:_MOST_PANELS], len(spec.sampled))
+
+
+def _indices_figure(cube: xr.Dataset, results: list[str], parameters: int) -> Figure:
+    columns = min(len(results), 2)
+    rows = -(-len(results) // columns)
+    figure = new_figure((TWO_COLUMNS, 0.7 + rows * (0.85 + 0.22 * parameters)))
+    for place, result in enumerate(results, 1):
+        ax = figure.add_subplot(rows, columns, place)
+        try:
+            with collecting_warnings():  # The panels say as much.
+                samples.draw_indices(ax, cube, sobol_indices(cube, result), legend=False)
+        except InputError as error:
+            _explain(ax, result, str(error).partition(". ")[0])
+    samples.legend_under(figure, samples.index_swatches())
+    title = samples.heading(cube, f"Sensitivity in {cube.sizes[SAMPLE]:,} samples")
+    if invalid := count_invalid(cube):
+        title += f"\nThe model refuses {invalid:,} of them, which count as outside every zone"
+    figure.suptitle(title, size=9)
+    return figure
+
+
+def _explain(ax: Axes, result: str, reason: str) -> None:
+    ax.set_title(literal(result), loc="left")
+    text = literal(textwrap.fill(f"No indices: {reason}.", 48))
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY, size=7)
+    ax.set(xticks=[], yticks=[])
