@@ -23,7 +23,7 @@ SPACES = " "
 MAX_COLUMNS = 500
 
 Row = tuple[int, tuple[str, ...]]
-"""A line number, and the cells of that line without the empty ones at its end."""
+"""A row is a line number, and the cells of that line without the empty ones at its end."""
 
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _SPACED_DECIMAL_COMMA = re.compile(r'[^,]*\d,\d+ +[^,\s].*|[^,"]+ [-−]?\d+,\d+')
@@ -140,15 +140,17 @@ _UNIT = re.compile(
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as trimmed text, column by column."""
+    """A table holds its cells as trimmed text, column by column."""
 
     header: tuple[str, ...] | None
     columns: Sequence[Sequence[str]]
     lines: Sequence[int]
-    """The line of the file on which each row stands."""
+    """Each row stands on this line of the file."""
     delimiter: str = SPACES
     skipped_lines: int = 0
-    """Titles, comments and closing remarks."""
+    """This counts the titles, comments and closing remarks."""
+    commented_rows: Sequence[int] = ()
+    """These lines were skipped as comments, though they have a cell for each column."""
 
     def filled_columns(self) -> list[int]:
         return [index for index, column in enumerate(self.columns) if any(column)]
@@ -225,8 +227,9 @@ def table_of_rows(
         first += 1
     if may_name_rows and header and names and _has_row_names(top[first:], len(header)):
         header, names = ("", *header), ("", *names)
-    columns, lines, skipped = _gather_columns(chain(top[first:], rows), names)
-    return Table(header, columns, lines, delimiter, skipped + first - (header is not None))
+    columns, lines, skipped, commented = _gather_columns(chain(top[first:], rows), names)
+    skipped += first - (header is not None)
+    return Table(header, columns, lines, delimiter, skipped, commented)
 
 
 def _find_header(
@@ -277,15 +280,19 @@ def _with_unit(name: str, unit: str) -> str:
 
 def _gather_columns(
     rows: Iterator[Row], header: tuple[str, ...] | None
-) -> tuple[list[list[str]], list[int], int]:
-    """Return the columns, the lines of their rows, and the number of rows that held no data."""
+) -> tuple[list[list[str]], list[int], int, list[int]]:
+    """Return the columns, their lines, the count of rows with no data, and those commented out."""
     columns: list[list[str]] = [[] for _ in header or ()]
     lines: list[int] = []
-    seen = 0
+    seen, commented = 0, list[int]()
     # A million rows kept at once would cost more in garbage collection than in parsing.
     while batch := list(islice(rows, _BATCH)):
         seen += len(batch)
-        batch = [row for row in batch if not _COMMENT.match(row[1][0]) and row[1] != header]
+        whole = batch
+        batch = [row for row in whole if not _COMMENT.match(row[1][0]) and row[1] != header]
+        if header and len(batch) < len(whole):
+            full = (row for row in whole if len(row[1]) == len(header) > 1 and row[1] != header)
+            commented += [line for line, cells in full if _COMMENT.match(cells[0])]
         parts = list(zip_longest(*(cells for _, cells in batch), fillvalue=""))
         if header and len(parts) > len(header):
             raise _too_wide(next(row for row in batch if len(row[1]) > len(header)), len(header))
@@ -297,7 +304,7 @@ def _gather_columns(
         lines.pop()
         for column in columns:
             column.pop()
-    return columns, lines, seen - len(lines)
+    return columns, lines, seen - len(lines), commented
 
 
 def _is_closing(cells: list[str]) -> bool:

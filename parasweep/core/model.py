@@ -121,17 +121,17 @@ class Model(ABC, Generic[S]):
     """Raise it whenever a cell's values change, if only in their last bits. A cube holds cells of
     one revision, and is not computed again unless its user asks."""
     changes: Mapping[int, str] = MappingProxyType({})
-    """What each revision after the first changed, in a few words for the user of an older cube."""
+    """Say in a few words, for the user of an older cube, what each later revision changed."""
     takes_prc: bool = False
     """If so, the sweep has a `prc` key, and `evaluate` is given each curve."""
     stored_bytes_per_cell: int = 150
     """A cell takes roughly this many bytes on disk, once it is compressed."""
     fingerprint: str = ""
-    """A hash of the code and values of a user's model, who may forget to raise `revision`.
+    """This hashes the code and values of a user's model, in case `revision` is not raised.
     It is taken when the model is registered. Ours have none: a test guards their revisions."""
     _definition = ""
     _narrow = ("", float("inf"))
-    """A hash of the class and its attributes alone, which some stored cubes have for a
+    """This holds a hash of the class and its attributes alone, which some stored cubes have for a
     fingerprint, and the time of the last edit of the model's files."""
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -214,7 +214,7 @@ class BuiltInModel(Model[S]):
 
 
 _AFTER_OWN_WORK: dict[str, str] = {}
-"""Maps each state in which a sweep has left a user's model to its fingerprint before."""
+"""This maps each state in which a sweep has left a user's model to its fingerprint before."""
 
 
 @contextmanager

@@ -113,7 +113,7 @@ def parse_axis(parameter: Parameter, given: Any) -> tuple[Array, Any]:
 
 @dataclass(frozen=True)
 class Span:
-    """The values from which a parameter is sampled, evenly or evenly in their logarithm."""
+    """A parameter is sampled from low to high, evenly or evenly in its logarithm."""
 
     low: float
     high: float

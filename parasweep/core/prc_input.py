@@ -43,12 +43,12 @@ RESAMPLE = Parameter("resample", "bootstrap curve, 0 being the fit itself", 0, i
 _DEFAULT_NAME = "custom"
 
 Prc = str | Mapping[str, Any] | Callable[[Any], Any]
-"""A curve's name, its definition, or a function g(phase)."""
+"""A curve is given by its name, its definition, or a function g(phase)."""
 
 
 @dataclass
 class Curves:
-    """The curves of one sweep."""
+    """This gathers the curves of one sweep, and the ways in which their parameters vary."""
 
     definitions: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Each curve is defined under its name, with a list, range or span for a parameter that varies.
@@ -56,7 +56,7 @@ class Curves:
     axes: dict[Parameter, Array] = field(default_factory=dict)
     spans: dict[Parameter, Span] = field(default_factory=dict)
     columns: Collection[str] = ()
-    """The parameters that a table of samples offers to any curve that has no value of its own."""
+    """A table of samples offers these parameters to any curve that has no value of its own."""
 
     def add(self, name: str, given: Any) -> None:
         sources = [key for key in _SOURCES if key in given] if isinstance(given, Mapping) else []

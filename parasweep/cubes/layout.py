@@ -30,17 +30,17 @@ FEWEST_FOR_OVERVIEW, _LEAST_SAVING = 4_000_000, 4
 class Layout:
     shape: Index
     block: Index
-    """The cells along each dimension of a block."""
+    """A block has so many cells along each dimension."""
     blocks_in_shard: Index
 
     @cached_property
     def shard(self) -> Index:
-        """The cells along each dimension of a shard."""
+        """Count the cells along each dimension of a shard."""
         return tuple(a * b for a, b in zip(self.block, self.blocks_in_shard, strict=True))
 
     @cached_property
     def tile(self) -> Index:
-        """The cells along each dimension of a Dask chunk, which are the same for all variables."""
+        """Count the cells along each dimension of a Dask chunk, which all variables share."""
         return self._whole_blocks(min(_BLOCKS_IN_TILE, _TILE_CELLS // math.prod(self.block)))
 
     def read_at_once(self, bytes_per_cell: int) -> Index:

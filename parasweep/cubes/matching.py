@@ -19,10 +19,10 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Positions(NamedTuple):
-    """The places in another sweep of each value of ours, with -1 for a value that it lacks."""
+    """Each of our values lies at these places in another sweep, or has -1 if that lacks it."""
 
     leading: Array
-    """For each of our curves and samples, this has the number of the same among theirs."""
+    """Each combination of our curves and samples has this number among those of the other."""
     axes: dict[str, Array]
     """The other parameters have a place for each value, or if we sample them, for each sample."""
 

@@ -62,7 +62,7 @@ def samples_at(location: Location) -> Iterator[Samples]:
 
 
 class Neighbours:
-    """An index of the cubes and checkpoints in some folders, so that no sweep looks at them all."""
+    """This indexes the cubes and checkpoints of some folders, so that no sweep reads them all."""
 
     def __init__(self, folders: Iterable[Path]) -> None:
         self._folders: list[Path] = []
@@ -136,7 +136,7 @@ def is_same_model(spec: Spec, version: Version, source: Source) -> bool:
 
 
 class Overlap:
-    """Where the cells of a sweep lie in a source of the same model.
+    """An overlap tells where the cells of a sweep lie in a source of the same model.
 
     The number of a cell's block, and the cell's place in that block, are each a sum of one term
     for each axis. So a few numbers for each value of an axis describe a grid of any size. The
@@ -155,7 +155,7 @@ class Overlap:
             terms += self._terms(dim, positions)
 
         self._axes = [terms]
-        """The terms along the curves and samples, and then along each other axis, as two rows."""
+        """Two rows hold the terms along the curves and samples, and then along each other axis."""
         for name, positions in found.axes.items():
             terms = np.where(positions < 0, _ABSENT, np.zeros((2, 1), int))
             if name in theirs.dims:
@@ -176,7 +176,7 @@ class Overlap:
 
     @property
     def cells(self) -> int:
-        """The number of cells that the two grids share."""
+        """Count the cells that the two grids share."""
         return math.prod(int(np.sum(terms[0] >= 0)) for terms in self._axes)
 
     def terms_in(self, box: Box) -> list[Array]:
@@ -218,7 +218,7 @@ class Overlap:
 
 
 class Piece(NamedTuple):
-    """Some cells of a box, which lie in one block of a source."""
+    """A piece is those cells of a box that lie in one block of a source."""
 
     overlap: Overlap
     shard: int

@@ -1,6 +1,8 @@
 """Resolves a sweep's key `samples`, together with the parameters that it is to fill."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
+from os import PathLike
 from typing import Any
 
 from parasweep.core.model import RESERVED, Model, Settings
@@ -24,11 +26,12 @@ from parasweep.errors import InputError, located, unknown, warn
 
 KEY = "samples"
 _OF_CURVES = {each.name: each for family in FAMILIES.values() for each in family}
+_FILE = re.compile(r"\.[A-Za-z]{3,4}$")
 _OF_QUERIES = ("cell", "distance", "parameter", "nib")
 
 
 class SampleKey:
-    """The key `samples` of one sweep, which may be absent. A table is read at once."""
+    """This interprets a sweep's key `samples`, which may be absent. A table is read at once."""
 
     def __init__(self, keys: Mapping[str, Any], model: Model[Any], settings: Settings) -> None:
         self._model = model
@@ -39,11 +42,12 @@ class SampleKey:
         self.is_free = KEY not in (*self._settings, *(each.name for each in model.parameters))
         """A user's model may have a parameter of this name, and then has no samples."""
         self.given: Any = keys.get(KEY) if self.is_free else None
-        if hasattr(self.given, "columns"):
-            raise InputError("samples: for a cell in each row, write {'table': table}")
+        is_file = isinstance(self.given, str | PathLike) and _FILE.search(str(self.given))
+        if is_file or hasattr(self.given, "columns"):
+            raise InputError("samples: for a sample in each row of a table, write {table: …}")
         self._table: SampleTable | None = None
         self.columns: dict[str, Parameter] = {}
-        """The parameters that the table has a column for."""
+        """The table has a column for each of these parameters."""
         if isinstance(self.given, Mapping) and TABLE in self.given:
             with located(KEY):
                 self._read_table()
@@ -62,7 +66,7 @@ class SampleKey:
 
     def check_no_near_miss(self, parameter: Parameter, value: Any) -> None:
         """Blame a misspelt column for a parameter that has no value, if there is such a one."""
-        if self._table and value is None:
+        if self._table and value is None and parameter.name not in self.columns:
             with located(KEY), self._table.reading():
                 self._table.check_spelling([parameter.name], self._names)
 

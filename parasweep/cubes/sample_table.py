@@ -18,7 +18,7 @@ from parasweep._io.numerals import is_missing, plain_numerals, without_unit
 from parasweep._io.tables import MAX_COLUMNS, Table, fold, typed_column
 from parasweep._io.workbooks import read_table_file
 from parasweep.core.parameters import Array, Parameter, is_list, number, one_value
-from parasweep.errors import InputError, located, warn
+from parasweep.errors import InputError, counted, located, warn
 
 MAX_ROWS = 100_000
 MAX_BYTES = 30_000_000
@@ -32,7 +32,7 @@ class SampleTable:
     header: list[str]
     columns: Sequence[Sequence[Any]]
     text: Table | None = None
-    """The table as it was read from a file, whose cells are all text."""
+    """A file's table is kept as it was read, since its cells are all text and have lines."""
     path: Path | None = None
 
     def reading(self) -> AbstractContextManager[None]:
@@ -233,6 +233,14 @@ def _checked(is_known: Any, table: Table) -> Table:
             "no column is named for a parameter. "
             + (f"The header has {has}" if has else "Add a header row")
         )
+    if commented := table.commented_rows:
+        doubt = (
+            f"a # at the start makes a comment of {counted(len(commented), 'row')}, first on line "
+            f"{commented[0]}. If it belongs to a name, put another column first"
+        )
+        if not table.lines:
+            raise InputError(doubt)
+        warn(f"samples: {doubt}")
     _check_shape(table.header or (), table.columns)
     return table
 

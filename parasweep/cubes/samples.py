@@ -34,12 +34,12 @@ class Samples:
     count: int
     checksum: str
     config: dict[str, Any]
-    """The sweep's key `samples`, as plain JSON that needs no other file."""
+    """This is the sweep's key `samples`, as plain JSON that needs no other file."""
     load: Callable[[], Columns]
     design: Design | None = None
-    """How the points were drawn, or None if they are the rows of a table."""
+    """The design tells how the points were drawn. The rows of a table have none."""
     labels: Columns = field(default_factory=dict)
-    """The columns of a table that are no parameters."""
+    """A table's columns that are no parameters label its rows."""
 
     @property
     def method(self) -> str:
@@ -47,7 +47,7 @@ class Samples:
 
     @property
     def points(self) -> Columns:
-        """The value of each sampled parameter in each sample."""
+        """Give the value of each sampled parameter in each sample."""
         with _LOADING:
             return self._points
 

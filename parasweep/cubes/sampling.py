@@ -24,7 +24,7 @@ SEED = Parameter("seed", "seed of the points", 0, at_least=0, integer=True)
 
 @dataclass(frozen=True)
 class Design:
-    """A way to draw points, which gives the same ones each time with one release of SciPy."""
+    """A design says how to draw points. One release of SciPy always draws the same ones."""
 
     method: str
     num: int
@@ -47,7 +47,7 @@ class Design:
 
     @property
     def count(self) -> int:
-        """The number of points. Saltelli's design has two more than parameters to a base sample."""
+        """Count the points. Each of Saltelli's base samples has one for each parameter, and two."""
         return self.num * (len(self.spans) + 2 if self.method == SALTELLI else 1)
 
     def starts_as(self, other: "Design") -> bool:

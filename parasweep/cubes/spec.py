@@ -5,24 +5,16 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from parasweep._io.settings import validate
-from parasweep.core.model import (
-    Columns,
-    Model,
-    Settings,
-    Variable,
-    check_declarations,
-    checked_results,
-    missing_value,
-)
+from parasweep.core.model import Columns, Model, Settings, Variable, check_declarations
 from parasweep.core.parameters import (
     Array,
     Parameter,
@@ -42,10 +34,16 @@ from parasweep.core.prc_input import (
     resolve_curves,
     warn_if_noisy,
 )
+from parasweep.cubes.evaluation import (
+    VALIDITY,
+    call_model,
+    evaluate_samples,
+    refusal,
+    weakest_curve,
+)
 from parasweep.cubes.sample_keys import KEY, SampleKey, names_a_file
 from parasweep.cubes.samples import CHECKSUM, Reader, Samples
-from parasweep.cubes.validity import VALIDITY, refusal, valid_cells, weakest_curve
-from parasweep.cubes.variables import SAMPLE, VALID
+from parasweep.cubes.variables import SAMPLE
 from parasweep.errors import InputError, located, warn
 from parasweep.models.registry import model_named, register
 
@@ -65,7 +63,7 @@ def box_shape(box: Box) -> Index:
 
 
 class Version(NamedTuple):
-    """The state of a model when it computed some cells. Two versions' cells are never mixed."""
+    """A version is a model's state when it computed cells. Those of two are never mixed."""
 
     revision: int
     fingerprint: str = ""
@@ -100,7 +98,7 @@ class Spec:
     """A parameter that is not sampled has an array here: 0-d for a scalar, 1-d for a dimension."""
     curves: dict[str, dict[str, Any]]
     config: dict[str, Any]
-    """Plain JSON that needs no other file, and resolves to this spec again."""
+    """This is plain JSON that needs no other file, and resolves to this spec again."""
     samples: Samples | None = None
 
     @cached_property
@@ -125,34 +123,34 @@ class Spec:
 
     @cached_property
     def sampled(self) -> set[str]:
-        """The names of the parameters that change along `sample`."""
+        """Name the parameters that change along `sample`."""
         return {each.name for each in self.samples.parameters} if self.samples else set()
 
     @cached_property
     def sampled_curve(self) -> list[str]:
-        """The names of those sampled parameters that belong to the curve."""
+        """Name those sampled parameters that belong to the curve."""
         return sorted(self.sampled - {each.name for each in self.model.parameters})
 
     @cached_property
     def axes(self) -> dict[str, Array]:
-        """The values of the model's own parameters that are not sampled, each 1-d."""
+        """Give a 1-d array for each of the model's own parameters that is not sampled."""
         names = (each.name for each in self.model.parameters if each.name not in self.sampled)
         return {name: self.values[name].reshape(-1) for name in names}
 
     @cached_property
     def typical(self) -> dict[str, Array]:
-        """Values that span each of the model's parameters, from which costs are estimated."""
+        """Give values that span each of the model's parameters, from which costs are estimated."""
         values = self.axes | dict(self.samples.typical() if self.samples else {})
         return {each.name: values[each.name] for each in self.model.parameters}
 
     @cached_property
     def leading_dims(self) -> tuple[str, ...]:
-        """The dimensions that are no parameters of the model: `curve_dims`, and any samples."""
+        """Name the dimensions that are no axes of the model: `curve_dims`, and any samples."""
         return tuple(name for name in self.dims if name not in self.axes)
 
     @cached_property
     def curve_dims(self) -> tuple[str, ...]:
-        """The first dimensions, which are the axes along which the curve changes."""
+        """Name the first dimensions, which are the axes along which the curve changes."""
         return self.leading_dims[:-1] if self.samples else self.leading_dims
 
     @cached_property
@@ -164,7 +162,7 @@ class Spec:
 
     @cached_property
     def bytes_per_cell(self) -> int:
-        """The bytes that the variables of one cell take in memory."""
+        """Count the bytes that the variables of one cell take in memory."""
         return sum(np.dtype(v.dtype).itemsize * math.prod(v.cell_shape) for v in self.variables)
 
     @property
@@ -181,7 +179,7 @@ class Spec:
 
     @cached_property
     def curve_identities(self) -> list[str]:
-        """A hash for each curve of the grid, which is equal for equal curves of any name."""
+        """Hash each curve of a grid, so that equal curves of any name have equal hashes."""
         if not self.curves:
             return [""]
         indices = itertools.product(*map(range, self.curve_shape))
@@ -251,43 +249,12 @@ class Spec:
         In a sampled sweep, those that the model refuses have no values, and are not `valid`.
         """
         if not self.samples:
-            return self._call_model(cells, self.curve_at(index))
-        count = len(next(iter(cells.values())))
-        results = {
-            v.name: np.full((count, *v.cell_shape), missing_value(v), v.dtype)
-            for v in self.variables
-        }
-        for sample, rows in self._by_curve(cells, count):
-            own = {each.name: cells[each.name][rows] for each in self.model.parameters}
-            try:
-                curve = weakest_curve(self._definition(index, sample), own)
-            except InputError:
-                continue
-            if (valid := valid_cells(self.model, self.settings, curve, own)).any():
-                found = self._call_model({name: each[valid] for name, each in own.items()}, curve)
-                for name, values in (found | {VALID: True}).items():
-                    results[name][rows[valid]] = values
-        return results
-
-    def _by_curve(self, cells: Columns, count: int) -> Iterator[tuple[dict[str, Any], Array]]:
-        """Yield the sampled values of each distinct curve, with the rows of its cells."""
-        if not self.sampled_curve:
-            yield {}, np.arange(count)
-            return
-        keys = [cells[name] for name in self.sampled_curve]
-        order = np.lexsort(keys)
-        changes = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
-        for rows in np.split(order, np.flatnonzero(changes) + 1):
-            yield {name: cells[name].item(rows[0]) for name in self.sampled_curve}, rows
+            return call_model(self.model, self.settings, cells, self.curve_at(index))
+        define = partial(self._definition, index)
+        return evaluate_samples(self.model, self.settings, cells, self.sampled_curve, define)
 
     def _definition(self, index: Index, sample: Mapping[str, Any]) -> dict[str, Any] | None:
         return self.definition_at(index, sample) if self.curves else None
-
-    def _call_model(self, cells: Columns, curve: Curve | None) -> dict[str, Array]:
-        count = len(next(iter(cells.values())))
-        results = self.model.evaluate(cells, curve, self.settings)
-        with located(f"model {self.model.name}"):
-            return checked_results(results, self.variables[: -1 if self.samples else None], count)
 
     def refusal(self, cell: Index, sample: Mapping[str, Any]) -> str | None:
         """Say why the model refuses the cell at an index, whose sampled values are `sample`."""
@@ -325,7 +292,7 @@ class Spec:
     def check_curves(self) -> None:
         """Refuse the sweep if the model cannot follow one of its curves.
 
-        Among samples that takes a curve with which no cell at all is possible.
+        A sampled sweep is refused only for a curve that is impossible whatever the heart.
         """
         for index in itertools.product(*map(range, self.curve_shape)):
             point = {"prc": self.values["prc"], **self._curve_point(index)}
@@ -429,6 +396,7 @@ def parse_sweep(
         curves, of_curves, config["prc"] = _parse_curves(keys.get("prc"), own_curves, sampling)
     axes, spans = dict[Parameter, Array](), dict(curves.spans)
     for parameter in model.parameters:
+        sampling.check_no_near_miss(parameter, keys.get(parameter.name, parameter.default))
         with located(name := parameter.name):
             if name in [each.name for each in (*curves.axes, *curves.spans)]:
                 raise InputError("the model and the curve cannot both have an axis of this name")
@@ -439,7 +407,6 @@ def parse_sweep(
                 spans[parameter] = parse_span(parameter, keys[name])
                 config[name] = spans[parameter].as_json()
             else:
-                sampling.check_no_near_miss(parameter, keys.get(name, parameter.default))
                 value = required(parameter, keys.get(name, parameter.default))
                 axes[parameter], config[name] = parse_axis(parameter, value)
 

@@ -25,7 +25,7 @@ State = Literal["finished", "running", "unfinished", "damaged", "not started"]
 
 @dataclass(frozen=True)
 class Estimate:
-    """The size of a whole cube, and the CPU time that is still to be spent on it."""
+    """An estimate has the size of a whole cube, and the CPU time that it still needs."""
 
     cells: int
     cpu_seconds: float
@@ -78,7 +78,7 @@ def check_disk(build: Build, needs: dict[int, float]) -> None:
 
 @dataclass(frozen=True)
 class Kept:
-    """A superseded cube, or unfinished work on another sweep."""
+    """Superseded cubes, and unfinished work on other sweeps, are kept on the disk."""
 
     path: str
     bytes: int
@@ -91,16 +91,16 @@ class Status:
     cells: int
     cells_done: int
     cells_reusable: int
-    """The cells that are not done, but need only be copied."""
+    """These cells are not done, but need only be copied."""
     shards: int
     missing_shards: list[int]
     cpu_seconds_left: float
     seconds_left: float | None
-    """The time left at the pace of the run that is at work, if there is one."""
+    """This is the time left at the pace of the run that is at work, if there is one."""
     older_cube: bool
     """The published cube is not this one, and stays until this one is whole."""
     revision: int | None
-    """The revision of the published cube."""
+    """The published cube is of this revision of its model."""
     superseded: list[Kept]
     other_work: list[Kept]
 

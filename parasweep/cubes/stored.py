@@ -43,12 +43,12 @@ from parasweep.errors import InputError
 from parasweep.models.registry import BUILT_IN
 
 SWEEP_FILE = "sweep.yaml"
-"""The config that the workflow writes beside a cube."""
+"""The workflow writes a cube's config to this file beside it."""
 _ATTRS_OF_MEANING: tuple[str, ...] = ("flag_values", "flag_meanings", "coordinates", WITHIN_CELL)
 _ATTRS_OF_MEANING += (SAMPLING, SAMPLED, LABEL)
 _ATTRS_OF_ARRAYS = {"long_name", "units", *_ATTRS_OF_MEANING}
 _FIRST_SETTINGS = ("model", "nib_max", "interpolated", "sinus_intervals")
-"""The keys of a sweep that were no coordinates in the first release."""
+"""These keys of a sweep were no coordinates in the first release."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,18 +56,18 @@ class StoredCube:
     folder: AnyPath
     manifest: Manifest
     attrs: dict[str, Any]
-    """The attributes that it was stored with."""
+    """The cube was stored with these attributes."""
     lost_manifest: bool = False
 
     @property
     def store(self) -> Path:
-        """The folder of a cube that lies on this machine's disks, as any does that a run uses."""
+        """Give the folder of a cube on this machine's disks, where any lies that a run uses."""
         assert isinstance(self.folder, Path)
         return self.folder
 
     @cached_property
     def spec(self) -> Spec | None:
-        """Its sweep, or None if it was not swept to disk or its model is unknown here."""
+        """Parse the cube's sweep, unless it was not swept to disk or its model is unknown here."""
         is_swept = self.manifest.shards and "config" in self.attrs
         read = partial(read_coordinate, self.folder)
         return stored_sweep(json.loads(self.attrs["config"]), read) if is_swept else None
@@ -87,7 +87,7 @@ class StoredCube:
 
     @property
     def variables(self) -> list[str]:
-        """The names of the variables that the sweep wrote."""
+        """Name the variables that the sweep wrote."""
         return [name.split("/")[0] for entry in self.manifest.shards[:1] for name in entry.files]
 
     @property
@@ -112,7 +112,7 @@ class StoredCube:
 
     @cached_property
     def edited(self) -> dict[str, str]:
-        """The metadata files that differ from their checksums, which need not be damage."""
+        """Find the metadata files that differ from their checksums, which need not be damage."""
         return dict(self._faults([self.manifest.metadata], checksum=True))
 
     def metadata_faults(self) -> Iterator[str]:

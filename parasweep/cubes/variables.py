@@ -69,7 +69,7 @@ def has_samples(cube: xr.Dataset | xr.DataArray) -> bool:
 def refuse_samples(cube: xr.Dataset, what: str, instead: str = "") -> None:
     """Refuse a cube whose samples would be taken for the neighbouring cells of an axis."""
     if has_samples(cube) and cube.sizes[SAMPLE] != 1:
-        others = [name for name in axes_of(cube) if name not in (SAMPLE, "prc")]
+        others = [name for name in axes_of(cube) if name not in (SAMPLE, "prc", "resample")]
         ways = [instead, "choose one `sample`" if others else "sweep lists or ranges"]
         mend = ", or ".join(filter(None, ways))
         raise InputError(

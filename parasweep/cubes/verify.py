@@ -34,10 +34,10 @@ class Verification:
     files: int = 0
     recomputed: int = 0
     identical: int = 0
-    """The recomputed cells with the same bits. Another CPU or version of Numba may give others."""
+    """So many recomputed cells have the same bits. Another CPU or Numba may give others."""
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    """What could not be checked."""
+    """The notes tell what could not be checked."""
 
 
 def verify_cube(where: Found, sample: int, seed: int) -> Verification:

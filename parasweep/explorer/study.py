@@ -35,11 +35,11 @@ Definition = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A cube, or a sweep that has none yet and only says where the map starts."""
+    """A source is a cube, or a sweep that has none yet and only says where the map starts."""
 
     name: str
     cube: xr.Dataset
-    """The stored cube, which has no variables if there is none yet."""
+    """The cube has no variables if none is stored yet."""
     figures: FigureSettings = field(default_factory=FigureSettings)
 
     @cached_property
@@ -55,7 +55,7 @@ class Source:
 
     @cached_property
     def curves(self) -> dict[str, Definition]:
-        """The cube's curves, in which a parameter that is an axis stands as its list or range."""
+        """Define the cube's curves, in which an axis stands as its list or range."""
         definitions = json.loads(self.cube.attrs.get("prc_definitions", "{}"))
         return {name: definitions[name] for name in self.values("prc") if name in definitions}
 
@@ -67,7 +67,7 @@ class Source:
 
 
 class _AbsentModel(Model[Settings]):
-    """What a cube tells of a model that is not installed. Its cells can still be shown."""
+    """This stands in for a model that is not installed, so that its cells can be shown."""
 
     def __init__(self, cube: xr.Dataset) -> None:
         self._cube, self.name, self.takes_prc = cube, cube.attrs["model"], "prc" in cube.coords
@@ -107,7 +107,7 @@ class Study:
     own_curves: Mapping[str, Definition] = field(default_factory=dict)
     records: Mapping[str, Record] = field(default_factory=dict)
     model_files: Mapping[str, str] = field(default_factory=dict)
-    """The file of each of the user's models, by the model's name."""
+    """Each of the user's models has its file here, under the model's name."""
 
     @cached_property
     def models(self) -> dict[str, Model[Any]]:

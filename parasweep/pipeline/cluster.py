@@ -25,6 +25,7 @@ _MOST_JOBS = 2000  # Beyond this, Snakemake's scheduler is slower than longer jo
 
 _COPIES_OF_A_BLOCK = 4 + BLOCKS_HELD
 _NUMBERS_TO_MATCH = 32
+_SECONDS_TO_RESAMPLE = 3e-4  # One sample, for all Sobol indices of a figure, on a slow node.
 _START_UP_SECONDS = 180
 _SAFETY = 8  # Cells with no cycle, on a CPU with narrow vectors, against the estimate.
 _CHECKED_BYTES_PER_SECOND = 50e6
@@ -112,7 +113,8 @@ def threads_to_draw(has_overview: bool, cores: int | None) -> int:
 def minutes_to_draw(spec: Spec, figures: int) -> int:
     """Allow for the worst case, in which the overview is lost and all cells are unpacked."""
     unpacked = spec.cells * spec.bytes_per_cell
-    return _minutes(30 * figures + unpacked / 4 / _CHECKED_BYTES_PER_SECOND)
+    bootstrap = spec.samples.count * _SECONDS_TO_RESAMPLE if spec.samples else 0
+    return _minutes(30 * figures + bootstrap + unpacked / 4 / _CHECKED_BYTES_PER_SECOND)
 
 
 def processes_to_trace(curves: int, cores: int | None) -> int:

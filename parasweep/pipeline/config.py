@@ -155,12 +155,12 @@ def sweep_folders(results: str) -> list[Path]:
 
 
 class Snakefile(NamedTuple):
-    """What a user's Snakefile adds to the config. Its own rules may have keys of their own."""
+    """A user's Snakefile adds this to the config. Its own rules may have keys of their own."""
 
     files: Mapping[Path, Mapping[str, Any]] = {}
-    """The files of its `configfile:` lines, with what Snakemake has read in each."""
+    """Each file of a `configfile:` line stands here with what Snakemake has read in it."""
     sections: Mapping[str, Any] = {}
-    """What it has set in Python, or has given to a module."""
+    """The Snakefile has set these in Python, or has given them to a module."""
     is_module: bool = False
 
 

@@ -234,6 +234,7 @@ class Planner:
             code=self._code("parasweep.pipeline.figures"),
             upstream=[{"sweep": name}],
             threads=cluster.threads_to_draw(bool(cube.sweep.overview), self.run.cores),
+            mem_mb=START_UP_MB + cluster.bytes_of_samples(sweep.spec) // 10**6,
             minutes=cluster.minutes_to_draw(sweep.spec, len(sweep.figures[curve]) // 2),
         )
         outlines = self.job(f"trace_outlines/{name}/{curve}")

@@ -15,7 +15,7 @@ from parasweep.plotting import samples
 from parasweep.plotting.files import new_figure
 from parasweep.plotting.style import GREY, TWO_COLUMNS, literal
 from parasweep.plotting.view import OF_SAMPLES, PAIRS, SHARES, main_labels, main_results
-from parasweep.queries.sensitivity import colouring_of, result_of, sobol_indices
+from parasweep.queries.sensitivity import colouring_of, labelled_zone, result_of, sobol_indices
 from parasweep.queries.summaries import label_shares
 
 _MOST_PANELS = 6
@@ -32,21 +32,20 @@ def sample_figure(kind: str, cube: xr.Dataset, spec: Spec) -> Figure:
     if kind.startswith(OF_SAMPLES):
         return samples.draw_scatter(new, cube, result_of(cube, kind.removeprefix(OF_SAMPLES)), None)
     labels = main_labels(spec)
-    shares = label_shares(cube, labels, None).compute() if labels else None
-    if kind == SHARES:
-        assert shares is not None
+    if kind == SHARES and labels:
         figure = new()
-        samples.draw_shares(figure.subplots(), cube, shares)
+        samples.draw_shares(figure.subplots(), cube, label_shares(cube, labels, None))
         return figure
-    zones = []
-    if shares is not None:
-        common = shares.to_series().drop("other", errors="ignore").sort_values(ascending=False)
-        zones = common.index[common.between(_LEAST_SHARE, 1 - _LEAST_SHARE)].tolist()
-        zones = zones or ([] if main_results(spec) else shares[labels].values.tolist())
-    return _indices_figure(cube, [*main_results(spec), *zones][:_MOST_PANELS], len(spec.sampled))
+    results = [result_of(cube, name) for name in main_results(spec)]
+    if labels:
+        shares = label_shares(cube, labels, None).to_series().sort_values(ascending=False)
+        common = shares[shares.between(_LEAST_SHARE, 1 - _LEAST_SHARE) & (shares.index != "other")]
+        chosen = common if results or len(common) else shares
+        results += [labelled_zone(cube, labels, label) for label in chosen.index[:_MOST_PANELS]]
+    return _indices_figure(cube, results[:_MOST_PANELS], len(spec.sampled))
 
 
-def _indices_figure(cube: xr.Dataset, results: list[str], parameters: int) -> Figure:
+def _indices_figure(cube: xr.Dataset, results: list[xr.DataArray], parameters: int) -> Figure:
     columns = min(len(results), 2)
     rows = -(-len(results) // columns)
     figure = new_figure((TWO_COLUMNS, 0.7 + rows * (0.85 + 0.22 * parameters)))
@@ -56,11 +55,13 @@ def _indices_figure(cube: xr.Dataset, results: list[str], parameters: int) -> Fi
             with collecting_warnings():  # The panels say as much.
                 samples.draw_indices(ax, cube, sobol_indices(cube, result), legend=False)
         except InputError as error:
-            _explain(ax, result, str(error).partition(". ")[0])
+            _explain(ax, str(result.name), str(error).partition(". ")[0])
     samples.legend_under(figure, samples.index_swatches())
     title = samples.heading(cube, f"Sensitivity in {cube.sizes[SAMPLE]:,} samples")
     if invalid := count_invalid(cube):
         title += f"\nThe model refuses {invalid:,} of them, which count as outside every zone"
+    if "seed" in cube.coords:
+        title += "\nEach total index includes any random noise"
     figure.suptitle(title, size=9)
     return figure
 

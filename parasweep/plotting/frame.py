@@ -30,7 +30,7 @@ from parasweep.plotting.style import lighten_layout, literal
 class Captions:
     cube: xr.Dataset
     spec: Spec | None
-    """The whole sweep, or None if the cube has lost its attributes."""
+    """This is the whole sweep, or None if the cube has lost its attributes."""
 
     def axis_label(self, name: str, most_letters: float) -> str:
         parameter = self._parameter(name)
@@ -101,19 +101,19 @@ class ColourBar(NamedTuple):
 
 
 class Regions(NamedTuple):
-    """The named parts of a map, such as its zones or its tongues."""
+    """Regions are the named parts of a map, such as its zones or its tongues."""
 
     numbers: Array
-    """The number of each pixel's region."""
+    """Each pixel has the number of its region here."""
     name_of: Callable[[int], str]
     fills: Array
     main: list[int]
-    """The regions that must get a name, the largest first."""
+    """These regions must get a name, and the largest comes first."""
 
 
 @dataclass(frozen=True)
 class Colouring:
-    """A map as pixels, bottom row first, with what its legend needs. No Axes is involved."""
+    """A colouring is a map as pixels, bottom row first, with what its legend needs."""
 
     values: Array
     rgba: Array
@@ -122,7 +122,7 @@ class Colouring:
     bar: ColourBar | None = None
     regions: Regions | None = None
     hatched: Array | None = None
-    """The pixels whose rhythm the name of their zone does not tell in full."""
+    """In these pixels, the name of the zone does not tell the whole rhythm."""
 
 
 INK = "#222222"

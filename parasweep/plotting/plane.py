@@ -21,7 +21,7 @@ _MOST_LISTED = 12
 
 @dataclass(frozen=True)
 class Scale:
-    """Pixels of equal width. There is one for each cell, unless the cells are too many or uneven.
+    """A scale has pixels of equal width, one for each cell unless they are too many or uneven.
 
     Positions are the values themselves, their logarithms, or 0, 1, 2… along a short list.
     """
@@ -33,7 +33,7 @@ class Scale:
     order: Array
     """This holds the index of each of `values` along the cube's dimension."""
     limits: tuple[float, float]
-    """The outer edges of the first and last pixel, as positions."""
+    """The outer edges of the first and the last pixel lie at these positions."""
     cells: Array
     """This holds the index of each pixel's cell along the cube's dimension."""
 

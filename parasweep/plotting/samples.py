@@ -20,6 +20,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from parasweep.core.parameters import Array, check_keys
 from parasweep.cubes.cells import coordinate, count_invalid
+from parasweep.cubes.samples import TABLE
 from parasweep.cubes.sampling import SALTELLI
 from parasweep.cubes.variables import (
     SAMPLE,
@@ -36,9 +37,10 @@ from parasweep.plotting.zones import NAMED_RHYTHMS, RHYTHM_COLOURS, zones_of_cel
 
 MOST_DOTS = 8192
 MOST_PAIRED = 8
+_DOTS_IN_ALL = 55_000  # More would be too small to show their colours.
 _COLUMNS, _BINS, _FEWEST_IN_BIN = 4, 12, 8
 _RHYTHM_COLOURS = dict(zip(NAMED_RHYTHMS, ["#5E5E5E", *RHYTHM_COLOURS[1:]], strict=True))
-_OTHER_COLOURS = (style.GREEN, style.PURPLE, "#BDB32B", "#7A5195")
+_OTHER_COLOURS = (style.GREEN, style.PURPLE, style.YELLOW, "#7A5195")
 _BARS = (("first_order", "first order", style.BLUE), ("total_order", "total", style.ORANGE))
 _REST, _INVALID, _NO_VALUE = "#DADADA", "refused by the model", "no value"
 
@@ -68,11 +70,14 @@ def heading(cube: xr.Dataset, title: str, letters: int = 110) -> str:
 
 
 @style.journal_style()
-def draw_indices(ax: Axes, cube: xr.Dataset, indices: xr.Dataset, legend: bool = True) -> Axes:
+def draw_indices(
+    ax: Axes | None, cube: xr.Dataset, indices: xr.Dataset, legend: bool = True
+) -> Axes:
     """Draw both Sobol indices of each parameter as bars, with their ranges."""
     indices = _only("parameter", indices)
     names, captions = indices["parameter"].values.tolist(), frame.captions_of(cube)
     places = np.arange(len(names))
+    ax = style.axes_or_new(ax, 0.2 + 0.04 * len(names))
     for shift, (order, _, colour) in zip((-0.19, 0.19), _BARS, strict=True):
         ax.barh(places + shift, indices[order].fillna(0), 0.36, color=colour)
         ends = indices[f"{order}_lower"], indices[f"{order}_upper"]
@@ -103,11 +108,12 @@ def legend_under(figure: Figure, handles: Sequence[Artist]) -> None:
 
 
 @style.journal_style()
-def draw_shares(ax: Axes, cube: xr.Dataset, shares: xr.DataArray) -> Axes:
+def draw_shares(ax: Axes | None, cube: xr.Dataset, shares: xr.DataArray) -> Axes:
     """Draw the share of each label as a bar, with its range."""
     name = str(shares.dims[-1])
     shares = 100 * (chosen := _only(name, shares).compute())
     labels, places = shares[name].values.tolist(), np.arange(shares.size)
+    ax = style.axes_or_new(ax, 0.35)
     colours = [_RHYTHM_COLOURS.get(each, style.GREY) for each in labels]
     ax.barh(places, shares.fillna(0), 0.7, color=colours, alpha=0.7)
     ends = [100 * chosen.coords.get(end, chosen) for end in ("lower", "upper")]
@@ -141,9 +147,13 @@ def _dots_of(cube: xr.Dataset, names: Sequence[str] | None) -> tuple[list[str], 
         places = places[independent] if independent.any() else places
     if not len(places):
         raise InputError("this selection has no sample")
-    # Drawn points fill the space from their start, but a table may be sorted.
-    step = math.ceil(len(places) / MOST_DOTS) if method == "table" else 1
-    return names, places[::step][:MOST_DOTS]
+    return names, _thinned(cube, places, MOST_DOTS)
+
+
+def _thinned(cube: xr.Dataset, places: Array, most: int) -> Array:
+    """Keep few enough places. Drawn points fill the space from their start, unlike sorted rows."""
+    step = math.ceil(len(places) / most) if cube[SAMPLE].attrs[SAMPLING] == TABLE else 1
+    return places[::step][:most]
 
 
 def _count(cube: xr.Dataset, places: Array) -> str:
@@ -152,7 +162,7 @@ def _count(cube: xr.Dataset, places: Array) -> str:
 
 
 class _Scale:
-    """The axis of one sampled parameter, with the position of each dot along it."""
+    """A scale sets up the axis of one sampled parameter, and places each dot along it."""
 
     def __init__(self, captions: frame.Captions, name: str, places: Array) -> None:
         values = coordinate(captions.cube, name).to_numpy()[places]
@@ -165,7 +175,8 @@ class _Scale:
         self.is_log = any(each.name == name and span.log for each, span in spans.items())
         self.values = values
 
-    def apply(self, ax: Axes, which: str, has_label: bool = True) -> None:
+    def apply(self, ax: Axes, which: str, panels: int, has_label: bool = True) -> None:
+        """Set up an axis of one of so many `panels` in a row."""
         axis = ax.xaxis if which == "x" else ax.yaxis
         if self.words:
             axis.set_ticks(range(len(self.words)), self.words)
@@ -179,7 +190,7 @@ class _Scale:
         else:
             is_whole = self.values.dtype.kind == "i"
             axis.set_major_locator(
-                MaxNLocator("auto", steps=[1, 2, 5, 10], integer=is_whole, min_n_ticks=3)
+                MaxNLocator(max(12 // panels, 3), steps=[1, 2, 2.5, 5, 10], integer=is_whole)
             )
         axis.set_label_text(self.label if has_label else "")
         axis.set_tick_params(label1On=has_label, labelsize=7)
@@ -215,7 +226,7 @@ def draw_scatter(
         centres, means, errors = _binned(x, y)
         line = "none" if scale.words else "-"
         ax.errorbar(centres, means, errors, color=style.VERMILION, marker=".", linestyle=line)
-        scale.apply(ax, "x")
+        scale.apply(ax, "x", columns)
     units, name = result.attrs.get("units", "1"), str(result.name or "result")
     label = "Share of the samples" if is_zone else name if units == "1" else f"{name} ({units})"
     figure.supylabel(style.literal(label), fontsize=8)
@@ -245,10 +256,12 @@ def draw_pairs(
     new: NewFigure, cube: xr.Dataset, result: xr.DataArray | None, names: Sequence[str] | None
 ) -> Figure:
     """Draw the samples in the plane of each pair of parameters, coloured by zone or by `result`."""
-    names, places = _dots_of(cube, names or sampled_parameters(cube)[:MOST_PAIRED])
+    # A model lists its more interesting parameters last.
+    names, places = _dots_of(cube, names or sampled_parameters(cube)[-MOST_PAIRED:])
     if not 2 <= len(names) <= MOST_PAIRED:
         raise InputError(f"parameters: pairs take 2 to {MOST_PAIRED}, not {len(names)}")
     side, captions = len(names) - 1, frame.captions_of(cube)
+    places = _thinned(cube, places, _DOTS_IN_ALL // side**2)
     scales = [_Scale(captions, name, places) for name in names]
     title, colours, key = _colours(cube, result, places)
     figure = new()
@@ -260,12 +273,12 @@ def draw_pairs(
     order = np.argsort((colours != frame.as_bytes(_REST)).any(axis=1), kind="stable")
     for (i, x), (j, y) in combinations(enumerate(scales), 2):
         axes.append(ax := figure.add_subplot(grid[j - 1, i]))
-        marks: dict[str, Any] = {"marker": "x", "linewidths": 0.3, "rasterized": True}
+        marks: dict[str, Any] = {"marker": "x", "linewidths": 0.3}
         ax.scatter(x.values[is_refused], y.values[is_refused], size, "#858585", **marks)
         marks |= {"marker": "o", "linewidths": 0}
         ax.scatter(x.values[order], y.values[order], size, colours[order] / 255, **marks)
-        x.apply(ax, "x", j == side)
-        y.apply(ax, "y", i == 0)
+        x.apply(ax, "x", side, j == side)
+        y.apply(ax, "y", side, i == 0)
         ax.margins(0.02)
     handles = []
     if isinstance(key, frame.ColourBar):
@@ -275,7 +288,7 @@ def draw_pairs(
     is_invalid = count_invalid(cube)
     handles += [_handle(_INVALID if is_invalid else _NO_VALUE, "#858585", "x")] * any(is_refused)
     legend_under(figure, handles)
-    figure.suptitle(heading(cube, f"{title} of {_count(cube, places)}"), fontsize=9)
+    figure.suptitle(heading(cube, f"{title} in {_count(cube, places)}"), fontsize=9)
     return figure
 
 

@@ -84,7 +84,7 @@ class View:
     """The horizontal axis comes first. There are fewer than two if the sweep has no more."""
     held: Selection
     lines: list[Selection]
-    """The panels of a NIB plot or a staircase, each of which leaves only the horizontal axis."""
+    """Each panel of a NIB plot or a staircase holds all axes but the horizontal one."""
 
 
 def choose_view(spec: Spec, settings: FigureSettings) -> View:

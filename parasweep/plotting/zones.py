@@ -45,11 +45,11 @@ _LARGEST_FIELD = 2**_FIELD_BITS - 1
 @dataclass(frozen=True)
 class Zoning:
     zones: Array
-    """The zone of each pixel."""
+    """Each pixel has the number of its zone here."""
     nibs: Array
     """Each zone has its three NIB values here, rising, after a -1 for each that it lacks."""
     has_others: Array
-    """The pixels in which more than a few intervals have NIB values that the zone does not name."""
+    """In these pixels, more than a few intervals have NIB values that the zone does not name."""
 
     def name(self, zone: int) -> str:
         if zone < len(NAMED_RHYTHMS):

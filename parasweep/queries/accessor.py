@@ -115,7 +115,7 @@ class ParasweepAccessor:
         """Estimate how much of a result's variance is due to each sampled parameter.
 
         The cube must be sampled by the method "saltelli". A warning tells if it has too few
-        samples for this result.
+        samples for this result. In a noisy model, each total index includes the noise.
 
         Parameters
         ----------
@@ -457,20 +457,16 @@ class ParasweepAccessor:
     ) -> Axes:
         """Draw the indices of `sensitivity` as bars. Other arguments are as for `plot`."""
         from parasweep.plotting.samples import draw_indices
-        from parasweep.plotting.style import axes_or_new
 
         part, result = self._part_with(variable, point)
-        indices = sobol_indices(part, result)
-        return draw_indices(axes_or_new(ax, 0.45), part, indices, legend)
+        return draw_indices(ax, part, sobol_indices(part, result), legend)
 
     def plot_shares(self, variable: str = "rhythm", ax: Axes | None = None, **point: Any) -> Axes:
         """Draw `shares` as bars, with their ranges. Other arguments are as for `plot`."""
         from parasweep.plotting.samples import draw_shares
-        from parasweep.plotting.style import axes_or_new
 
         part = self.sel(**point)
-        shares = label_shares(part, variable, None)
-        return draw_shares(axes_or_new(ax, 0.35), part, shares)
+        return draw_shares(ax, part, label_shares(part, variable, None))
 
     def plot_samples(
         self,
@@ -510,7 +506,7 @@ class ParasweepAccessor:
         variable : str or DataArray, optional
             Colour by this instead: a variable with labels, or a result as for `sensitivity`.
         parameters : list of str, optional
-            Two to eight parameters to show, by default the first eight.
+            Two to eight parameters to show, by default the last eight.
         **point
             Values of the other axes, as for `sel`.
         """

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import xarray as xr
 
+from parasweep.core.model import Variable, missing_value
 from parasweep.core.parameters import Array
 from parasweep.cubes import variables
 from parasweep.cubes.cells import coordinate, count_invalid, is_valid
@@ -36,17 +37,27 @@ def result_of(cube: xr.Dataset, result: Result) -> xr.DataArray:
         raise InputError(f"expected a variable, a label, N:M or a DataArray, not {result!r:.60}")
     if result in cube.data_vars:
         return _numbers(cube, cube[result])
-    labelled = variables.labelled_variables(cube)
-    homes = {word: name for name in labelled for word in variables.label_codes(cube, name)}
-    if (word := result.replace(" ", "_")) in homes:
-        inside, known = has_label(cube, homes[word], word), cube[homes[word]]
-    elif re.fullmatch(r"[\d\s]+:[\d\s]+", result):
-        inside, known = has_cycle(cube, result), cube["cycle_sinus"]
-    else:
-        raise unknown("variable or label", result, [*map(str, cube.data_vars), *homes])
-    is_told = variables.is_known(known) | np.logical_not(is_valid(cube))
-    attrs = {"long_name": result.replace("_", " "), "units": "1", "is_zone": 1}
-    return inside.where(is_told).rename(word).drop_attrs(deep=False).assign_attrs(attrs)
+    if re.fullmatch(r"[\d\s]+:[\d\s]+", result):
+        return _as_zone(cube, has_cycle(cube, result), "cycle_sinus", result)
+    labels = {n: variables.label_codes(cube, n) for n in variables.labelled_variables(cube)}
+    homes = sorted(name for name, words in labels.items() if result.replace(" ", "_") in words)
+    if not homes:
+        words = (word for each in labels.values() for word in each)
+        raise unknown("variable or label", result, [*map(str, cube.data_vars), *words])
+    if len(homes) > 1:
+        raise InputError(f"{' and '.join(homes)} each have the label {result!r}. Pass a mask")
+    return labelled_zone(cube, homes[0], result)
+
+
+def labelled_zone(cube: xr.Dataset, name: str, label: str) -> xr.DataArray:
+    return _as_zone(cube, has_label(cube, name, label), name, label)
+
+
+def _as_zone(cube: xr.Dataset, inside: xr.DataArray, source: str, name: str) -> xr.DataArray:
+    """Turn a mask into numbers. An invalid cell is outside, but a missing one may be inside."""
+    is_told = variables.is_known(cube[source]) | np.logical_not(is_valid(cube))
+    attrs = {"long_name": name.replace("_", " "), "units": "1", "is_zone": 1}
+    return inside.where(is_told).rename(name).drop_attrs(deep=False).assign_attrs(attrs)
 
 
 def colouring_of(cube: xr.Dataset, result: Result | None) -> xr.DataArray | None:
@@ -74,12 +85,13 @@ def _numbers(cube: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
         raise InputError(f"expected numbers or a mask, not values of the type {values.dtype}")
     if SAMPLE in cube.dims and not values.coords.get(SAMPLE, values).variable.equals(cube[SAMPLE]):
         raise InputError("the result must have the samples of this cube, in the same order")
-    valid, numbers = is_valid(cube), values.astype(float)
-    if values.dtype.kind in "iu" and isinstance(valid, xr.DataArray):
-        # An invalid cell holds the lowest or the highest of these, and a user's own value stays.
-        is_filler = ~variables.is_known(values) | (values == np.iinfo(values.dtype).max)
-        gone = [name for name in valid.dims if name not in values.dims]
-        numbers = numbers.where(valid.all(gone) | ~is_filler)
+    numbers = values.astype(float)
+    if values.dtype.kind in "iu":
+        # An integer has no NaN, but only a number that stands for one in an invalid cell.
+        is_value = values != missing_value(Variable("", "", values.dtype.name))
+        if isinstance(valid := is_valid(cube), xr.DataArray):
+            is_value = is_value | valid.all([dim for dim in valid.dims if dim not in values.dims])
+        numbers = numbers.where(is_value)
     return numbers.assign_attrs(values.attrs, **{"is_zone": 1} if values.dtype == bool else {})
 
 
@@ -101,7 +113,7 @@ def sobol_indices(cube: xr.Dataset, result: Result) -> xr.Dataset:
     if varies.any():
         found[:, :, varies] = _estimate(table[varies])
         notes += _doubts(independent[varies], np.nanmax(found[2] - found[1]), base)
-    if not varies.any() or (values.ndim == 1 and not varies.all()):
+    else:
         notes.append(
             "the result is the same at all points, so it has no variance to share out. If it is "
             "a rare one, there are too few samples"

@@ -14,6 +14,7 @@ import parasweep
 from parasweep.cubes import tasks
 from parasweep.cubes.manifest import Manifest
 from tests.core.measured.points import noisy_points
+from tests.cubes.sampled import CURVES
 from tests.cubes.support import KEYS, assert_holds, build_of, store
 from tests.pipeline.support import Project
 
@@ -24,6 +25,7 @@ OWN_CURVES = KEYS | {
         {"name": "measured", "measured": noisy_points("B"), "resamples": 2},
     ]
 }
+SAMPLED = CURVES | {"samples": 6}
 OPTIONS = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 SLOW = {"iterations": 3_000_000, "prc": ["A", "B", "D"]}
 
@@ -45,7 +47,10 @@ def tasks_run(client):
     return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
-@pytest.mark.parametrize(("keys", "stored"), [(KEYS, False), (NOISY, True), (OWN_CURVES, True)])
+@pytest.mark.parametrize(
+    ("keys", "stored"),
+    [(KEYS, False), (NOISY, True), (OWN_CURVES, True), (SAMPLED, False), (SAMPLED, True)],
+)
 def test_sweep_uses_the_active_client(cluster, tmp_path, keys, stored):
     with Client(cluster) as client:
         before = tasks_run(client)
