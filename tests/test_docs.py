@@ -74,6 +74,14 @@ def test_the_queries_run_and_give_what_they_say():
     assert names["depends"].values.tolist() == [True, False]
 
 
+def test_the_page_on_samples_runs_and_gives_what_it_says():
+    names = {}
+    for code in blocks("python", PAGES["docs/samples.md"]):
+        exec(code, names)
+    assert "8:4" in names["text"] and "concealed bigeminy" in names["text"]
+    assert round(float(names["silence"]), 2) == 0.18
+
+
 # The schema.
 
 VALIDATOR = Draft202012Validator(config_schema())
