@@ -8,17 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parasweep.cubes.spec import Spec, spec_of
-from parasweep.cubes.variables import SAMPLE, VALID, sampled_parameters
+from parasweep.cubes.variables import SAMPLE, VALID, coordinate, count_invalid
 from parasweep.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-def coordinate(cube: xr.Dataset, name: str) -> xr.Variable:
-    if name not in cube.coords:
-        raise InputError(f"the cube must keep its coordinate {name}: select without drop=True")
-    return cube[name].variable.to_base_variable()
 
 
 def index_of(spec: Spec, cell: xr.Dataset) -> dict[str, int]:
@@ -34,15 +28,6 @@ def index_of(spec: Spec, cell: xr.Dataset) -> dict[str, int]:
 def sample_of(spec: Spec, cell: xr.Dataset) -> dict[str, Any]:
     """Read the values of one cell's sampled parameters from its coordinates."""
     return {name: coordinate(cell, name).values.item() for name in spec.sampled}
-
-
-def is_valid(cube: xr.Dataset) -> xr.DataArray | bool:
-    """Tell where the model has not refused a cell. A cell that is still to come may be valid."""
-    return cube[VALID] != 0 if VALID in cube and sampled_parameters(cube) else True
-
-
-def count_invalid(cube: xr.Dataset) -> int:
-    return int(np.sum(np.logical_not(is_valid(cube))))
 
 
 def why_invalid(cell: xr.Dataset) -> str | None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from parasweep.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -78,6 +80,12 @@ def refuse_samples(cube: xr.Dataset, what: str, instead: str = "") -> None:
         )
 
 
+def coordinate(cube: xr.Dataset, name: str) -> xr.Variable:
+    if name not in cube.coords:
+        raise InputError(f"the cube must keep its coordinate {name}: select without drop=True")
+    return cube[name].variable.to_base_variable()
+
+
 def axis(cube: xr.Dataset, name: str) -> xr.DataArray:
     if name in sampled_parameters(cube):
         raise InputError(f"{name} is sampled, so it is no axis. For that, give it a list or range")
@@ -89,6 +97,15 @@ def axis(cube: xr.Dataset, name: str) -> xr.DataArray:
 def is_known(values: xr.DataArray) -> xr.DataArray:
     """Tell where a label or a count has a value, which it lacks in a missing or invalid cell."""
     return values > _ABSENT
+
+
+def is_valid(cube: xr.Dataset) -> xr.DataArray | bool:
+    """Tell where the model has not refused a cell. A cell that is still to come may be valid."""
+    return cube[VALID] != 0 if VALID in cube and sampled_parameters(cube) else True
+
+
+def count_invalid(cube: xr.Dataset) -> int:
+    return int(np.sum(np.logical_not(is_valid(cube))))
 
 
 def label_codes(cube: xr.Dataset, name: str) -> dict[str, int]:

@@ -7,9 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from parasweep.cubes.cells import count_invalid
 from parasweep.cubes.spec import Spec
-from parasweep.cubes.variables import SAMPLE
+from parasweep.cubes.variables import SAMPLE, count_invalid
 from parasweep.errors import InputError, collecting_warnings
 from parasweep.plotting import samples
 from parasweep.plotting.files import new_figure

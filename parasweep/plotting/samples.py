@@ -19,13 +19,14 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from parasweep.core.parameters import Array, check_keys
-from parasweep.cubes.cells import coordinate, count_invalid
 from parasweep.cubes.samples import TABLE
 from parasweep.cubes.sampling import SALTELLI
 from parasweep.cubes.variables import (
     SAMPLE,
     SAMPLING,
     axes_of,
+    coordinate,
+    count_invalid,
     has_samples,
     label_codes,
     sampled_parameters,

@@ -12,8 +12,8 @@ import xarray as xr
 
 from parasweep.core.parameters import Array
 from parasweep.cubes import variables
-from parasweep.cubes.cells import coordinate
 from parasweep.cubes.spec import Spec, as_column
+from parasweep.cubes.variables import coordinate
 from parasweep.errors import InputError, located, warn
 from parasweep.queries.curves import curve_index, sweep_of
 

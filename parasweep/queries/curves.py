@@ -8,8 +8,8 @@ import xarray as xr
 from parasweep.core.prc import build_curve
 from parasweep.core.prc_input import RESAMPLE
 from parasweep.cubes import variables
-from parasweep.cubes.cells import coordinate
 from parasweep.cubes.spec import Spec, spec_of
+from parasweep.cubes.variables import coordinate
 from parasweep.errors import InputError
 from parasweep.queries.selection import has_label
 

@@ -11,7 +11,6 @@ import xarray as xr
 from parasweep.core.parameters import Array, is_span
 from parasweep.core.prc import FAMILIES, NAMED_CURVES
 from parasweep.core.prc_input import RESAMPLE
-from parasweep.cubes.cells import coordinate, count_invalid
 from parasweep.cubes.sampling import LATIN_HYPERCUBE, SALTELLI, SOBOL
 from parasweep.cubes.spec import Version
 from parasweep.cubes.variables import (
@@ -19,6 +18,8 @@ from parasweep.cubes.variables import (
     SAMPLE,
     axes_of,
     config_of,
+    coordinate,
+    count_invalid,
     has_samples,
     parameters_of,
     sampled_parameters,

@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,9 +10,8 @@ import xarray as xr
 from parasweep.core.model import Variable, missing_value
 from parasweep.core.parameters import Array
 from parasweep.cubes import variables
-from parasweep.cubes.cells import coordinate, count_invalid, is_valid
 from parasweep.cubes.sampling import SALTELLI
-from parasweep.cubes.variables import SAMPLE, SAMPLING, VALID
+from parasweep.cubes.variables import SAMPLE, SAMPLING, VALID, coordinate, count_invalid, is_valid
 from parasweep.errors import InputError, counted, unknown, warn
 from parasweep.queries.selection import has_cycle, has_label
 
@@ -70,16 +70,23 @@ def colouring_of(cube: xr.Dataset, result: Result | None) -> xr.DataArray | None
             n for n in cube if n != VALID and not variables.within_cell(cube) & {*cube[n].dims}
         )
         result = next(iter([*labelled, *sorted(map(str, single))]), VALID)
-    if isinstance(result, str) and result in labelled:
-        return cube[result]
-    return result_of(cube, result)
+    if isinstance(result, str):
+        return cube[result] if result in labelled else result_of(cube, result)
+    return result if _holds_labels(cube, result) else result_of(cube, result)
+
+
+def _holds_labels(cube: xr.Dataset, values: Any) -> bool:
+    """Tell labels from a mask or a mean of them, to which xarray passes their attributes on."""
+    if "flag_meanings" not in getattr(values, "attrs", ()):
+        return False
+    return bool(values.dtype == cube.get(values.name, values).dtype and values.dtype != bool)
 
 
 def _numbers(cube: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
-    if labels := values.attrs.get("flag_meanings"):
+    if _holds_labels(cube, values):
         raise InputError(
             f"{values.name} holds labels, whose codes are no quantity. Name one of them: "
-            f"{', '.join(labels.split())}"
+            f"{', '.join(values.attrs['flag_meanings'].split())}"
         )
     if values.dtype.kind not in "fiub":
         raise InputError(f"expected numbers or a mask, not values of the type {values.dtype}")
@@ -92,7 +99,9 @@ def _numbers(cube: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
         if isinstance(valid := is_valid(cube), xr.DataArray):
             is_value = is_value | valid.all([dim for dim in valid.dims if dim not in values.dims])
         numbers = numbers.where(is_value)
-    return numbers.assign_attrs(values.attrs, **{"is_zone": 1} if values.dtype == bool else {})
+    attrs = {} if "flag_meanings" in values.attrs else dict(values.attrs)
+    attrs |= {"is_zone": 1} if values.dtype == bool else {}
+    return numbers.drop_attrs(deep=False).assign_attrs(attrs)
 
 
 def sobol_indices(cube: xr.Dataset, result: Result) -> xr.Dataset:

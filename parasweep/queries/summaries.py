@@ -9,9 +9,8 @@ import xarray as xr
 
 from parasweep.core.parameters import Array
 from parasweep.cubes import variables
-from parasweep.cubes.cells import is_valid, why_invalid
 from parasweep.cubes.sampling import SALTELLI
-from parasweep.cubes.variables import SAMPLE, VALID
+from parasweep.cubes.variables import SAMPLE, VALID, is_valid
 from parasweep.errors import InputError
 from parasweep.queries.selection import Cycle, has_cycle, has_label, select
 
@@ -158,6 +157,8 @@ def findings(cell: xr.Dataset) -> Iterator[tuple[str, str]]:
         name: label_names(cell, name).item() for name in sorted(variables.labelled_variables(cell))
     }
     if not is_valid(cell):
+        from parasweep.cubes.cells import why_invalid  # On use, as it imports Numba.
+
         yield "result", f"none: {why_invalid(cell) or 'the model cannot take this combination'}"
         return
     if MISSING in labels.values():

@@ -142,9 +142,9 @@ def test_settings_that_cannot_fit_are_refused(settings, says):
 
 def test_every_kind_has_a_caption():
     report = Path(__file__).parents[2] / "workflow" / "report"
-    assert {path.stem for path in report.glob("map_*.rst")} == {
-        f"map_{k}" for k in (*USUAL_KINDS, NOTE, "variable", "prc", "certainty", "staircase")
-    }
+    kinds = (*USUAL_KINDS, NOTE, "variable", "prc", "certainty", "staircase")
+    kinds += ("pairs", "samples", "sensitivity", "shares")
+    assert {path.stem for path in report.glob("map_*.rst")} == {f"map_{k}" for k in kinds}
 
 
 def test_planning_needs_no_matplotlib():

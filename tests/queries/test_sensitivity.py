@@ -51,6 +51,8 @@ def test_a_zone_is_named_or_given_as_a_mask(cube):
     right = cube.parasweep.sensitivity("right")
     np.testing.assert_allclose(right[list(ORDERS)].to_array(), [[1, 0, 0]] * 2, atol=0.01)
     xr.testing.assert_equal(right, cube.parasweep.sensitivity(cube.x1 > 1))
+    for made_of_labels in (cube.side == 1, (cube.side == 1).expand_dims(more=2).mean("more")):
+        xr.testing.assert_equal(right, cube.parasweep.sensitivity(made_of_labels))
     # A quadrant has the variance 3/16, of which each half-plane explains 1/16 alone.
     quadrant = cube.parasweep.sensitivity((cube.x1 > 0) & (cube.x3 > 0))
     exact = np.array([[1, 0, 1], [2, 0, 2]]) / 3
