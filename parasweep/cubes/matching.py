@@ -68,8 +68,8 @@ def _leading(spec: Spec, names: Sequence[str]) -> list[Array]:
 
 def _curves(spec: Spec) -> list[Array]:
     """Describe the curves by their kind and its numbers, with a row for each index of the grid."""
-    if not spec.curves:
-        return []
+    if not spec.curves:  # All cells then have the same kind, which is none.
+        return [np.zeros(1, np.int64)]
     points = {name: spec.samples.points[name] for name in spec.sampled_curve if spec.samples}
     shape = math.prod(spec.curve_shape), len(next(iter(points.values()), [0]))
     kinds, numbers = np.zeros(shape, np.int64), np.zeros((_MOST_NUMBERS, *shape))

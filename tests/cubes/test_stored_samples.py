@@ -65,6 +65,16 @@ def test_the_rows_of_a_table_are_taken_from_grids_and_from_other_samples(tmp_pat
     assert_holds(tmp_path / "rows.zarr", fixed, samples=renamed)
 
 
+def test_a_model_with_no_curve_takes_rows_from_its_grid(tmp_path):
+    keys = {"model": "random", "beats": 50}
+    parasweep.sweep(**keys, ts=[0.7, 0.8], store=tmp_path / "grid.zarr")
+    keys["samples"] = {"table": {"ts": [0.8, 0.9, 0.7]}}
+    with counting_cells("random") as calls:
+        parasweep.sweep(**keys, store=tmp_path / "rows.zarr")
+    assert sum(calls) == 1
+    assert_holds(tmp_path / "rows.zarr", keys)
+
+
 def test_rows_are_matched_as_a_dict_matches_them():
     random = np.random.default_rng(0)
     ours, theirs = (
