@@ -7,7 +7,8 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise, starmap, zip_longest
 from statistics import median_high
@@ -175,6 +176,12 @@ def words_of(name: str) -> list[str]:
     """Split a column's name, such as "RRI_Time" or "isValid", into its words in lower case."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name[:200])
     return re.findall(r"[^\W_]+", fold(spaced))
+
+
+def check_distinct(names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{count} columns are named {name!r}. Rename or delete all but one")
 
 
 def column_index(header: Sequence[str] | None, width: int, column: str | int) -> int:

@@ -1,12 +1,12 @@
 """A table of covariates: what its cells hold, and which record each of its rows belongs to."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from parasweep._io.tables import Table, fold, typed_column
+from parasweep._io.tables import Table, check_distinct, fold, typed_column
 from parasweep._io.workbooks import read_table_file
 from parasweep.cohorts.columns import as_level
 from parasweep.errors import InputError, warn
@@ -40,9 +40,7 @@ def _typed(table: Table) -> Columns:
 
 
 def with_distinct_names(columns: Sequence[tuple[str, list[Any]]]) -> Columns:
-    for name, count in Counter(name for name, _ in columns).items():
-        if count > 1:
-            raise InputError(f"{count} columns are named {name!r}. Rename or delete all but one")
+    check_distinct(name for name, _ in columns)
     return dict(columns)
 
 

@@ -15,12 +15,16 @@ VALIDITY = Variable(VALID, "the model can take this combination of parameters", 
 
 
 def call_model(
-    model: Model[Any], settings: Settings, cells: Columns, curve: Curve | None
+    model: Model[Any],
+    settings: Settings,
+    variables: Sequence[Variable],
+    cells: Columns,
+    curve: Curve | None,
 ) -> dict[str, Array]:
     count = len(next(iter(cells.values())))
     results = model.evaluate(cells, curve, settings)
     with located(f"model {model.name}"):
-        return checked_results(results, model.variables(settings), count)
+        return checked_results(results, variables, count)
 
 
 def evaluate_samples(
@@ -34,10 +38,10 @@ def evaluate_samples(
 
     `define` gives a cell's curve from its values in the columns that `of_curve` names.
     """
-    count = len(next(iter(cells.values())))
+    count, variables = len(next(iter(cells.values()))), model.variables(settings)
     results = {
         each.name: np.full((count, *each.cell_shape), missing_value(each), each.dtype)
-        for each in (*model.variables(settings), VALIDITY)
+        for each in (*variables, VALIDITY)
     }
     for rows in _rows_alike([cells[name] for name in of_curve], count):
         own = {each.name: cells[each.name][rows] for each in model.parameters}
@@ -47,7 +51,8 @@ def evaluate_samples(
             continue
         if (valid := _valid_cells(model, settings, curve, own)).any():
             own = {name: values[valid] for name, values in own.items()}
-            for name, values in (call_model(model, settings, own, curve) | {VALID: True}).items():
+            found = call_model(model, settings, variables, own, curve)
+            for name, values in (found | {VALID: True}).items():
                 results[name][rows[valid]] = values
     return results
 

@@ -36,8 +36,9 @@ class SampleKey:
     def __init__(self, keys: Mapping[str, Any], model: Model[Any], settings: Settings) -> None:
         self._model = model
         self._settings = ["model", *model.settings.model_fields]
-        self._results = [each.name for each in model.variables(settings)]
-        self._results += [each.along.name for each in model.variables(settings) if each.along]
+        variables = model.variables(settings)
+        self._results = [each.name for each in variables]
+        self._results += [each.along.name for each in variables if each.along]
         self._names = [*(each.name for each in model.parameters), *self._results]
         self.is_free = KEY not in (*self._settings, *(each.name for each in model.parameters))
         """A user's model may have a parameter of this name, and then has no samples."""

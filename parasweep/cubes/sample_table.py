@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from parasweep._io.numerals import is_missing, plain_numerals, without_unit
-from parasweep._io.tables import MAX_COLUMNS, Table, fold, typed_column
+from parasweep._io.tables import MAX_COLUMNS, Table, check_distinct, fold, typed_column
 from parasweep._io.workbooks import read_table_file
 from parasweep.core.parameters import Array, Parameter, is_list, number, one_value
 from parasweep.errors import InputError, counted, located, warn
@@ -277,9 +276,7 @@ def _check_shape(header: Sequence[str], columns: Sequence[Sequence[Any]]) -> Non
             f"it has {rows:,} rows and {len(header):,} columns, and the limits are {MAX_ROWS:,} "
             f"and {MAX_COLUMNS}"
         )
-    for name, count in Counter(filter(None, header)).items():
-        if count > 1:
-            raise InputError(f"{count} columns are named {name!r}. Rename or delete all but one")
+    check_distinct(filter(None, header))
 
 
 def _plain(column: Any) -> list[Any]:

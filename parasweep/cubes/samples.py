@@ -8,7 +8,7 @@ cube has them, since another SciPy or another CPU may draw others.
 import hashlib
 import json
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -24,8 +24,8 @@ from parasweep.errors import InputError
 TABLE, LABELS, CHECKSUM = "table", "labels", "checksum"
 _LOADING = threading.Lock()  # Threads that start together would each hold a copy of the points.
 
-Reader = Callable[[str], Array | None]
-"""This function gives the stored values of a coordinate, or None if they cannot be read."""
+Reader = Callable[[Sequence[str]], Columns]
+"""This function gives the stored values of some coordinates, without any that it cannot read."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +108,7 @@ def _of_design(design: Design, checksum: str, load: Callable[[], Columns]) -> Sa
 
 
 def _recover(design: Design, checksum: str, read: Reader | None) -> Columns:
-    stored = {each.name: read(each.name) if read else None for each in design.spans}
-    points = {name: values for name, values in stored.items() if values is not None}
+    points = read([each.name for each in design.spans]) if read else {}
     if _checksum(points) != checksum and _checksum(points := design.draw()) != checksum:
         raise InputError(
             "the points of the samples are lost or damaged, and this SciPy draws others from "

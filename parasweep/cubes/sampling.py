@@ -22,6 +22,11 @@ NUM = Parameter(
 SEED = Parameter("seed", "seed of the points", 0, at_least=0, integer=True)
 
 
+def group_size(method: str, parameters: int) -> int:
+    """Count the points that belong together: those of a base sample, or else just one."""
+    return parameters + 2 if method == SALTELLI else 1
+
+
 @dataclass(frozen=True)
 class Design:
     """A design says how to draw points. One release of SciPy always draws the same ones."""
@@ -47,8 +52,7 @@ class Design:
 
     @property
     def count(self) -> int:
-        """Count the points. Each of Saltelli's base samples has one for each parameter, and two."""
-        return self.num * (len(self.spans) + 2 if self.method == SALTELLI else 1)
+        return self.num * group_size(self.method, len(self.spans))
 
     def starts_as(self, other: "Design") -> bool:
         """Tell whether the points of the smaller of two designs are the first of the larger."""
@@ -66,7 +70,7 @@ class Design:
             values = span.at(unit[:, place])
             if self.method == SALTELLI:
                 # A base sample is a point A, a point B, and then A with each value of B in turn.
-                values = values[:, np.newaxis].repeat(size + 2, axis=1)
+                values = values[:, np.newaxis].repeat(group_size(SALTELLI, size), axis=1)
                 values[:, [1, 2 + place]] = span.at(unit[:, [size + place]])
             points[parameter.name] = values.reshape(-1)
         return points

@@ -249,7 +249,8 @@ class Spec:
         In a sampled sweep, those that the model refuses have no values, and are not `valid`.
         """
         if not self.samples:
-            return call_model(self.model, self.settings, cells, self.curve_at(index))
+            curve = self.curve_at(index)
+            return call_model(self.model, self.settings, self.variables, cells, curve)
         define = partial(self._definition, index)
         return evaluate_samples(self.model, self.settings, cells, self.sampled_curve, define)
 

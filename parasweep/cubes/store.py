@@ -34,7 +34,7 @@ from parasweep.cubes import schema
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import MANIFEST, PROVENANCE, Recipe, ShardEntry
 from parasweep.cubes.spec import Spec, Version, parse_sweep
-from parasweep.cubes.stored import is_ours, read_coordinate, version_of
+from parasweep.cubes.stored import is_ours, read_coordinates, version_of
 from parasweep.errors import InputError
 
 RECIPE = "recipe.json"
@@ -77,7 +77,7 @@ class Checkpoint:
 
     @cached_property
     def spec(self) -> Spec:
-        return parse_sweep(self.recipe.config, {}, partial(read_coordinate, self.store))
+        return parse_sweep(self.recipe.config, {}, partial(read_coordinates, self.store))
 
     @property
     def layout(self) -> Layout:

@@ -6,7 +6,7 @@ coordinates again. So each fact is taken from whichever part of the cube still h
 
 import itertools
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -21,8 +21,7 @@ from parasweep._io.checksums import UNREADABLE, Checksum
 from parasweep._io.files import files_in, read_json, write_text
 from parasweep._io.sources import AnyPath, DamagedFile, for_each, names_in
 from parasweep._io.zarr_metadata import ROOT, arrays_in, attrs_in
-from parasweep.core.model import has_narrow_fingerprint
-from parasweep.core.parameters import Array
+from parasweep.core.model import Columns, has_narrow_fingerprint
 from parasweep.cubes import schema
 from parasweep.cubes.layout import Layout
 from parasweep.cubes.manifest import (
@@ -44,8 +43,15 @@ from parasweep.models.registry import BUILT_IN
 
 SWEEP_FILE = "sweep.yaml"
 """The workflow writes a cube's config to this file beside it."""
-_ATTRS_OF_MEANING: tuple[str, ...] = ("flag_values", "flag_meanings", "coordinates", WITHIN_CELL)
-_ATTRS_OF_MEANING += (SAMPLING, SAMPLED, LABEL)
+_ATTRS_OF_MEANING = (
+    "flag_values",
+    "flag_meanings",
+    "coordinates",
+    WITHIN_CELL,
+    SAMPLING,
+    SAMPLED,
+    LABEL,
+)
 _ATTRS_OF_ARRAYS = {"long_name", "units", *_ATTRS_OF_MEANING}
 _FIRST_SETTINGS = ("model", "nib_max", "interpolated", "sinus_intervals")
 """These keys of a sweep were no coordinates in the first release."""
@@ -69,7 +75,7 @@ class StoredCube:
     def spec(self) -> Spec | None:
         """Parse the cube's sweep, unless it was not swept to disk or its model is unknown here."""
         is_swept = self.manifest.shards and "config" in self.attrs
-        read = partial(read_coordinate, self.folder)
+        read = partial(read_coordinates, self.folder)
         return stored_sweep(json.loads(self.attrs["config"]), read) if is_swept else None
 
     @property
@@ -326,18 +332,18 @@ def _reader_of(store: AnyPath, checksums: dict[str, Checksum]) -> Callable[[str,
     return read
 
 
-def read_coordinate(store: AnyPath, name: str) -> Array | None:
-    """Read a whole array with no check, or return None if that cannot be done."""
+def read_coordinates(store: AnyPath, names: Sequence[str]) -> Columns:
+    """Read whole arrays with no check, and leave out those that cannot be read."""
     with suppress(OSError, *MALFORMED):
-        values: Array | None = _reader_of(store, {})(name, ())
-        return values
-    return None
+        read = _reader_of(store, {})
+        return {name: values for name in names if (values := read(name, ())) is not None}
+    return {}
 
 
 def _scan(store: Path, attrs: dict[str, Any]) -> Manifest:
     """Make a manifest from the files themselves, whose indices and blocks carry checksums."""
     config, arrays = json.loads(attrs["config"]), _own_arrays(store)
-    if not (spec := stored_sweep(config, partial(read_coordinate, store))):
+    if not (spec := stored_sweep(config, partial(read_coordinates, store))):
         raise ValueError("its sweep is unknown")
     version, coordinates = Version.of_attrs(attrs), schema.coordinates(spec)
     variables = {name: each for name, each in arrays.items() if name not in coordinates}

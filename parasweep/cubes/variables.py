@@ -99,9 +99,14 @@ def is_known(values: xr.DataArray) -> xr.DataArray:
     return values > _ABSENT
 
 
+def marks_invalid(cube: xr.Dataset) -> bool:
+    """Tell whether the cube has our variable `valid`. A grid may have a user's of that name."""
+    return VALID in cube and bool(sampled_parameters(cube))
+
+
 def is_valid(cube: xr.Dataset) -> xr.DataArray | bool:
     """Tell where the model has not refused a cell. A cell that is still to come may be valid."""
-    return cube[VALID] != 0 if VALID in cube and sampled_parameters(cube) else True
+    return cube[VALID] != 0 if marks_invalid(cube) else True
 
 
 def count_invalid(cube: xr.Dataset) -> int:

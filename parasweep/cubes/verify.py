@@ -15,6 +15,7 @@ from parasweep._io.sources import DamagedFile, RefusedFile, SourcePath
 from parasweep._io.zarr_metadata import ROOT, attrs_in
 from parasweep.core.parameters import Array
 from parasweep.cubes import schema
+from parasweep.cubes.cells import index_of
 from parasweep.cubes.finding import Found
 from parasweep.cubes.manifest import LABELS, Origin, this_origin
 from parasweep.cubes.reader import open_without_dask, published_at
@@ -153,7 +154,8 @@ def _recompute(
     cells = math.prod(sizes.values())
     for flat in random.choice(cells, min(sample, cells), replace=False):
         cell = cube.isel(dict(zip(sizes, np.unravel_index(flat, (*sizes.values(),)), strict=True)))
-        index = tuple(int(np.argmax(spec.values[name] == cell[name].item())) for name in spec.dims)
+        place = index_of(spec, cell)
+        index = tuple(place.values())
         points = {name: cell[name].to_numpy().reshape(1) for name in spec.sampled}
         computed, pairs = spec.evaluate(tuple(slice(i, i + 1) for i in index), None, points), {}
         for each in own:
@@ -165,7 +167,6 @@ def _recompute(
         found.recomputed += 1
         found.identical += not differing
         if differing and {(o.cpu, o.numba) for o in origins_of(index)} == {(here.cpu, here.numba)}:
-            place = dict(zip(spec.dims, index, strict=True))
             found.faults.append(f"{differing[0]} at index {place} is not what the model gives")
         outside += not all(_close(*pairs[name]) for name in differing)
     if outside > _SHARE_ALLOWED_OUTSIDE * found.recomputed and not found.faults:

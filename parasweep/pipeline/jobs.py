@@ -65,14 +65,14 @@ def save_points(jobs: Path, name: str, points: Mapping[str, Any]) -> None:
     import numpy as np
 
     (file := _points_file(jobs, name)).parent.mkdir(parents=True, exist_ok=True)
-    np.savez(file, *points.values(), names=list(points))
+    np.savez(file, *points.values())  # A parameter may have the name of one of its options.
 
 
-def _saved_point(file: Path, parameter: str) -> Any:
+def _saved_points(file: Path, names: Sequence[str]) -> dict[str, Any]:
     import numpy as np
 
     with np.load(file) as saved:
-        return saved[f"arr_{saved['names'].tolist().index(parameter)}"]
+        return dict(zip(names, saved.values(), strict=True))
 
 
 def _prepare(jobs: Path, name: str, sweep: SweepPlan) -> None:
@@ -88,7 +88,7 @@ def _prepare(jobs: Path, name: str, sweep: SweepPlan) -> None:
         if done.exists():  # Another job has done it while this one waited.
             return
         points = _points_file(jobs, name)
-        read = partial(_saved_point, points) if points.exists() else None
+        read = partial(_saved_points, points) if points.exists() else None
         spec, location = parse_sweep(sweep.config, {}, read), Location(sweep.cube)
         build = Build(location, spec, block_cells=sweep.block_cells, afresh=sweep.afresh)
         if sweep.checkpoint:

@@ -1,10 +1,8 @@
 """Chooses what the workflow's figures of a sampled sweep show."""
 
-import textwrap
 from functools import partial
 
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from parasweep.cubes.spec import Spec
@@ -12,9 +10,16 @@ from parasweep.cubes.variables import SAMPLE, count_invalid
 from parasweep.errors import InputError, collecting_warnings
 from parasweep.plotting import samples
 from parasweep.plotting.files import new_figure
-from parasweep.plotting.style import GREY, TWO_COLUMNS, literal
+from parasweep.plotting.frame import captions_of
+from parasweep.plotting.style import TWO_COLUMNS, explain_empty, literal
 from parasweep.plotting.view import OF_SAMPLES, PAIRS, SHARES, main_labels, main_results
-from parasweep.queries.sensitivity import colouring_of, labelled_zone, result_of, sobol_indices
+from parasweep.queries.sensitivity import (
+    colouring_of,
+    has_zones,
+    labelled_zone,
+    result_of,
+    sobol_indices,
+)
 from parasweep.queries.summaries import label_shares
 
 _MOST_PANELS = 6
@@ -25,8 +30,7 @@ def sample_figure(kind: str, cube: xr.Dataset, spec: Spec) -> Figure:
     """Draw one figure of a cube whose only dimension is that of its samples."""
     new = partial(new_figure, (TWO_COLUMNS, 2.6))
     if kind == PAIRS:
-        has_zones = colouring_of(cube, None) is None
-        shown = None if has_zones else main_labels(spec) or main_results(spec)[0]
+        shown = None if has_zones(cube) else main_labels(spec) or main_results(spec)[0]
         return samples.draw_pairs(new, cube, colouring_of(cube, shown), None)
     if kind.startswith(OF_SAMPLES):
         return samples.draw_scatter(new, cube, result_of(cube, kind.removeprefix(OF_SAMPLES)), None)
@@ -54,19 +58,14 @@ def _indices_figure(cube: xr.Dataset, results: list[xr.DataArray], parameters: i
             with collecting_warnings():  # The panels say as much.
                 samples.draw_indices(ax, cube, sobol_indices(cube, result), legend=False)
         except InputError as error:
-            _explain(ax, str(result.name), str(error).partition(". ")[0])
+            reason = str(error).partition(". ")[0]
+            explain_empty(ax, literal(f"No indices: {reason}."), letters=48, size=7)
+            ax.set_title(literal(str(result.name)), loc="left")
     samples.legend_under(figure, samples.index_swatches())
-    title = samples.heading(cube, f"Sensitivity in {cube.sizes[SAMPLE]:,} samples")
+    title = samples.heading(captions_of(cube), f"Sensitivity in {cube.sizes[SAMPLE]:,} samples")
     if invalid := count_invalid(cube):
         title += f"\nThe model refuses {invalid:,} of them, which count as outside every zone"
     if "seed" in cube.coords:
         title += "\nEach total index includes any random noise"
     figure.suptitle(title, size=9)
     return figure
-
-
-def _explain(ax: Axes, result: str, reason: str) -> None:
-    ax.set_title(literal(result), loc="left")
-    text = literal(textwrap.fill(f"No indices: {reason}.", 48))
-    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY, size=7)
-    ax.set(xticks=[], yticks=[])

@@ -23,7 +23,7 @@ from parasweep.core.prc_input import RESAMPLE
 from parasweep.cubes.spec import Spec, spec_of
 from parasweep.cubes.variables import within_cell
 from parasweep.plotting.plane import Plane, Scale
-from parasweep.plotting.style import lighten_layout, literal
+from parasweep.plotting.style import as_title, lighten_layout, literal
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Captions:
         parameter = self._parameter(name)
         units = "" if parameter.units == "1" else f" ({literal(parameter.units)})"
         short = f"{parameter.symbol or literal(name)}{units}"
-        words = literal(parameter.long_name[:1].upper() + parameter.long_name[1:])
+        words = as_title(parameter.long_name)
         has_room = len(f"{words}, {'x/y' if '$' in short else short}") < most_letters
         return f"{words}, {short}" if has_room and parameter.long_name != name else short
 
@@ -74,6 +74,11 @@ class Captions:
 
 def captions_of(cube: xr.Dataset) -> Captions:
     return Captions(cube, spec_of(cube))
+
+
+def with_units(name: str, values: xr.DataArray) -> str:
+    units = values.attrs.get("units", "1")
+    return literal(name if units == "1" else f"{name} ({units})")
 
 
 def value_text(value: object) -> str:
@@ -122,7 +127,7 @@ class Colouring:
     bar: ColourBar | None = None
     regions: Regions | None = None
     hatched: Array | None = None
-    """In these pixels, the name of the zone does not tell the whole rhythm."""
+    """A pixel is hatched if its cell has NIB values that the zone's label leaves out."""
 
 
 INK = "#222222"

@@ -17,7 +17,7 @@ from matplotlib.path import Path
 from scipy import ndimage
 
 from parasweep.core.parameters import Array
-from parasweep.cubes.variables import VALID, label_codes, sampled_parameters, variable, within_cell
+from parasweep.cubes.variables import VALID, label_codes, marks_invalid, variable, within_cell
 from parasweep.errors import InputError
 from parasweep.models.circle.regimes import FLOOR
 from parasweep.plotting import frame, style
@@ -249,16 +249,16 @@ def colour_variable(plane: Plane, name: str) -> frame.Colouring:
     if extra := within_cell(array) & set(array.dims):
         raise InputError(f"{name} has a value for each {extra.pop()}. Choose one with .sel()")
     values = plane.sample(lambda read: read(name).astype(np.float64))
-    if name != VALID and VALID in plane.cube and sampled_parameters(plane.cube):
+    if name != VALID and marks_invalid(plane.cube):
         values[plane.sample(lambda read: read(VALID) == 0)] = np.nan
     codes = label_codes(plane.cube, name) if "flag_meanings" in array.attrs else {}
     codes = {"false": 0, "true": 1} if array.dtype == bool else codes
     missing = ~np.isin(values, list(codes.values())) if codes else ~np.isfinite(values)
     swatches = [frame.missing_swatch()] * bool(missing.any())
     if not codes:
-        scale, units = ScalarMappable(cmap="viridis"), array.attrs.get("units", "1")
+        scale = ScalarMappable(cmap="viridis")
         rgba = scale.to_rgba(np.ma.masked_array(values, missing), bytes=True)
-        bar = frame.ColourBar(scale, style.literal(name if units == "1" else f"{name} ({units})"))
+        bar = frame.ColourBar(scale, frame.with_units(name, array))
         return frame.Colouring(values, rgba, missing, swatches, bar)
     colours = np.resize(
         style.PALETTE if len(codes) <= len(style.PALETTE) else _MANY, max(codes.values()) + 1
@@ -272,8 +272,8 @@ def colour_variable(plane: Plane, name: str) -> frame.Colouring:
 @style.journal_style()
 def draw_variable(ax: Axes, plane: Plane, legend: bool, name: str) -> None:
     colouring = colour_variable(plane, name)
-    bar, words = colouring.bar, style.literal(plane.cube[name].attrs.get("long_name", name))
-    frame.frame(ax, plane, words[:1].upper() + words[1:], bar.label if bar else "")
+    bar, words = colouring.bar, plane.cube[name].attrs.get("long_name", name)
+    frame.frame(ax, plane, style.as_title(words), bar.label if bar else "")
     if bar and not plane.y:
         values = np.where(colouring.missing, np.nan, colouring.values)[0]
         ax.stairs(values, plane.x.in_data(plane.x.edges), baseline=None, color=style.BLUE)

@@ -20,7 +20,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from parasweep.core.parameters import Array, check_keys
 from parasweep.cubes.samples import TABLE
-from parasweep.cubes.sampling import SALTELLI
+from parasweep.cubes.sampling import SALTELLI, group_size
 from parasweep.cubes.variables import (
     SAMPLE,
     SAMPLING,
@@ -39,6 +39,7 @@ from parasweep.plotting.zones import NAMED_RHYTHMS, RHYTHM_COLOURS, zones_of_cel
 MOST_DOTS = 8192
 MOST_PAIRED = 8
 _DOTS_IN_ALL = 55_000  # More would be too small to show their colours.
+_LETTERS_IN_LINE = 110
 _COLUMNS, _BINS, _FEWEST_IN_BIN = 4, 12, 8
 _RHYTHM_COLOURS = dict(zip(NAMED_RHYTHMS, ["#5E5E5E", *RHYTHM_COLOURS[1:]], strict=True))
 _OTHER_COLOURS = (style.GREEN, style.PURPLE, style.YELLOW, "#7A5195")
@@ -47,10 +48,6 @@ _REST, _INVALID, _NO_VALUE = "#DADADA", "refused by the model", "no value"
 
 NewFigure = Callable[[], Figure]
 """This is called once all is checked, so that an error leaves no empty figure in a notebook."""
-
-
-def _first_upper(words: str) -> str:
-    return style.literal(words[:1].upper() + words[1:])
 
 
 def _only(dim: str, values: xr.DataArray | xr.Dataset) -> Any:
@@ -62,12 +59,11 @@ def _only(dim: str, values: xr.DataArray | xr.Dataset) -> Any:
     return values.squeeze(list(others))
 
 
-def heading(cube: xr.Dataset, title: str, letters: int = 110) -> str:
+def heading(captions: frame.Captions, title: str) -> str:
     """Add the model, the curve and the values that are held to a title."""
-    captions = frame.captions_of(cube)
     subject = captions.subject().removesuffix("curve custom").removesuffix(", ")
     lines = [", ".join(filter(None, [title, subject]))]
-    return "\n".join([*lines, *frame.wrap(captions.held(), letters).splitlines()])
+    return "\n".join([*lines, *frame.wrap(captions.held(), _LETTERS_IN_LINE).splitlines()])
 
 
 @style.journal_style()
@@ -88,7 +84,7 @@ def draw_indices(
     left, right = ax.get_xlim()
     ax.set(xlim=(min(left, -0.02), max(right, 1.02)), ylim=(len(names) - 0.5, -0.5))
     ax.set_xlabel("Sobol index, with 95 % range")
-    ax.set_title(textwrap.fill(_first_upper(indices.attrs["result"]), 40), loc="left")
+    ax.set_title(textwrap.fill(style.as_title(indices.attrs["result"]), 40), loc="left")
     if indices["total_order"].isnull().all():
         frame.remark(ax, "the same at all points")
     elif "too few" in indices.attrs["note"]:
@@ -128,7 +124,7 @@ def draw_shares(ax: Axes | None, cube: xr.Dataset, shares: xr.DataArray) -> Axes
     valid = "valid " * bool(count_invalid(cube))
     ranges = ", with 95 % range" * ("lower" in chosen.coords)
     ax.set_xlabel(f"Share of the {valid}cells (%){ranges}")
-    ax.set_title(heading(cube, _first_upper(name)), loc="left")
+    ax.set_title(heading(frame.captions_of(cube), style.as_title(name)), loc="left")
     return ax
 
 
@@ -144,7 +140,7 @@ def _dots_of(cube: xr.Dataset, names: Sequence[str] | None) -> tuple[list[str], 
     check_keys(names, sampled, "sampled parameter")
     places, method = np.arange(cube.sizes[SAMPLE]), cube[SAMPLE].attrs[SAMPLING]
     if method == SALTELLI:  # Its other points repeat the values of these, and would draw stripes.
-        independent = cube[SAMPLE].to_numpy() % (len(sampled) + 2) < 2
+        independent = cube[SAMPLE].to_numpy() % group_size(method, len(sampled)) < 2
         places = places[independent] if independent.any() else places
     if not len(places):
         raise InputError("this selection has no sample")
@@ -228,14 +224,13 @@ def draw_scatter(
         line = "none" if scale.words else "-"
         ax.errorbar(centres, means, errors, color=style.VERMILION, marker=".", linestyle=line)
         scale.apply(ax, "x", columns)
-    units, name = result.attrs.get("units", "1"), str(result.name or "result")
-    label = "Share of the samples" if is_zone else name if units == "1" else f"{name} ({units})"
-    figure.supylabel(style.literal(label), fontsize=8)
+    name = str(result.name or "result")
+    figure.supylabel("Share of the samples" if is_zone else frame.with_units(name, result), size=8)
     grid[0, 0].set_ylim(bottom=0 if is_zone else None)
     lacking = f", {(~has_value).sum():,} of them with no finite value" * (not has_value.all())
     key = f"{_count(cube, places)}{lacking}. Orange: the mean, ± 2 standard errors"
     figure.supxlabel(key, fontsize=7)
-    title = heading(cube, _first_upper(result.attrs.get("long_name", name)))
+    title = heading(captions, style.as_title(result.attrs.get("long_name", name)))
     figure.suptitle(title, fontsize=9)
     return figure
 
@@ -286,10 +281,10 @@ def draw_pairs(
         figure.colorbar(key.scale, ax=axes, label=key.label, aspect=40, pad=0.015)
     else:
         handles = [_handle(style.literal(label), colour, "o") for label, colour in key.items()]
-    is_invalid = count_invalid(cube)
-    handles += [_handle(_INVALID if is_invalid else _NO_VALUE, "#858585", "x")] * any(is_refused)
+    if is_refused.any():
+        handles.append(_handle(_INVALID if count_invalid(cube) else _NO_VALUE, "#858585", "x"))
     legend_under(figure, handles)
-    figure.suptitle(heading(cube, f"{title} in {_count(cube, places)}"), fontsize=9)
+    figure.suptitle(heading(captions, f"{title} in {_count(cube, places)}"), fontsize=9)
     return figure
 
 
@@ -309,17 +304,14 @@ def _colours(
             chosen.to_numpy(),
             str(result.attrs.get("long_name", result.name or "result")),
         )
-        title = _first_upper(words)
-        if codes := result.attrs.get("flag_meanings"):
-            names = _label_names(values, dict(zip(codes.split(), result.flag_values, strict=True)))
+        title = style.as_title(words)
+        if "flag_meanings" in result.attrs:
+            names = _label_names(values, label_codes(result.to_dataset(name="labels"), "labels"))
         elif "is_zone" in result.attrs:
             names = [{0: "other", 1: words.replace(" ", "_")}.get(each, "") for each in values]
         else:
             scale = ScalarMappable(Normalize(), "viridis")
-            units, name = result.attrs.get("units", "1"), str(result.name or "")
-            bar = frame.ColourBar(
-                scale, style.literal(name if units == "1" else f"{name} ({units})")
-            )
+            bar = frame.ColourBar(scale, frame.with_units(str(result.name or ""), result))
             return title, scale.to_rgba(np.ma.masked_invalid(values), bytes=True), bar
 
     counts = Counter(name for name in names if name not in ("", "other", "scattered"))

@@ -54,6 +54,11 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def as_title(words: str) -> str:
+    """Start a user's text with a capital, and keep it from being read as mathtext."""
+    return literal(words[:1].upper() + words[1:])
+
+
 def lighten_layout(axes: Axes) -> None:
     """Spare the layout all that cannot reach beyond the frame or its labels."""
     clipped = (each for each in (*axes.patches, *axes.lines) if each.get_clip_on())
@@ -62,7 +67,7 @@ def lighten_layout(axes: Axes) -> None:
 
 
 def open_figure(aspect: float = 0.6) -> Figure:
-    """A figure that pyplot knows, so that a notebook or `plt.show()` shows it."""
+    """Make a figure that pyplot knows, so that a notebook or `plt.show()` shows it."""
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=(TWO_COLUMNS, TWO_COLUMNS * aspect), layout="constrained")
@@ -84,17 +89,19 @@ def titled_figure(title: str, width: float, height: float, figure: Figure | None
     return figure
 
 
-def explain_empty(axes: Axes, reason: str) -> None:
-    """Say why there is nothing to draw."""
-    text = textwrap.fill(reason[:1].upper() + reason[1:], 26)
-    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)
+def explain_empty(axes: Axes, reason: str, letters: int = 26, size: float | None = None) -> None:
+    """Say why there is nothing to draw, in lines of so many `letters`."""
+    text = textwrap.fill(reason[:1].upper() + reason[1:], letters)
+    axes.text(
+        0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY, size=size
+    )
     axes.set(xticks=[], yticks=[])
 
 
 def dots(
     axes: Axes, x: NDArray[np.float64], y: NDArray[np.float64], color: str, label: str = ""
 ) -> None:
-    """A scatter that shows density at any count, and stays small in a PDF."""
+    """Draw dots that show their density at any count, and stay small in a PDF."""
     crowding = np.log10(max(len(x), 100) / 100)
     axes.plot(
         x,
@@ -112,7 +119,7 @@ def dots(
 def occupied_range(
     edges: NDArray[np.float64], counts: NDArray[np.int64], share: float = 0.998, margin: int = 2
 ) -> tuple[float, float]:
-    """The edges about the central `share` of a histogram, so that strays do not set the scale."""
+    """Find the edges about a histogram's central `share`, so that strays do not set the scale."""
     if not counts.any():
         return float(edges[0]), float(edges[-1])
     cumulative = np.cumsum(counts) / counts.sum()

@@ -197,6 +197,8 @@ KINDS = {
     "match": ("distance",),
 }
 USUAL_KINDS = ("zones", "nib", "lyapunov", "entrainment")
+_OF_ZONES = {each.name for each in nib_variables(0)} - {"ectopic_fraction"}
+"""The zones stand for these variables, so they get no figures of their own."""
 LINES = ("nib", "staircase")
 """These kinds are drawn along one axis."""
 OUTLINED = ("zones", "entrainment")
@@ -237,7 +239,7 @@ def kinds_of(spec: Spec, view: View, job: str) -> list[str]:
         kinds += ["staircase"] * (spec.model.name == "forced")
     else:  # No paper tells how to draw what else it has.
         shown = {name for kind in kinds for name in KINDS[kind]}
-        shown |= {each.name for each in nib_variables(0) if "zones" in kinds} - {"ectopic_fraction"}
+        shown |= _OF_ZONES if "zones" in kinds else set()
         own = (each.name for each in spec.variables if not each.along and each.name not in shown)
         kinds += [OF_VARIABLE + name for name in own]
     return (kinds if view.axes else [NOTE]) + [CURVE] * ("measurements" in curve)
@@ -261,8 +263,7 @@ def main_results(spec: Spec) -> list[str]:
     if spec.model.is_built_in:
         first = "ectopic_fraction" if "ectopic_fraction" in names else "rotation"
         return [name for name in (first, "lyapunov") if name in names]
-    of_zones = {each.name for each in nib_variables(0)} - {"ectopic_fraction"}
-    return [name for name in names if name not in of_zones]
+    return [name for name in names if name not in _OF_ZONES]
 
 
 def main_labels(spec: Spec) -> str | None:

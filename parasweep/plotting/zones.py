@@ -49,7 +49,7 @@ class Zoning:
     nibs: Array
     """Each zone has its three NIB values here, rising, after a -1 for each that it lacks."""
     has_others: Array
-    """In these pixels, more than a few intervals have NIB values that the zone does not name."""
+    """A pixel is true here if its zone's label covers under `NAMED_SHARE` of its intervals."""
 
     def name(self, zone: int) -> str:
         if zone < len(NAMED_RHYTHMS):

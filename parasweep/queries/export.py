@@ -16,8 +16,8 @@ from parasweep.cubes.variables import (
     VALID,
     axes_of,
     labelled_variables,
+    marks_invalid,
     parameters_of,
-    sampled_parameters,
     variable,
     within_cell,
 )
@@ -71,7 +71,7 @@ def _chosen(cube: xr.Dataset, variables: Variables) -> xr.Dataset:
         return cube
     names = [variables] if isinstance(variables, str) else list(variables)
     # An unfinished cube must not pass for a finished one, nor an invalid cell for a result.
-    marks = ["computed", *[VALID] * bool(sampled_parameters(cube))]
+    marks = ["computed", *[VALID] * marks_invalid(cube)]
     names += [mark for mark in marks if mark in cube and mark not in names]
     return cube[[variable(cube, name).name for name in names]]
 

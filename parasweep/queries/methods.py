@@ -11,7 +11,7 @@ import xarray as xr
 from parasweep.core.parameters import Array, is_span
 from parasweep.core.prc import FAMILIES, NAMED_CURVES
 from parasweep.core.prc_input import RESAMPLE
-from parasweep.cubes.sampling import LATIN_HYPERCUBE, SALTELLI, SOBOL
+from parasweep.cubes.sampling import LATIN_HYPERCUBE, SALTELLI, SOBOL, group_size
 from parasweep.cubes.spec import Version
 from parasweep.cubes.variables import (
     LABEL,
@@ -66,7 +66,8 @@ def methods(cube: xr.Dataset) -> str:
     names = (name for name in parameters_of(cube) if LABEL not in cube[name].attrs)
     values = {name: cube[name].to_numpy().reshape(-1) for name in names}
     if sampled := sampled_parameters(cube):
-        del values[SAMPLE], config["samples"]
+        del values[SAMPLE]
+    sampling = config.pop("samples") if sampled else {}
     if dropped := [name for name in config if name not in values and _is_axis(name, config)]:
         raise InputError(
             f"the cube must keep its coordinate {dropped[0]}: select without drop=True"
@@ -90,7 +91,7 @@ def methods(cube: xr.Dataset) -> str:
     procedure = " ".join(sentences[1:])
     words = {name: values_in_words(each, _units(cube, name)) for name, each in values.items()}
     if has_samples(cube):
-        words |= {name: _span_in_words(cube, name) for name in sampled}
+        words |= {name: _span_in_words(cube, config, name) for name in sampled}
     others = {
         name: words[name]
         for name, each in values.items()
@@ -103,7 +104,7 @@ def methods(cube: xr.Dataset) -> str:
             [
                 sentences[0],
                 *_curves(cube, values),
-                _samples(cube, words),
+                _samples(cube, sampling, words),
                 _grid(cube, words),
                 _fixed(others),
                 procedure.format_map(words),
@@ -210,9 +211,9 @@ def _member(definition: Mapping[str, Any], values: Mapping[str, Array]) -> str:
     return f"a member of the family {definition['family']} with {_listed(parts)}"
 
 
-def _span_in_words(cube: xr.Dataset, name: str) -> str:
+def _span_in_words(cube: xr.Dataset, config: Mapping[str, Any], name: str) -> str:
     """Say from where a parameter was sampled, or which values a table gave it."""
-    config, units = config_of(cube), _units(cube, name)
+    units = _units(cube, name)
     curves = json.loads(cube.attrs.get("prc_definitions", "{}")).values()
     span = next((each[name] for each in (config, *curves) if is_span(each.get(name))), None)
     if span:
@@ -224,15 +225,15 @@ def _span_in_words(cube: xr.Dataset, name: str) -> str:
     return f"{_number(ends[0])} to {_number(ends[1])}{f' {units}' * bool(units)}{scale}"
 
 
-def _samples(cube: xr.Dataset, words: Mapping[str, str]) -> str:
+def _samples(cube: xr.Dataset, given: Mapping[str, Any], words: Mapping[str, str]) -> str:
     if not has_samples(cube):
         return ""
-    given, names = config_of(cube)["samples"], sampled_parameters(cube)
+    names = sampled_parameters(cube)
     if "table" in given:
         whole = len(given["table"][names[0]])
         text = f"We took {counted(whole, 'sample')} from the rows of a table"
     else:
-        whole = given["num"] * (len(names) + 2 if given["method"] == SALTELLI else 1)
+        whole = given["num"] * group_size(given["method"], len(names))
         way = _DESIGNS[given["method"]].format(f"{given['num']:,}")
         text = f"We drew {counted(whole, 'sample')} {way}, with SciPy and the seed {given['seed']}"
     parts = (f"the {cube[n].attrs.get('long_name', n)} ({n}), {words[n]}" for n in names)
@@ -255,9 +256,10 @@ def _grid(cube: xr.Dataset, words: Mapping[str, str]) -> str:
         else:
             axes.append(f"the {cube[name].attrs.get('long_name', name)} ({name}) at {words[name]}")
     cells = math.prod(sizes.values())
-    text = f"The grid had {cells:,} cells: {'; '.join(axes)}." if axes else "There was one cell."
-    if is_sampled:
-        text = text.replace("The grid", "At each sample, a grid") if axes else ""
+    grid, no_grid = (
+        ("At each sample, a grid", "") if is_sampled else ("The grid", "There was one cell.")
+    )
+    text = f"{grid} had {cells:,} cells: {'; '.join(axes)}." if axes else no_grid
     if not cube.attrs.get("complete"):
         done = (
             f", with {int(cube['computed'].sum()):,} cells computed" if "computed" in cube else ""

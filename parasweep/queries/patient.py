@@ -1,4 +1,4 @@
-"""From a patient to a cube: the cells that match a NIB histogram, and a line of heart rates."""
+"""Finds a patient in a cube: the cells that match a NIB histogram, or a line of heart rates."""
 
 from collections.abc import Mapping
 from typing import Any

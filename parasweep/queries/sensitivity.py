@@ -10,7 +10,7 @@ import xarray as xr
 from parasweep.core.model import Variable, missing_value
 from parasweep.core.parameters import Array
 from parasweep.cubes import variables
-from parasweep.cubes.sampling import SALTELLI
+from parasweep.cubes.sampling import SALTELLI, group_size
 from parasweep.cubes.variables import SAMPLE, SAMPLING, VALID, coordinate, count_invalid, is_valid
 from parasweep.errors import InputError, counted, unknown, warn
 from parasweep.queries.selection import has_cycle, has_label
@@ -19,7 +19,8 @@ MOST_VALUES = 2 * 10**7
 RESAMPLES = 500
 WIDEST_RANGE = 0.2
 FEWEST_DIFFERING = 20
-"""With fewer points off a result's commonest value, a bootstrap's range is too narrow."""
+"""A result must differ from its commonest value at so many points, or else the bootstrap gives
+ranges that are too narrow."""
 _ORDERS = {
     "first_order": "share of the variance that the parameter explains alone",
     "total_order": "share of the variance that the parameter has any part in",
@@ -60,11 +61,16 @@ def _as_zone(cube: xr.Dataset, inside: xr.DataArray, source: str, name: str) -> 
     return inside.where(is_told).rename(name).drop_attrs(deep=False).assign_attrs(attrs)
 
 
+def has_zones(cube: xr.Dataset) -> bool:
+    """Tell whether the cells have NIB zones, or else N:M tongues."""
+    return "nib_top" in cube or {"regime", "cycle_sinus", "cycle_ectopic"} <= {*cube}
+
+
 def colouring_of(cube: xr.Dataset, result: Result | None) -> xr.DataArray | None:
     """Choose the labels or numbers that colour some samples, or None if their zones are to."""
     labelled = sorted(variables.labelled_variables(cube))
     if result is None:
-        if "nib_top" in cube or {"regime", "cycle_sinus", "cycle_ectopic"} <= {*cube}:
+        if has_zones(cube):
             return None
         single = (
             n for n in cube if n != VALID and not variables.within_cell(cube) & {*cube[n].dims}
@@ -112,8 +118,9 @@ def sobol_indices(cube: xr.Dataset, result: Result) -> xr.Dataset:
             f"the result has {values.size:,} values, and the limit is {MOST_VALUES:,}. Select "
             "along the other axes, or average over them"
         )
-    base = cube.sizes[SAMPLE] // (len(names) + 2)
-    table = values.to_numpy().reshape(-1, base, len(names) + 2)
+    group = group_size(SALTELLI, len(names))
+    base = cube.sizes[SAMPLE] // group
+    table = values.to_numpy().reshape(-1, base, group)
     is_whole, notes = _check_values(cube, table, str(values.name or "the result"))
     independent = np.where(is_whole[:, None], table[..., :2].reshape(len(table), -1), 0)
     varies = np.ptp(independent, axis=1) > 1e-12 * np.abs(independent).max(axis=1)
@@ -154,7 +161,7 @@ def _check_design(cube: xr.Dataset) -> list[str]:
         )
     if len(names := variables.sampled_parameters(cube)) < 2:
         raise InputError(f"only {names[0]} is sampled, so it accounts for all. Sample two or more")
-    group = len(names) + 2
+    group = group_size(SALTELLI, len(names))
     base, rest = divmod(cube.sizes[SAMPLE], group)
     is_whole = not rest and base > 1 and base.bit_count() == 1
     # Any other choice of base samples may have been made by their results.

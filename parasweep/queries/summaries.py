@@ -9,7 +9,7 @@ import xarray as xr
 
 from parasweep.core.parameters import Array
 from parasweep.cubes import variables
-from parasweep.cubes.sampling import SALTELLI
+from parasweep.cubes.sampling import group_size
 from parasweep.cubes.variables import SAMPLE, VALID, is_valid
 from parasweep.errors import InputError
 from parasweep.queries.selection import Cycle, has_cycle, has_label, select
@@ -60,8 +60,9 @@ def _errors(
     samples. So the error comes from how these groups differ, as in cluster sampling.
     """
     counts = counts.reset_coords(drop=True)
-    if cube[SAMPLE].attrs[variables.SAMPLING] == SALTELLI and cube.sizes[SAMPLE]:
-        group = len(variables.sampled_parameters(cube)) + 2
+    method = cube[SAMPLE].attrs[variables.SAMPLING]
+    group = group_size(method, len(variables.sampled_parameters(cube)))
+    if group > 1 and cube.sizes[SAMPLE]:
         whole = np.arange((int(cube[SAMPLE].max()) // group + 1) * group)
         counts = counts.drop_duplicates(SAMPLE).reindex({SAMPLE: whole}, fill_value=0)
         counts = counts.drop_vars(SAMPLE).coarsen({SAMPLE: group}).reduce(np.sum)
@@ -165,7 +166,7 @@ def findings(cell: xr.Dataset) -> Iterator[tuple[str, str]]:
         yield "result", "none: the cell has not been computed, or was masked"
         return
     told = {*labels, "computed", "obeys_rules", "nib_overflow", "nib_distinct"}
-    told |= {VALID} if variables.sampled_parameters(cell) else set()
+    told |= {VALID} if variables.marks_invalid(cell) else set()
     if {"cycle_sinus", "cycle_ectopic", "regime"} <= set(cell) and cell["cycle_sinus"] > 0:
         labels["regime"] += f", {int(cell['cycle_sinus'])}:{int(cell['cycle_ectopic'])}"
         told.add("steps")
