@@ -39,6 +39,7 @@ CASE_3: dict[str, Any] = {
 }
 FASTER, SLOWER = 0.78, 0.89
 SLOWS_AT, ENDS_AT = 800, 1800
+_RUNS = 64
 _ASSUMED = (
     "Our copy of the paper lacks t_E and the patient's intervals. Assumed: t_E 1.9 s; t_S 0.78 s "
     "for 800 s, then 0.89 s, with a 43 s sinusoid of 0.03 s and jitter of 0.02 s. These were "
@@ -53,10 +54,10 @@ def case_2(conduction: float = CASE_2_CONDUCTION) -> Ectopy:
 
 
 @cache
-def case_3() -> Ectopy:
+def case_3(seed: int = 0) -> Ectopy:
     beats = round(SLOWS_AT / FASTER), round((ENDS_AT - SLOWS_AT) / SLOWER)
     clock = np.repeat([FASTER, SLOWER], beats).tolist()
-    return measure_ectopy(simulate("parasystole", sinus_intervals=clock, **CASE_3))
+    return measure_ectopy(simulate("parasystole", sinus_intervals=clock, seed=seed, **CASE_3))
 
 
 @journal_style()
@@ -152,8 +153,8 @@ def _case_3() -> Iterator[Claim]:
     yield Claim("Case 3", "R-X interval", "around 0.7 s", f"{coupling:.3f} s", agrees, note)
     yield _slope("Fig. 15", intervals, 0.95)
 
-    transitions = nib_transitions(intervals).probability
-    found = transitions[[1, 3, 4, 4], [1, 3, 4, 1]]
+    runs = (nib_transitions(case_3(seed).intervals).probability for seed in range(_RUNS))
+    found = np.mean([each[[1, 3, 4, 4], [1, 3, 4, 1]] for each in runs], axis=0)
     printed = np.array([0.91, 0.70, 0.46, 0.29])
     yield Claim(
         "Fig. 17",
@@ -161,5 +162,6 @@ def _case_3() -> Iterator[Claim]:
         ", ".join(f"{value:.2f}" for value in printed),
         ", ".join(f"{value:.2f}" for value in found),
         np.allclose(found, printed, rtol=0, atol=0.1),
-        "Each within 0.1. They depend on the patient's own intervals, which we lack.",
+        f"Each within 0.1, in the mean of {_RUNS} runs, which scatter by up to 0.05. They depend on "
+        "the patient's own intervals, which we lack.",
     )

@@ -24,9 +24,9 @@ PURE: dict[str, Any] = {"prc": "pure", "te": APPARENT_PERIOD + 1e-4 * 2**0.5, **
 
 RATES = [0.51, 0.55, 0.61]
 LOCKED = 0.55
-BEATS = 1_000_000
+BEATS, _RUNS = 1_000_000, 64
 PURE_TWOS, COUPLED_TWOS = 2465, 686
-"""Fig. 3's counts of NIB 2 at `LOCKED`. The first tells how many sinus beats the panel holds."""
+"""Fig. 3 has these counts of NIB 2 at `LOCKED`. The first tells how many beats a panel holds."""
 _SHOWN_NIB = 30
 _CONSTANT = "Assumed: a constant t_S, where the paper used the patient's intervals."
 
@@ -38,11 +38,14 @@ def _pure() -> xr.Dataset:
 
 @cache
 def _coupled() -> xr.Dataset:
-    return sweep("parasystole", ts=RATES, beats=BEATS, **COUPLED)
+    """Average many runs, since the counts of one scatter by 1 %."""
+    runs = sweep("parasystole", ts=RATES, beats=BEATS, seed=range(_RUNS), **COUPLED)
+    means = runs[["nib_prob", "ectopic_fraction", "rotation"]].mean("seed")
+    return runs.isel(seed=0).assign(means.data_vars)
 
 
 def _counts(cube: xr.Dataset, ts: float) -> Array:
-    """The expected NIB histogram of a record as long as that of Fig. 3's middle panel."""
+    """Compute the expected NIB histogram of a record as long as that of Fig. 3's middle panel."""
     pure, cell = _pure().sel(ts=LOCKED), cube.sel(ts=ts)
     beats = PURE_TWOS / float(pure.ectopic_fraction * pure.nib_prob[2])
     counts: Array = beats * float(cell.ectopic_fraction) * cell.nib_prob.to_numpy()

@@ -7,7 +7,7 @@ import pytest
 # Each is stated in the table with its numbers. Any other difference is a fault.
 KNOWN_DIFFERENCES = {
     "courtemanche_cases": set(),
-    "schulte_frohlinde_2001": {"count of NIB 2 at t_S 0.55 s"},
+    "schulte_frohlinde_2001": set(),
     "schulte_frohlinde_2002": set(),
     "heartprints": {"NIB at t_S = t_E/2 ≈ 0.8 s"},
     "murakawa_1992": {"discharges concealed at ±25 and ±30 %", "diagrams that are a flat band"},
