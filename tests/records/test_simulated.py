@@ -82,7 +82,10 @@ def test_the_heartprint_of_pure_parasystole_follows_eq_7_of_2002():
 
 @pytest.mark.parametrize(("write", "name"), [(write_csv, "run.csv"), (write_wfdb, "run.atr")])
 def test_what_simulate_writes_is_read_back_whole(tmp_path, write, name):
-    beats = simulate("parasystole", prc="A", te=1.9, noise=0.02, beats=500)
+    beats = simulate(
+        "parasystole", prc="A", te=1.9, noise=0.02, beats=500, transient=0, initial_phase=0.5
+    )
+    assert beats.kind[0] == Kind.SINUS  # WFDB would put a hidden beat at time 0 a sample later.
     write(beats, tmp_path / name)
     back = read_beats(tmp_path / name)
     assert {Kind.CONCEALED, Kind.BLOCKED} < set(back.kind.tolist())

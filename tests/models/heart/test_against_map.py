@@ -7,7 +7,8 @@ from parasweep import simulate, sweep
 from tests.models.heart.hearts import nib_sequence
 
 TS = 0.8
-BEATS = 20_000
+BEATS, TRANSIENT = 400_000, 20_000
+"""After so many beats, the most chaotic cell of curve E has a standard error of 0.001."""
 
 
 @pytest.fixture(scope="module", params=["pure", "A", "B", "C", "D", "E", "weak", "strong"])
@@ -49,7 +50,7 @@ def test_whole_attracting_cycles_agree_exactly(cubes):
         cell = phases.isel(te_ts=row, theta_ts=column)
         n, m = int(cell.cycle_sinus), int(cell.cycle_ectopic)
         keys = {"ts": TS, "te": float(cell.te_ts) * TS, "theta": float(cell.theta_ts) * TS}
-        beats = simulate(prc=name, transient=BEATS, beats=3 * n, **keys)
+        beats = simulate(prc=name, transient=TRANSIENT, beats=3 * n, **keys)
         pvcs = round(float(cell.ectopic_fraction) * n)
         assert len(beats) == 3 * (n + m)
         assert len(beats.expressed()) == 3 * n  # Each PVC takes the place of one sinus beat.
