@@ -1,4 +1,4 @@
-"""Numba compilation with a disk cache that cannot go stale."""
+"""Compiles kernels with Numba, and keeps them in a disk cache that cannot go stale."""
 
 import hashlib
 import inspect
@@ -11,8 +11,12 @@ from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba import types
+from numba.core import cgutils
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.registry import cpu_target
+from numba.extending import intrinsic
 
 from parasweep._locks import locked
 from parasweep.errors import tell
@@ -23,7 +27,7 @@ _PACKAGE = Path(__file__).parent.parent
 _CALLEE = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _SECONDS_TO_WAIT_FOR_A_COMPILER = 300
 _SECONDS_OF_SILENCE = 2.5
-COMPILING = "Compiling a kernel for this CPU. That takes about 20 s, and is kept for later runs."
+COMPILING = "Compiling a kernel for this CPU. That takes about 30 s, and is kept for later runs."
 _ANNOUNCED = threading.Lock()
 
 
@@ -32,6 +36,13 @@ def cpu_name() -> str:
     """Name the instructions that kernels are compiled to, on which their last bits depend."""
     target = cpu_target.target_context.codegen().magic_tuple()
     return f"{target[1]}-{hashlib.sha256(repr(target).encode()).hexdigest()[:8]}"
+
+
+@cache
+def has_avx512() -> bool:
+    """Tell whether kernels are compiled for a CPU whose registers hold eight doubles."""
+    _, name, features = cpu_target.target_context.codegen().magic_tuple()
+    return "+avx512f" in features or name == "x86-64-v4"
 
 
 @cache
@@ -124,3 +135,36 @@ def compiled(function: F) -> F:
 def inlined(function: F) -> F:
     """Compile a small function that kernels call in a hot loop, and have it inlined."""
     return cast(F, numba.njit(forceinline=True, **_CALLEE)(function))
+
+
+def part(function: F) -> F:
+    """Have a part of one long kernel compiled with it, since LLVM goes over each level again."""
+    return cast(F, numba.njit(inline="always", **_CALLEE)(function))
+
+
+not_literal = cast(Callable[[int], int], np.int64)
+"""Pass a constant through this, or Numba compiles each callee once more for that very value."""
+
+
+@intrinsic
+def borrowed(typing: Any, owner: Any) -> Any:
+    """Return an array, or nested tuples of them, with no reference counts.
+
+    Numba otherwise makes two atomic operations for each array in each call, inlined or not.
+    `owner` must outlive the result.
+    """
+
+    def strip(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, types.Array):
+            array = context.make_array(kind)(context, builder, value)
+            array.meminfo = cgutils.get_null_value(array.meminfo.type)
+            return array._getvalue()
+        if isinstance(kind, types.BaseTuple):
+            members = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+            return context.make_tuple(builder, kind, [strip(context, builder, *m) for m in members])
+        return value
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return strip(context, builder, owner, values[0])
+
+    return owner(owner), generate

@@ -1,7 +1,10 @@
 """Explicit vectors for Numba: eight lanes that the usual operators work on at once.
 
 LLVM maps a vector to one AVX-512 register, or splits it on a narrower CPU, so the same source
-is right everywhere. Its auto-vectoriser would choose half the width and slow gathers.
+is right everywhere. Its auto-vectoriser would choose half the width and slow gathers. A scalar
+among the operands stands for the same value in every lane, and each function here also takes
+scalars alone. So one formula serves one number or eight, and gives the same bits for both.
+`selections` reads vectors from arrays, and writes them back.
 """
 
 import math
@@ -13,24 +16,24 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
 from parasweep._compile.jit import inlined
 
 Array = NDArray[Any]
+Lanes = Any
+"""An annotation of `Lanes` stands for a vector or a scalar."""
+Emit = Callable[..., Any]
 
 WIDTH = 8
+WIDE = 32
+"""A long formula works on so many lanes, whose instructions the processor can then overlap."""
 _CACHE_LINE = 64
-_COLUMNS = 4
-_INTERLEAVED = (0, 8, 2, 10, 4, 12, 6, 14)  # One instruction for each register, on any x86.
-
-Lanes = Any
-"""In annotations: a vector, or a scalar that stands for the same value in every lane."""
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
-    """Zeros that start on a cache line, so that no vector straddles two."""
+    """Make zeros that start on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % _CACHE_LINE
@@ -38,252 +41,188 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Arra
 
 
 class Vector(types.Type):
-    def __init__(self, element: types.Type) -> None:
-        self.element = element
-        super().__init__(f"Vector({element})")
+    def __init__(self, element: types.Type, width: int = WIDTH) -> None:
+        self.element, self.width = element, width
+        super().__init__(f"Vector({element}, {width})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
         element = manager.lookup(vector.element).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, WIDTH))
+        super().__init__(manager, vector, ir.VectorType(element, vector.width))
 
 
 MASK = Vector(types.boolean)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     indices = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
     return builder.shuffle_vector(first, second, indices)
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    if isinstance(value.type, ir.VectorType):
+def spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
+    """Emit code that puts a scalar of the type `kind` in every lane. A vector stays as it is."""
+    if isinstance(kind, Vector):
         return value
-    empty = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
+    value = context.cast(builder, value, kind, vector.element)
+    empty = context.get_constant_undef(vector)
     first = builder.insert_element(empty, value, ir.IntType(32)(0))
-    return _shuffle(builder, first, empty, [0] * WIDTH)
+    return shuffle(builder, first, empty, [0] * vector.width)
 
 
-def _lanewise(emit: Callable[..., Any], *operands: Any, result: Any = None) -> Any:
-    """The signature and code of `emit` on operands whose scalars are spread over the lanes."""
-    operands = tuple(types.unliteral(operand) for operand in operands)
-    vectors = [operand for operand in operands if isinstance(operand, Vector)]
+def call_llvm(builder: Any, name: str, *values: Any, result: Any = None, **options: Any) -> Any:
+    """Emit a call of one of LLVM's functions of doubles."""
+    kind = values[-1].type
+    suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
+    signature = ir.FunctionType(result or kind, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    return builder.call(function, values, **options)
+
+
+def _element(kind: Any) -> Any:
+    return kind.element if isinstance(kind, Vector) else types.unliteral(kind)
+
+
+def _like(operands: tuple[Any, ...], element: Any) -> Any:
+    """Return the type of a vector of `element` if any operand is a vector, and else `element`."""
+    return next((Vector(element, x.width) for x in operands if isinstance(x, Vector)), element)
+
+
+def _lanewise(emit: Emit, result: Any, *operands: tuple[Any, Any]) -> Any:
+    """Return the signature and code of `emit`, given each operand's type and its lanes' type."""
+    given = tuple(types.unliteral(kind) for kind, _ in operands)
+    result = _like(given, result)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *(_spread(builder, value) if vectors else value for value in values))
+        prepare = spread if isinstance(result, Vector) else type(context).cast
+        each = zip(values, given, (_like(given, element) for _, element in operands), strict=True)
+        return emit(builder, *(prepare(context, builder, *operand) for operand in each))
 
-    return (result or (vectors or operands)[-1])(*operands), generate
+    return result(*given), generate
 
 
-def _llvm(name: str) -> Callable[..., Any]:
+def _of_doubles(name: str, *operands: Any) -> Any:
     def emit(builder: Any, *values: Any) -> Any:
-        kind = values[0].type
-        suffix = f"v{WIDTH}f64" if isinstance(kind, ir.VectorType) else "f64"
-        signature = ir.FunctionType(kind, [kind] * len(values))
-        function = cgutils.get_or_insert_function(builder.module, signature, f"{name}.{suffix}")
-        return builder.call(function, values)
+        return call_llvm(builder, name, *values)
 
-    return emit
+    return _lanewise(emit, types.float64, *((each, types.float64) for each in operands))
 
 
-def _define(function: Any, emit: Callable[..., Any], result: Any = None) -> None:
-    """Teach a Python operator or built-in of two operands to work on vectors."""
-
-    @intrinsic
-    def instruction(typing: Any, a: Any, b: Any) -> Any:
-        return _lanewise(emit, a, b, result=result)
-
-    @overload(function, jit_options={"forceinline": True})
-    def on_vectors(a: Any, b: Any) -> Any:
-        def apply(a: Any, b: Any) -> Any:
-            return instruction(a, b)
-
-        return apply if isinstance(a, Vector) or isinstance(b, Vector) else None
+# The operators.
 
 
-_define(operator.add, ir.IRBuilder.fadd)
-_define(operator.sub, ir.IRBuilder.fsub)
-_define(operator.mul, ir.IRBuilder.fmul)
-_define(operator.or_, ir.IRBuilder.or_)
-_define(operator.lt, lambda builder, a, b: builder.fcmp_ordered("<", a, b), MASK)
+def _define(
+    function: Any, of_floats: Emit | None, of_words: Emit | None, result: Any = None
+) -> None:
+    """Teach a Python operator, and its form in place, to work on vectors."""
+
+    def typed(*operands: Any) -> Any:
+        elements = {each.element for each in operands if isinstance(each, Vector)}
+        if len(elements) != 1 or not all(isinstance(each, _OPERANDS) for each in operands):
+            return None
+        [element] = elements
+        emit = of_floats if element == types.float64 else of_words
+        return emit and _lanewise(emit, result or element, *((each, element) for each in operands))
+
+    def typer(a: Any, b: Any = None) -> Any:
+        found = typed(a) if b is None else typed(a, b)
+        return found and found[0].return_type
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return typed(*signature.args)[1](context, builder, signature, values)
+
+    for each in {function, getattr(operator, f"i{function.__name__.strip('_')}", function)}:
+        type_callable(each)(lambda context: typer)
+        for operands in ((Vector,), (Vector, Vector), (Vector, types.Any), (types.Any, Vector)):
+            lower_builtin(each, *operands)(generate)
+
+
+def _comparison(symbol: str) -> tuple[Emit, Emit, Any]:
+    floats = ir.IRBuilder.fcmp_unordered if symbol == "!=" else ir.IRBuilder.fcmp_ordered
+    return (
+        lambda builder, a, b: floats(builder, symbol, a, b),
+        lambda builder, a, b: builder.icmp_signed(symbol, a, b),
+        types.boolean,
+    )
+
+
+_OPERANDS = (Vector, types.Number, types.Boolean)
+_define(operator.add, ir.IRBuilder.fadd, ir.IRBuilder.add)
+_define(operator.sub, ir.IRBuilder.fsub, ir.IRBuilder.sub)
+_define(operator.mul, ir.IRBuilder.fmul, ir.IRBuilder.mul)
+_define(operator.truediv, ir.IRBuilder.fdiv, None)
+_define(operator.neg, ir.IRBuilder.fneg, None)
+_define(abs, lambda builder, a: call_llvm(builder, "fabs", a), None)
+_define(operator.and_, None, ir.IRBuilder.and_)
+_define(operator.or_, None, ir.IRBuilder.or_)
+_define(operator.xor, None, ir.IRBuilder.xor)
+_define(operator.invert, None, ir.IRBuilder.not_)
+_define(operator.lshift, None, ir.IRBuilder.shl)
+_define(operator.rshift, None, ir.IRBuilder.lshr)
+_define(operator.lt, *_comparison("<"))
+_define(operator.le, *_comparison("<="))
+_define(operator.gt, *_comparison(">"))
+_define(operator.ge, *_comparison(">="))
+_define(operator.eq, *_comparison("=="))
+_define(operator.ne, *_comparison("!="))
+
+
+# Functions of each lane.
 
 
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a × b + c, fused if the CPU can."""
-    return _lanewise(_llvm("llvm.fmuladd"), a, b, c)
+    """Compute a × b + c, with a single rounding if the CPU can."""
+    return _of_doubles("fmuladd", a, b, c)
 
 
 @intrinsic
 def floor(typing: Any, a: Any) -> Any:
-    return _lanewise(_llvm("llvm.floor"), a)
-
-
-@intrinsic
-def absolute(typing: Any, a: Any) -> Any:
-    return _lanewise(_llvm("llvm.fabs"), a)
-
-
-@intrinsic
-def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
-    chosen = Vector(types.unliteral(a)) if mask == MASK and not isinstance(a, Vector) else a
-    return _lanewise(ir.IRBuilder.select, mask, a, b, result=types.unliteral(chosen))
-
-
-@intrinsic
-def any_nan(typing: Any, a: Any) -> Any:
-    """Whether any lane is NaN, which the compiler is told is rare."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        half = WIDTH // 2  # One comparison tests both halves.
-        (whole,) = values
-        halves = (_shuffle(builder, whole, whole, list(range(i, i + half))) for i in (0, half))
-        lanes = builder.bitcast(builder.fcmp_unordered("uno", *halves), ir.IntType(half))
-        found = builder.icmp_unsigned("!=", lanes, lanes.type(0))
-        expect = ir.FunctionType(found.type, [found.type] * 2)
-        hint = cgutils.get_or_insert_function(builder.module, expect, "llvm.expect.i1")
-        return builder.call(hint, [found, cgutils.false_bit])
-
-    return types.boolean(a), generate
-
-
-@intrinsic
-def row_offsets(typing: Any, position: Any) -> Any:
-    """For `load_columns`: where the rows begin whose numbers are the whole parts, as int32."""
-    integers = ir.VectorType(ir.IntType(32), WIDTH)
-
-    def emit(builder: Any, position: Any) -> Any:
-        return builder.mul(builder.fptosi(position, integers), integers([_COLUMNS] * WIDTH))
-
-    return _lanewise(emit, position, result=Vector(types.int32))
-
-
-def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, count: int) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    element = context.get_data_type(kind.dtype)
-    pointer = builder.gep(data, [offset], inbounds=True)
-    return builder.bitcast(pointer, ir.VectorType(element, count).as_pointer())
-
-
-@intrinsic
-def load(typing: Any, array: Any, start: Any) -> Any:
-    """`array[start : start + WIDTH]`, with no check of bounds."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, array, values[0], values[1], WIDTH)
-        return builder.load(address, align=1)
-
-    return Vector(array.dtype)(array, types.intp), generate
-
-
-@intrinsic
-def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
-    """`array[start : start + WIDTH] = vector`, with no check of bounds."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, array, values[0], values[1], WIDTH)
-        value = values[2]
-        # Unfenced, storing a `where` becomes a masked store, which costs AMD's AVX2 six times more.
-        if array.dtype == types.float64:
-            value = _llvm("llvm.arithmetic.fence")(builder, value)
-        builder.store(value, address, align=1)
-
-    return types.none(array, types.intp, Vector(array.dtype)), generate
-
-
-@intrinsic
-def load_columns(typing: Any, table: Any, offsets: Any, start: Any) -> Any:
-    """The four columns of the rows at `offsets[start : start + WIDTH]`, with no check of bounds.
-
-    Loading half rows and interleaving them costs a fraction of four gathers.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, index = context.make_array(offsets)(context, builder, values[1]).data, values[2].type
-        places = (builder.gep(data, [builder.add(values[2], index(i))]) for i in range(WIDTH))
-        # Atomic, or LLVM loads the offsets as a vector and spends longer taking it apart.
-        rows = [builder.zext(builder.load_atomic(each, "monotonic", 4), index) for each in places]
-
-        def pairs(rows: list[Any], column: int) -> Any:
-            """This column and the next, row after row."""
-            if half := len(rows) // 2:
-                parts = pairs(rows[:half], column), pairs(rows[half:], column)
-                return _shuffle(builder, *parts, list(range(2 * len(rows))))
-            offset = builder.add(rows[0], index(column))
-            return builder.load(_address(context, builder, table, values[0], offset, 2), align=1)
-
-        columns = []
-        for column in range(0, _COLUMNS, 2):
-            even, odd = pairs(rows[::2], column), pairs(rows[1::2], column)
-            columns += [_shuffle(builder, even, odd, [i + k for i in _INTERLEAVED]) for k in (0, 1)]
-        return context.make_tuple(builder, signature.return_type, columns)
-
-    return types.UniTuple(Vector(types.float64), _COLUMNS)(table, offsets, types.intp), generate
-
-
-@intrinsic
-def borrowed(typing: Any, owner: Any) -> Any:
-    """An array, or nested tuples of them, with no reference counts. `owner` must outlive it.
-
-    Numba otherwise makes two atomic operations for each array in each call, inlined or not.
-    """
-
-    def strip(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-        if isinstance(kind, types.Array):
-            array = context.make_array(kind)(context, builder, value)
-            array.meminfo = cgutils.get_null_value(array.meminfo.type)
-            return array._getvalue()
-        if isinstance(kind, types.BaseTuple):
-            members = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
-            return context.make_tuple(builder, kind, [strip(context, builder, *m) for m in members])
-        return value
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return strip(context, builder, owner, values[0])
-
-    return owner(owner), generate
-
-
-# Arithmetic that only vectors of doubles have.
-
-
-def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
-    signature = ir.FunctionType(result, [value.type for value in values])
-    function = cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{WIDTH}f64")
-    # These flags let a reduction go by halves.
-    return builder.call(function, values, fastmath=("reassoc", "nnan", "nsz"))
-
-
-@intrinsic
-def divide(typing: Any, a: Any, b: Any) -> Any:
-    return a(a, b), lambda context, builder, signature, values: builder.fdiv(*values)
+    return _of_doubles("floor", a)
 
 
 @intrinsic
 def root(typing: Any, a: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _call(builder, "llvm.sqrt", values[0].type, *values)
-
-    return a(a), generate
+    return _of_doubles("sqrt", a)
 
 
 @intrinsic
-def total(typing: Any, a: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        double = ir.DoubleType()
-        return _call(builder, "llvm.vector.reduce.fadd", double, double(0.0), *values)
+def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
+    given = [each for each in (a, b) if isinstance(each, Vector)] or [a, b]
+    element = typing.unify_types(*map(_element, given))
+    operands = (mask, types.boolean), (a, element), (b, element)
+    return _lanewise(ir.IRBuilder.select, element, *operands)
 
-    return types.float64(a), generate
+
+def _reinterpreted(a: Any, given: Any, element: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+
+    return _like((a,), element)(_like((a,), given)), generate
 
 
 @intrinsic
-def largest(typing: Any, a: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _call(builder, "llvm.vector.reduce.fmax", ir.DoubleType(), *values)
+def as_bits(typing: Any, a: Any) -> Any:
+    """Return the 64 bits of a double as a whole number."""
+    return _reinterpreted(a, types.float64, types.uint64)
 
-    return types.float64(a), generate
+
+@intrinsic
+def from_bits(typing: Any, a: Any) -> Any:
+    """Return the double that has these 64 bits."""
+    return _reinterpreted(a, types.uint64, types.float64)
+
+
+@intrinsic
+def count_ones(typing: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = values[0].type
+        name = f"llvm.ctpop.v{WIDTH}i64" if isinstance(word, Vector) else "llvm.ctpop.i64"
+        count = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
+        return builder.call(count, values)
+
+    return _like((word,), types.int64)(word), generate
 
 
 @inlined
@@ -300,3 +239,76 @@ def at_most(a: Lanes, high: Lanes) -> Lanes:
 @inlined
 def clip(a: Lanes, low: Lanes, high: Lanes) -> Lanes:
     return at_most(at_least(a, low), high)
+
+
+# Functions across the lanes.
+
+
+def _reduced(builder: Any, name: str, *values: Any) -> Any:
+    flags = ("reassoc", "nnan", "nsz")  # They let a reduction go by halves.
+    double = ir.DoubleType()
+    return call_llvm(builder, f"vector.reduce.{name}", *values, result=double, fastmath=flags)
+
+
+@intrinsic
+def in_every_lane(typing: Any, value: Any) -> Any:
+    element = _element(value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return spread(context, builder, values[0], element, Vector(element))
+
+    return Vector(element)(element), generate
+
+
+@intrinsic
+def total(typing: Any, a: Any) -> Any:
+    """Add up the lanes. The last bit of a sum of doubles may depend on the CPU."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if a.element == types.float64:
+            return _reduced(builder, "fadd", ir.DoubleType()(0.0), *values)
+        kind, name = values[0].type, f"llvm.vector.reduce.add.v{WIDTH}i64"
+        add = ir.FunctionType(kind.element, [kind])
+        return builder.call(cgutils.get_or_insert_function(builder.module, add, name), values)
+
+    return a.element(a), generate
+
+
+@intrinsic
+def largest(typing: Any, a: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _reduced(builder, "fmax", *values)
+
+    return types.float64(a), generate
+
+
+@intrinsic
+def true_lanes(typing: Any, mask: Any) -> Any:
+    """Return a word with a bit for each lane that is true. A scalar counts as lane 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(WIDTH)) if mask == MASK else values[0]
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.uint64(mask), generate
+
+
+@intrinsic
+def in_lane(typing: Any, a: Any, lane: Any) -> Any:
+    """Return the value in one lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values) if isinstance(a, Vector) else values[0]
+
+    return _element(a)(a, lane), generate
+
+
+@intrinsic
+def with_lane(typing: Any, a: Any, lane: Any, value: Any) -> Any:
+    """Return `a` with another value in one lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole, place, new = values
+        return builder.insert_element(whole, new, place) if isinstance(a, Vector) else new
+
+    return a(a, lane, _element(a)), generate

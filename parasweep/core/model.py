@@ -24,6 +24,7 @@ from parasweep.errors import InputError
 
 if TYPE_CHECKING:
     from parasweep.core.prc import Curve
+    from parasweep.core.prc_sets import CurveSet
 
 
 Columns = Mapping[str, Array]
@@ -198,7 +199,21 @@ class Model(ABC, Generic[S]):
 
 
 class BuiltInModel(Model[S]):
-    """One of parasweep's own models, which can describe itself for a paper."""
+    """parasweep's own models take many curves at once, and can describe themselves for a paper."""
+
+    @abstractmethod
+    def evaluate(
+        self, cells: Columns, curve: Curve | CurveSet | None, settings: S
+    ) -> dict[str, Array]:
+        """Compute cells that share a curve, or that each have their own in a set."""
+
+    @abstractmethod
+    def can_follow(self, curves: CurveSet, cells: Columns) -> Array:
+        """Tell which cells have a curve that `check_curve` and `check_prc` pass for that cell."""
+
+    @abstractmethod
+    def hardest_cells(self, axes: Columns) -> Columns:
+        """Choose cells of a grid that can follow a curve only if all of its cells can."""
 
     @abstractmethod
     def methods(self, values: Columns, config: Mapping[str, Any]) -> list[str]:

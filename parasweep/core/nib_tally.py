@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from parasweep._compile.jit import compiled, inlined
+from parasweep._compile.jit import compiled, inlined, not_literal
 from parasweep.core.model import Variable
 from parasweep.core.nib_kernels import fill_distribution, obeys_rules, rhythm_of
 from parasweep.core.parameters import Array
 
 BATCHES = 20
 FEWEST_BATCHES = 4
-"""With fewer, an error is NaN."""
+"""An error is NaN if there are fewer batches."""
 _LARGEST_ERROR = 0.5  # Of anything between 0 and 1.
 
 ROW = np.dtype(
@@ -32,7 +32,7 @@ ROW = np.dtype(
     ]
 )
 # The first rows count all intervals, and those above `nib_max`. The values follow in rising order.
-_ALL, _OVERFLOW, _FIRST = range(3)
+_ALL, _OVERFLOW, FIRST_VALUE = range(3)
 
 NIB_STDERR = Variable("nib_stderr", "largest standard error of the NIB probabilities")
 
@@ -42,8 +42,8 @@ def steps_variable(steps: str) -> Variable:
 
 
 def tally_rows(beats: int) -> int:
-    """Enough for any run, since distinct NIB values add up to at least 0 + 1 + 2 …"""
-    return _FIRST + math.isqrt(2 * beats) + 2
+    """Count rows that suffice for any run, since distinct values add up to 0 + 1 + 2 … or more."""
+    return FIRST_VALUE + math.isqrt(2 * beats) + 2
 
 
 @inlined
@@ -54,9 +54,9 @@ def _open_row(row: Any, nib: int, count: int) -> None:
 
 @inlined
 def clear(tally: Array) -> int:
-    for i in range(_FIRST):
+    for i in range(FIRST_VALUE):
         _open_row(tally[i], -1, 0)
-    return _FIRST
+    return not_literal(FIRST_VALUE)
 
 
 @inlined
@@ -78,7 +78,7 @@ def add(tally: Array, used: int, nib: int, count: int) -> int:
 @compiled
 def end_batch(tally: Array, used: int, nib_max: int) -> None:
     intervals = beyond = 0
-    for i in range(_FIRST, used):
+    for i in range(FIRST_VALUE, used):
         intervals += tally[i].recent
         beyond += tally[i].recent * (tally[i].nib > nib_max)
     tally[_ALL].recent, tally[_OVERFLOW].recent = intervals, beyond
@@ -94,7 +94,7 @@ def end_batch(tally: Array, used: int, nib_max: int) -> None:
 
 @compiled
 def largest_error(tally: Array, used: int, nib_max: int) -> float:
-    """Of the probabilities up to `nib_max` and of the overflow, each a ratio of two sums."""
+    """Find the largest error among the probabilities up to `nib_max` and the overflow."""
     total, spread = float(tally[_ALL].count), tally[_ALL].squares
     if total * total <= spread:  # No two batches have intervals to compare.
         return _LARGEST_ERROR
@@ -110,7 +110,7 @@ def largest_error(tally: Array, used: int, nib_max: int) -> float:
 
 @inlined
 def sample_error(tally: Array, used: int, nib_max: int, pvcs: int, batches: int) -> float:
-    """`nib_stderr` of a finished run. Silence has no distribution to err in."""
+    """Compute `nib_stderr` for a finished run. Silence has no distribution to err in."""
     if batches < FEWEST_BATCHES:
         return math.nan
     return largest_error(tally, used, nib_max) if pvcs else 0.0
@@ -121,7 +121,7 @@ def report(
     tally: Array, used: int, pvcs: int, beats: int, ratio: tuple[int, int], out: Any, i: int
 ) -> None:
     """Fill cell `i` from the batches that have ended. `ratio` is its N:M, as for `rhythm_of`."""
-    values, counts = tally["nib"][_FIRST:used], tally["count"][_FIRST:used]
+    values, counts = tally["nib"][FIRST_VALUE:used], tally["count"][FIRST_VALUE:used]
     out.nib_overflow[i] = fill_distribution(values, counts, out.nib_prob[i], out.nib_top[i])
     out.nib_distinct[i], out.obeys_rules[i] = len(values), obeys_rules(values)
     out.rhythm[i] = rhythm_of(values, pvcs, beats, ratio[0], ratio[1])

@@ -1,4 +1,4 @@
-"""Phase response curves (PRCs): their formulas, their families and the published members.
+"""Phase response curves (PRCs): their families, the published members, and their checks.
 
 A curve is held as the shift g(φ) − 1 of the ectopic cycle, by a stimulus at phase φ.
 """
@@ -7,41 +7,50 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from parasweep._compile.jit import compiled, kernel
+from parasweep._compile.simd import WIDE
 from parasweep.core.parameters import Array, Parameter
+from parasweep.core.prc_formulas import (
+    BIPHASIC,
+    CUBICS,
+    GAUSS_HILL,
+    POLYLINE,
+    SINE,
+    TWO_HILL,
+    sample,
+)
 from parasweep.errors import InputError, unknown
 
 COUPLING = Parameter(
     "coupling", "factor on the PRC's g - 1", 1.0, symbol="coupling", at_least=0, at_most=100
 )
 
-GAUSS_HILL, TWO_HILL, BIPHASIC, SINE, POLYLINE, CUBICS = range(6)
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Curve:
-    """A phase response curve with every parameter fixed, as `Model.evaluate` is given it."""
+    """A phase response curve has every parameter fixed when `Model.evaluate` is given it."""
 
     formula: tuple[float, ...]
-    """The code of a formula followed by its numbers, so that one kernel serves all families."""
+    """This holds the code of a formula and then its numbers, as `prc_formulas` reads them."""
     corners: tuple[float, ...] = ()
-    """Phases at which the slope or the value breaks."""
+    """The slope or the value breaks at these phases."""
     jumps: tuple[float, ...] = ()
-    """The corners at which the value breaks. The curve takes its right-hand value there."""
+    """The value breaks at these corners, where the curve takes its right-hand value."""
 
     def shift(self, phase: ArrayLike) -> Array:
-        """g(φ) − 1 at each phase: the change of the ectopic cycle, as a share of it."""
+        """Compute g(φ) − 1 at each phase: the change of the ectopic cycle, as a share of it."""
         return self._sample(phase)[0]
 
     def slope(self, phase: ArrayLike) -> Array:
-        """g′(φ)."""
+        """Compute g′(φ) at each phase."""
         return self._sample(phase)[1]
 
     def __repr__(self) -> str:
@@ -50,115 +59,10 @@ class Curve:
 
     def _sample(self, phase: ArrayLike) -> Array:
         phases = np.asarray(phase, float)
-        samples = np.empty((2, phases.size))
-        _sample(np.array(self.formula), phases.flatten(), samples)
-        return samples.reshape(2, *phases.shape)
-
-
-@kernel
-def _sample(formula: Array, phases: Array, samples: Array) -> None:
-    for i, phase in enumerate(phases):
-        samples[0, i], samples[1, i] = exact_shift(formula, phase)
-
-
-@compiled
-def exact_shift(formula: Array, phase: float) -> tuple[float, float]:
-    """g(φ) − 1 and g′(φ), from `np.array(curve.formula)`."""
-    if formula[0] == GAUSS_HILL:
-        return _gauss_hill(formula, phase)
-    if formula[0] == TWO_HILL:
-        return _two_hill(formula, phase)
-    if formula[0] == BIPHASIC:
-        return _biphasic(formula, phase)
-    if formula[0] == SINE:
-        angle = 2 * math.pi * phase
-        return formula[1] * math.sin(angle) / (2 * math.pi), formula[1] * math.cos(angle)
-    if formula[0] == POLYLINE:
-        return _polyline(formula, phase)
-    return _cubics(formula, phase)
-
-
-@compiled
-def _hill(phase: float, h: float, n: float) -> tuple[float, float]:
-    """φⁿ/(φⁿ + hⁿ) and its slope, in a form that no steepness overflows."""
-    if phase <= 0:
-        return 0.0, 1 / h if n == 1 else 0.0
-    ratio = (min(phase, h) / max(phase, h)) ** n
-    value = (ratio if phase < h else 1.0) / (1 + ratio)
-    return value, n * ratio / (phase * (1 + ratio) ** 2)
-
-
-@compiled
-def _advance(phase: float, s: float, h: float, n: float) -> tuple[float, float]:
-    hill, hill_slope = _hill(phase, h, n)
-    return s * (phase - 1) * hill, s * (hill + (phase - 1) * hill_slope)
-
-
-@compiled
-def _gauss_hill(formula: Array, phase: float) -> tuple[float, float]:
-    c, phi_max, sigma = formula[1], formula[2], formula[3]
-    distance = (phase - phi_max) / sigma
-    delay = c * math.exp(-distance * distance)
-    advance, advance_slope = _advance(phase, formula[4], formula[5], formula[6])
-    return delay + advance, advance_slope - 2 * distance / sigma * delay
-
-
-@compiled
-def _two_hill(formula: Array, phase: float) -> tuple[float, float]:
-    c, h_delay, n_delay, phi_jump = formula[1], formula[2], formula[3], formula[4]
-    if phase < phi_jump:
-        hill, hill_slope = _hill(phase, h_delay, n_delay)
-        return c * hill, c * hill_slope
-    return _advance(phase, formula[5], formula[6], formula[7])
-
-
-@compiled
-def _limb(x: float, curvature: float) -> tuple[float, float]:
-    """The hyperbola from (0, 0) to (1, 1) and its slope; straight at no curvature."""
-    denominator = 1 + curvature * (1 - x)
-    return x / denominator, (1 + curvature) / denominator**2
-
-
-@compiled
-def _biphasic(formula: Array, phase: float) -> tuple[float, float]:
-    delay, phi_delay, advance, phi_advance = formula[1], formula[2], formula[3], formula[4]
-    if phase < phi_delay:
-        limb, limb_slope = _limb(phase / phi_delay, formula[5])
-        return delay * limb, delay * limb_slope / phi_delay
-    if phase < phi_advance:
-        slope = -(delay + advance) / (phi_advance - phi_delay)
-        return delay + slope * (phase - phi_delay), slope
-    limb, limb_slope = _limb((1 - phase) / (1 - phi_advance), formula[5])
-    return -advance * limb, advance * limb_slope / (1 - phi_advance)
-
-
-@compiled
-def _find_piece(formula: Array, numbers: int, phase: float) -> int:
-    """Where the piece that holds a phase begins, of pieces with this many `numbers` each."""
-    low, high = 0, (len(formula) - 1) // numbers
-    while high - low > 1:
-        middle = (low + high) // 2
-        if formula[1 + numbers * middle] <= phase:
-            low = middle
-        else:
-            high = middle
-    return 1 + numbers * low
-
-
-@compiled
-def _polyline(formula: Array, phase: float) -> tuple[float, float]:
-    """The numbers are each segment's first phase, first shift and slope, in turn."""
-    i = _find_piece(formula, 3, phase)
-    start, shift, slope = formula[i], formula[i + 1], formula[i + 2]
-    return shift + slope * (phase - start), slope
-
-
-@compiled
-def _cubics(formula: Array, phase: float) -> tuple[float, float]:
-    """The numbers are each piece's first phase, and its coefficients of (φ − that)⁰ to ³."""
-    i = _find_piece(formula, 5, phase)
-    u, c1, c2, c3 = phase - formula[i], formula[i + 2], formula[i + 3], formula[i + 4]
-    return formula[i + 1] + u * (c1 + u * (c2 + u * c3)), c1 + u * (2 * c2 + 3 * u * c3)
+        rows = np.zeros((3, -(-phases.size // WIDE) * WIDE))
+        rows[0, : phases.size] = phases.ravel()
+        sample(np.array(self.formula), rows[0], phases.size, rows[1], rows[2])
+        return rows[1:, : phases.size].reshape(2, *phases.shape)
 
 
 # The families of curves, and the published members.
@@ -231,7 +135,7 @@ def named_curve(name: str) -> Curve:
 
 
 def family_named(name: Any) -> Mapping[str, Any]:
-    """The key "family", and for a published curve its parameters too."""
+    """Return the key "family", and for a published curve its parameters too."""
     members = {name: curve for name, curve in NAMED_CURVES.items() if "family" in curve}
     if str(name) not in (*FAMILIES, *members):
         raise unknown("family", name, [*FAMILIES, *members])
@@ -239,34 +143,54 @@ def family_named(name: Any) -> Mapping[str, Any]:
 
 
 def build_curve(definition: Mapping[str, Any]) -> Curve:
-    """The curve of `points`, `cubics`, `splines`, or a `family` and all of its parameters."""
+    """Build a curve from `points`, `cubics`, `splines`, or a `family` and all its parameters."""
     if "cubics" in definition:
         return _of_cubics(definition["cubics"])
     if "splines" in definition:
         return _of_cubics(_as_cubics(definition["splines"], definition["jumps"]))
     if "points" in definition:
         return _through(definition["points"])
-    family = definition["family"]
-    numbers = [float(definition[parameter.name]) for parameter in FAMILIES[family]]
-    if family == "gauss_hill":
-        return Curve((float(GAUSS_HILL), *numbers))
-    if family == "sine":
-        return Curve((float(SINE), *numbers))
-    if family == "two_hill":
-        jump = (float(definition["phi_jump"]),)
-        return Curve((float(TWO_HILL), *numbers), corners=jump, jumps=jump)
+    if not is_in_order(definition):
+        raise InputError(
+            f"phi_advance ({definition['phi_advance']:g}) lies before phi_delay "
+            f"({definition['phi_delay']:g})"
+        )
+    numbers = [float(definition[each.name]) for each in FAMILIES[definition["family"]]]
+    parts = family_parts(definition["family"], numbers)
+    return Curve(*(tuple(float(x) for x in part if not math.isnan(x)) for part in parts))
 
-    delay, phi_delay, advance, phi_advance, curvature = numbers
-    if phi_advance < phi_delay:
-        raise InputError(f"phi_advance ({phi_advance:g}) lies before phi_delay ({phi_delay:g})")
-    outline = _through([(0, 0), (phi_delay, delay), (phi_advance, -advance), (1, 0)])
-    if curvature == 0:
-        return outline
-    return Curve((float(BIPHASIC), *numbers), outline.corners, outline.jumps)
+
+def is_in_order(definition: Mapping[str, Any]) -> Any:
+    """Tell whether a curve's largest delay comes no later than its largest advance, if it says."""
+    return definition.get("phi_delay", 0) <= definition.get("phi_advance", 1)
+
+
+def family_parts(family: str, numbers: Any) -> tuple[list[Any], list[Any], list[Any]]:
+    """List the formula, corners and jumps of a family's curve, given its parameters in order.
+
+    Each may be an array, for many curves. NaN stands for a number that a curve does not have.
+    """
+    if family == "gauss_hill":
+        return [GAUSS_HILL, *numbers], [], []
+    if family == "sine":
+        return [SINE, *numbers], [], []
+    if family == "two_hill":
+        return [TWO_HILL, *numbers], [numbers[3]], [numbers[3]]
+
+    delay, phi_delay, advance, phi_advance, curvature = map(np.asarray, numbers)
+    has_fall, rise = phi_delay < phi_advance, advance / (1 - phi_advance)
+    fall = (delay + advance) / np.where(has_fall, phi_delay - phi_advance, np.nan)
+    # A slope that is meant as 1 must be exactly 1, to give a Liapunov exponent of −inf.
+    rise = np.where(abs(rise - 1) < ROUNDING, 1, rise)
+    middle = [np.where(has_fall, each, np.nan) for each in (phi_delay, delay, fall)]
+    straight = [POLYLINE, 0, 0, delay / phi_delay, *middle, phi_advance, -advance, rise]
+    pairs = zip_longest(straight, [BIPHASIC, *numbers], fillvalue=np.nan)
+    jump = np.where(~has_fall & (delay + advance > 0), phi_delay, np.nan)
+    return [np.where(curvature == 0, *pair) for pair in pairs], [middle[0], phi_advance], [jump]
 
 
 def _through(points: Sequence[Sequence[float]]) -> Curve:
-    """Straight lines through (φ, g − 1) points. A phase that stands twice is a jump."""
+    """Draw straight lines through (φ, g − 1) points. A phase that stands twice is a jump."""
     _check_points(points)
     formula, corners, jumps = [float(POLYLINE)], [], []
     # In decimal arithmetic a slope meant as 1 is exactly 1, and its Liapunov exponent −inf.
@@ -295,7 +219,7 @@ def _of_cubics(cubics: ArrayLike) -> Curve:
 
 
 def even_knots(start: float, stop: float, coefficients: int) -> Array:
-    """Of a cubic B-spline, whose first and last coefficients are its values at the ends."""
+    """Space the knots of a cubic B-spline, so that its outer coefficients are its end values."""
     return np.pad(np.linspace(start, stop, coefficients - 2), 3, mode="edge")
 
 
@@ -333,32 +257,42 @@ def _check_points(points: Sequence[Sequence[float]]) -> None:
 # Curves that no model can follow.
 
 
-ROUNDING = 1e-12
+EVEN_STEPS = 4096
 
 
 def sample_phases(curve: Curve) -> Array:
-    """A fine grid of phases that includes both sides of every corner."""
+    """Make a fine grid of phases that includes both sides of every corner."""
     corners = np.array(curve.corners)
-    return np.unique(np.r_[np.linspace(0, 1, 4097), corners, np.nextafter(corners, 0)])
+    return np.unique(np.r_[np.linspace(0, 1, EVEN_STEPS + 1), corners, np.nextafter(corners, 0)])
+
+
+def is_g_itself(at_start: Any, at_end: Any) -> Any:
+    """Tell from the shifts at the ends of the cycle that g was given in place of g − 1."""
+    return (at_start > 0.5) & (at_end > 0.5)
+
+
+def is_shift_less_one(at_start: Any, at_end: Any) -> Any:
+    """Tell from the shifts at the ends of the cycle that g − 1 was given in place of g."""
+    return (at_start < -0.9) & (at_end < -0.9)
 
 
 def check_curve(curve: Curve, coupling: float = 1.0) -> None:
     """Require g(φ) ≥ φ. A curve that passes also passes at any weaker coupling."""
     phases = sample_phases(curve)
     shift = curve.shift(phases)
-    if shift[0] > 0.5 and shift[-1] > 0.5:
+    if is_g_itself(shift[0], shift[-1]):
         raise InputError(
             f"g − 1 is {shift[0]:g} at φ = 0, which pushes the phase below 0 (g > 1 + φ). "
             "A table holds g − 1, not g: subtract 1"
         )
-    if shift[0] < -0.9 and shift[-1] < -0.9:
+    if is_shift_less_one(shift[0], shift[-1]):
         raise InputError(
             f"g is {1 + shift[-1]:.3g} at φ = 1, so the curve fires before its stimulus (g < φ). "
             "A function returns g, not g − 1: add 1"
         )
     g = 1 + coupling * shift
     worst = np.argmin(g - phases)
-    if g[worst] < phases[worst] - ROUNDING:
+    if phases[worst] - g[worst] > ROUNDING:
         at_coupling = "" if coupling == 1 else f" with coupling {coupling:g}"
         raise InputError(
             f"the curve fires before its stimulus (g < φ): g = {g[worst]:.6g} at "

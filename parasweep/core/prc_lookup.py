@@ -1,7 +1,8 @@
-"""A curve as equal cubic pieces, which a kernel reads far faster than `exp` and `pow`.
+"""A curve as equal cubic pieces, which a kernel reads far faster than its formula.
 
 The table is a checked cache of the formula. A piece that holds a corner, or that misses the
-tolerance, is NaN, and whoever reads it evaluates the formula instead.
+tolerance, is NaN, and whoever reads it evaluates the formula instead. Many tables lie in one
+array, so that each lane may read another.
 """
 
 import math
@@ -9,70 +10,197 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import polynomial
 
-from parasweep._compile.jit import inlined
-from parasweep._compile.simd import aligned_zeros, fma
+from parasweep._compile.elementary import ROUNDER
+from parasweep._compile.jit import compiled, inlined, lean_kernel, not_literal
+from parasweep._compile.selections import COLUMNS, places_of, store_columns, vector_at, vectors
+from parasweep._compile.simd import (
+    WIDE,
+    WIDTH,
+    Lanes,
+    aligned_zeros,
+    as_bits,
+    count_ones,
+    fma,
+    true_lanes,
+    where,
+)
 from parasweep.core.parameters import Array
-from parasweep.core.prc import POLYLINE, Curve, exact_shift
+from parasweep.core.prc import Curve
+from parasweep.core.prc_formulas import CUBICS, POLYLINE, exact_shift, sample
+from parasweep.core.prc_sets import CurveSet, as_set, parts_of
 
 TOLERANCE = 2e-13
 _FEWEST_PIECES, _MOST_PIECES = 1024, 16384
 _SHARE_LEFT_TO_FORMULA = 1 / 1000
+_SLOT_ROWS = _MOST_PIECES + WIDTH
+_FIRST_MIDDLE = 0.5 / _MOST_PIECES
+"""The edges of the finest pieces are then binary fractions, as those of a function's cubics are."""
 
-_NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2  # Chebyshev's, on [0, 1]
-_PEAKS_OF_ERROR = (1 - np.cos(np.pi * np.arange(5) / 4)) / 2
+NO_TABLE = ROUNDER
+"""An idle lane takes this for its `rounder`, and then reads zeros from the rows before slot 0."""
 
 
 class Table(NamedTuple):
     pieces: Array
-    """Row i holds the coefficients of u⁰ to u³, where φ = (i + u) / `count`."""
-    count: float  # type: ignore[assignment]
-    """A power of two, so that φ × `count` is exact. One more row serves φ = 1."""
+    """A row holds the coefficients of u⁰ to u³, where u is the phase less the piece's middle."""
+    rounder: float
+    """Adding this rounds a phase to whole pieces, and leaves its row's number in the low bits."""
     formula: Array
     jumps: Array
 
 
+class Tables(NamedTuple):
+    """The curves of some cells come with slots, each of which can hold the table of any one."""
+
+    curves: CurveSet
+    pieces: Array
+    in_slot: Array
+    """Each slot has the number of its curve here, or else -1."""
+    rounders: Array
+    scratch: Array
+
+
+def new_tables(curves: CurveSet, slots: int) -> Tables:
+    """Make so many slots, or one for each curve. A single curve's table is kept for later calls."""
+    if len(curves.bounds) == 1 and slots:
+        return _filled(curves.numbers.tobytes(), *curves.bounds[0])._replace(curves=curves)
+    return _empty_tables(curves, min(slots, len(curves.bounds)))
+
+
+def _empty_tables(curves: CurveSet, slots: int) -> Tables:
+    pieces = aligned_zeros((WIDTH + slots * _SLOT_ROWS, COLUMNS))
+    scratch = aligned_zeros((10, _MOST_PIECES + 2 * WIDE))
+    return Tables(curves, pieces, np.full(slots, -1), np.zeros(slots), scratch)
+
+
+@lru_cache(maxsize=32)
+def _filled(numbers: bytes, *bounds: int) -> Tables:
+    """Threads may share these tables, since nothing writes to them again."""
+    curves = CurveSet(np.frombuffer(numbers).copy(), np.array([bounds]), np.zeros(1, np.int64))
+    tables = _empty_tables(curves, 1)
+    fill_slot(tables, 0, 0)
+    return tables._replace(scratch=np.empty((0, 0)))
+
+
 @lru_cache(maxsize=32)
 def tabulate(curve: Curve) -> Table:
-    """The smallest table, and so the kindest to the cache, that seldom needs the formula."""
-    count = _FEWEST_PIECES
-    while True:
-        pieces = _fit(curve, count)
-        pieces[(np.array(curve.corners) * count).astype(int)] = np.nan
-        gaps = np.isnan(pieces[:, 0]).mean()
-        if gaps <= _SHARE_LEFT_TO_FORMULA or count == _MOST_PIECES:
-            break
-        count *= 2
-    rows = aligned_zeros((count + 1, 4))
-    rows[:count], rows[count] = pieces, np.nan
-    return Table(rows, float(count), np.array(curve.formula), np.array(curve.jumps, float))
+    """Return the table of a single curve."""
+    tables = new_tables(as_set(curve, 1), 1)
+    rounder = tables.rounders.item()
+    pieces = tables.pieces[: WIDTH + round(ROUNDER / rounder) + 1]
+    return Table(pieces, rounder, np.array(curve.formula), np.array(curve.jumps, float))
 
 
-def _fit(curve: Curve, count: int) -> Array:
-    starts = np.arange(count)[:, None]
-    if curve.formula[0] == POLYLINE:  # Taken as it is, so that slopes of 0 and 1 stay exact.
-        lines = [curve.shift(starts / count), curve.slope(starts / count) / count]
-        return np.hstack([*lines, np.zeros((count, 2))])
+def fill_slots(tables: Tables, curves: Array) -> Array:
+    """Put the tables of some curves in the first slots, and return their rounders."""
+    return np.array([fill_slot(tables, slot, curve) for slot, curve in enumerate(curves.tolist())])
 
-    # Newton's divided differences: plain arithmetic, whose bits no BLAS thread count changes.
-    differences = curve.shift((starts + _NODES) / count)
-    for order in range(1, 4):
-        spans = _NODES[order:] - _NODES[:-order]
-        differences[:, order:] = np.diff(differences[:, order - 1 :]) / spans
-    pieces = np.zeros((count, 4))
-    for order in range(4):
-        pieces[:, : order + 1] += differences[:, [order]] * polynomial.polyfromroots(_NODES[:order])
 
-    fitted = polynomial.polyval(_PEAKS_OF_ERROR, pieces.T)
-    error = np.abs(fitted - curve.shift((starts + _PEAKS_OF_ERROR) / count)).max(axis=1)
-    pieces[error > TOLERANCE] = np.nan
-    return pieces
+@lean_kernel
+def fill_slot(tables: Tables, slot: int, curve: int) -> float:
+    """Put the table of a curve in a slot, unless it is there, and return its `rounder`.
+
+    It is the smallest table, and so the kindest to the cache, that seldom needs the formula.
+    """
+    formula, corners, _ = parts_of(tables.curves, curve)
+    first, count = WIDTH + slot * _SLOT_ROWS, not_literal(_FEWEST_PIECES)
+    while tables.in_slot[slot] != curve:
+        pieces, errors = tables.pieces[first:], tables.scratch[0]
+        _fit(formula, count, pieces, tables.scratch)
+        for corner in corners:
+            # It spoils the pieces that have it within reach, however small they are.
+            place, reach = (corner - _FIRST_MIDDLE) * count, _reach(formula)
+            for row in range(max(math.ceil(place - reach), 0), min(int(place + reach), count) + 1):
+                pieces[row, 0], errors[row] = math.nan, 0.0
+        needed = _pieces_needed(errors, count, 2 * _reach(formula) * len(corners))
+        if needed == count:
+            tables.in_slot[slot], tables.rounders[slot] = curve, (ROUNDER + first) / count
+        count = needed
+    return float(tables.rounders[slot])
 
 
 @inlined
-def cubic(c0: float, c1: float, c2: float, c3: float, u: float) -> tuple[float, float]:
-    """A piece's value and its slope in u, by Horner's rule."""
+def _reach(formula: Array) -> float:
+    """Tell how far to each side, in pieces, a piece is fitted: to its edges or its neighbours."""
+    return 0.5 if formula[0] == POLYLINE or formula[0] == CUBICS else 1.0
+
+
+@compiled
+def _fit(formula: Array, count: int, pieces: Array, scratch: Array) -> None:
+    """Fill the rows of so many pieces, and put their errors in the first row of `scratch`.
+
+    The values and slopes in a piece's middle and to both sides give a polynomial of degree 5.
+    Taking out its two highest Chebyshev terms leaves the cubic, and their size is its error.
+    """
+    errors, half, reach = scratch[0], 0.5 / count, _reach(formula) / count
+    left, left_slope = _sampled(formula, _FIRST_MIDDLE - 2 * half, count, scratch[1:])
+    middle, middle_slope, right, right_slope = left[1:], left_slope[1:], left[2:], left_slope[2:]
+    if formula[0] == POLYLINE:  # It is taken as it is, so that slopes of 0 and 1 stay exact.
+        for i in vectors(count + 1):
+            store_columns(pieces, i, middle[i], middle_slope[i], 0.0, 0.0)
+            errors[i] = 0.0
+        return
+    if formula[0] == CUBICS:  # Their slope may break a little at an edge, so keep inside it.
+        reach *= 1 - 2.0**-20
+        left, left_slope = _sampled(formula, _FIRST_MIDDLE - reach, count, scratch[4:])
+        right, right_slope = _sampled(formula, _FIRST_MIDDLE + reach, count, scratch[7:])
+    share = (half / reach) ** 2
+    for i in vectors(count + 1):
+        a0, a1 = middle[i], middle_slope[i] * reach  # Of the powers of u / reach.
+        even, odd = 0.5 * (right[i] + left[i]) - a0, 0.5 * (right[i] - left[i]) - a1
+        a4 = 0.25 * reach * (right_slope[i] - left_slope[i]) - even
+        a5 = 0.25 * reach * (right_slope[i] + left_slope[i]) - 0.5 * a1 - 1.5 * odd
+        errors[i] = error = share**2 / 8 * abs(a4) + share**2 * (half / reach) / 16 * abs(a5)
+        c0 = where(error <= TOLERANCE, a0 - share**2 / 8 * a4, math.nan)
+        c1 = (a1 - 5 / 16 * share**2 * a5) * (1 / reach)
+        c2 = (even + (share - 1) * a4) * (1 / reach**2)
+        c3 = (odd + (5 / 4 * share - 1) * a5) * (1 / reach**3)
+        store_columns(pieces, i, c0, c1, c2, c3)
+    errors[vector_at(count + 1)] = 0.0  # These lie beyond the last piece.
+
+
+@compiled
+def _sampled(formula: Array, first: float, count: int, rows: Array) -> tuple[Array, Array]:
+    """Compute the shift and the slope in steps of one piece, with three `rows` for scratch."""
+    phases, shift, slope = rows[0], rows[1], rows[2]
+    for i in vectors(count + WIDE):
+        phases[i] = first + places_of(i) * (1 / count)
+    sample(formula, phases, count + WIDE, shift, slope)
+    return shift, slope
+
+
+@inlined
+def _pieces_needed(errors: Array, count: int, at_corners: float) -> int:
+    """Foresee how many pieces leave little to the formula. Halving one divides its error by 16."""
+    needed, allowed = count, TOLERANCE
+    while needed < _MOST_PIECES:
+        misses = 0
+        for i in vectors(count + 1):
+            misses += count_ones(true_lanes(~(errors[i] <= allowed)))
+        if misses / count + at_corners / needed <= _SHARE_LEFT_TO_FORMULA:
+            break
+        needed, allowed = 2 * needed, 16 * allowed
+    return needed
+
+
+@inlined
+def table_of(tables: Tables, curve: int, rounder: float) -> Table:
+    formula, _, jumps = parts_of(tables.curves, curve)
+    return Table(tables.pieces, rounder, formula, jumps)
+
+
+@inlined
+def find_piece(phase: Lanes, rounder: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the offset of a phase's row for `load_columns`, and its distance from the middle."""
+    distance = phase - _FIRST_MIDDLE
+    rounded = distance + rounder
+    return as_bits(rounded) * np.uint64(COLUMNS), distance - (rounded - rounder)
+
+
+@inlined
+def cubic(c0: Lanes, c1: Lanes, c2: Lanes, c3: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
+    """Compute a piece's value and its slope, by Horner's rule."""
     linear = fma(c3, u, c2)
     quadratic = fma(linear, u, c1)
     return fma(quadratic, u, c0), fma(fma(c3, u, linear), u, quadratic)
@@ -80,11 +208,8 @@ def cubic(c0: float, c1: float, c2: float, c3: float, u: float) -> tuple[float, 
 
 @inlined
 def shift_and_slope(table: Table, phase: float) -> tuple[float, float]:
-    """g(φ) − 1 and g′(φ) for one φ in [0, 1]."""
-    position = phase * table.count
-    row = np.uint32(position)
-    c = table.pieces
-    shift, slope = cubic(c[row, 0], c[row, 1], c[row, 2], c[row, 3], position - row)
-    if math.isnan(shift):
-        return exact_shift(table.formula, phase)
-    return shift, slope * table.count
+    """Look up g(φ) − 1 and g′(φ) for one φ in [0, 1]."""
+    offset, u = find_piece(phase, table.rounder)
+    c, row = table.pieces, np.uint32(offset) // np.uint32(COLUMNS)
+    shift, slope = cubic(c[row, 0], c[row, 1], c[row, 2], c[row, 3], u)
+    return exact_shift(table.formula, phase) if math.isnan(shift) else (shift, slope)

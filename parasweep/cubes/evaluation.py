@@ -5,9 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from parasweep.core.model import Columns, Model, Settings, Variable, checked_results, missing_value
+from parasweep.core.model import (
+    BuiltInModel,
+    Columns,
+    Model,
+    Settings,
+    Variable,
+    checked_results,
+    missing_value,
+)
 from parasweep.core.parameters import Array
 from parasweep.core.prc import COUPLING, Curve, build_curve, check_curve
+from parasweep.core.prc_sets import CurveSet
+from parasweep.cubes.cell_curves import rows_alike
 from parasweep.cubes.variables import VALID
 from parasweep.errors import InputError, located
 
@@ -39,11 +49,8 @@ def evaluate_samples(
     `define` gives a cell's curve from its values in the columns that `of_curve` names.
     """
     count, variables = len(next(iter(cells.values()))), model.variables(settings)
-    results = {
-        each.name: np.full((count, *each.cell_shape), missing_value(each), each.dtype)
-        for each in (*variables, VALIDITY)
-    }
-    for rows in _rows_alike([cells[name] for name in of_curve], count):
+    results = _missing(variables, count)
+    for rows in rows_alike([cells[name] for name in of_curve], count):
         own = {each.name: cells[each.name][rows] for each in model.parameters}
         try:
             curve = weakest_curve(define({n: cells[n].item(rows[0]) for n in of_curve}), own)
@@ -57,13 +64,36 @@ def evaluate_samples(
     return results
 
 
-def _rows_alike(columns: Sequence[Array], count: int) -> list[Array]:
-    """Group the rows that have the same value in each column."""
-    if not columns:
-        return [np.arange(count)]
-    order = np.lexsort(columns)
-    changes = np.any([each[order[1:]] != each[order[:-1]] for each in columns], axis=0)
-    return np.split(order, np.flatnonzero(changes) + 1)
+def evaluate_together(
+    model: BuiltInModel[Any],
+    settings: Settings,
+    cells: Columns,
+    curves: CurveSet,
+    is_sound: Array | None,
+) -> dict[str, Array]:
+    """Compute cells of many curves in one call.
+
+    Samples come with `is_sound`, which is false where a curve's definition is at fault. They are
+    checked and marked as in `evaluate_samples`.
+    """
+    if is_sound is None:
+        return model.evaluate(cells, curves, settings)
+    valid = is_sound & _valid_cells(model, settings, None, cells) & model.can_follow(curves, cells)
+    if valid.all():
+        return model.evaluate(cells, curves, settings) | {VALID: valid}
+    results = _missing(model.variables(settings), len(valid))
+    if valid.any():
+        own = {name: values[valid] for name, values in cells.items()}
+        for name, values in model.evaluate(own, curves.of_cells(valid), settings).items():
+            results[name][valid] = values
+    return results | {VALID: valid}
+
+
+def _missing(variables: Sequence[Variable], count: int) -> dict[str, Array]:
+    return {
+        each.name: np.full((count, *each.cell_shape), missing_value(each), each.dtype)
+        for each in (*variables, VALIDITY)
+    }
 
 
 def refusal(

@@ -1,20 +1,15 @@
 """Finds where the cells of one sweep lie in another sweep of the same model."""
 
-import hashlib
-import itertools
-import json
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from parasweep.core.parameters import Array
-from parasweep.core.prc import FAMILIES
 from parasweep.cubes.spec import Spec
 from parasweep.errors import InputError
 
-_MOST_NUMBERS = max(map(len, FAMILIES.values()))
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -61,33 +56,12 @@ def has_cells_of(new: Spec, old: Spec) -> bool:
 def _leading(spec: Spec, names: Sequence[str]) -> list[Array]:
     """Describe each curve and sample by the numbers of its curve, and by the parameters `names`."""
     points = spec.samples.points if spec.samples else {}
-    columns = [*_curves(spec), *(points[n] if n in points else spec.axes[n] for n in names)]
+    columns = [
+        *spec.described_curves(),
+        *(points[n] if n in points else spec.axes[n] for n in names),
+    ]
     shape = math.prod(spec.curve_shape), spec.samples.count if spec.samples else 1
     return [np.broadcast_to(column, shape) for column in columns]
-
-
-def _curves(spec: Spec) -> list[Array]:
-    """Describe the curves by their kind and its numbers, with a row for each index of the grid."""
-    if not spec.curves:  # All cells then have the same kind, which is none.
-        return [np.zeros(1, np.int64)]
-    points = {name: spec.samples.points[name] for name in spec.sampled_curve if spec.samples}
-    shape = math.prod(spec.curve_shape), len(next(iter(points.values()), [0]))
-    kinds, numbers = np.zeros(shape, np.int64), np.zeros((_MOST_NUMBERS, *shape))
-    groups: list[tuple[Any, dict[str, Any]]] = [(slice(None), points)]
-    if "prc" in points:
-        masks = {name: points["prc"] == name for name in spec.curves}
-        groups = [
-            (rows, {key: values[rows] for key, values in points.items()} | {"prc": name})
-            for name, rows in masks.items()
-        ]
-    for number, index in enumerate(itertools.product(*map(range, spec.curve_shape))):
-        for rows, point in groups:
-            definition = spec.definition_at(index, point)
-            text = json.dumps(definition.get("family", definition), sort_keys=True)
-            kinds[number, rows] = int(hashlib.sha256(text.encode()).hexdigest()[:15], 16)
-            for place, parameter in enumerate(FAMILIES.get(definition.get("family", ""), ())):
-                numbers[place, number, rows] = definition[parameter.name]
-    return [kinds, *numbers]
 
 
 def rows_among(wanted: Sequence[Array], among: Sequence[Array]) -> Array:

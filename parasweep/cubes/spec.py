@@ -1,11 +1,10 @@
 """A sweep, checked and resolved: a model, its settings and the cells of its parameters."""
 
-import hashlib
 import itertools
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -14,7 +13,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from parasweep._io.settings import validate
-from parasweep.core.model import Columns, Model, Settings, Variable, check_declarations
+from parasweep.core.model import (
+    BuiltInModel,
+    Columns,
+    Model,
+    Settings,
+    Variable,
+    check_declarations,
+)
 from parasweep.core.parameters import (
     Array,
     Parameter,
@@ -24,20 +30,21 @@ from parasweep.core.parameters import (
     parse_span,
     required,
 )
-from parasweep.core.prc import COUPLING, FAMILIES, Curve, build_curve, check_curve
+from parasweep.core.prc import COUPLING, Curve, build_curve, check_curve
 from parasweep.core.prc_input import (
     PRC,
     RESAMPLE,
     Curves,
     check_self_contained,
-    curve_of,
     resolve_curves,
     warn_if_noisy,
 )
+from parasweep.cubes.cell_curves import curves_of, definition_of, describe_curves
 from parasweep.cubes.evaluation import (
     VALIDITY,
     call_model,
     evaluate_samples,
+    evaluate_together,
     refusal,
     weakest_curve,
 )
@@ -50,7 +57,9 @@ from parasweep.models.registry import model_named, register
 MAX_CELLS = 10**10
 MAX_CURVES = 100_000
 _SAMPLE = Parameter(SAMPLE, "number of the sample", integer=True)
-_SECONDS_PER_CURVE = 6e-3  # To check it and to tabulate it.
+_SECONDS_PER_CURVE = 1e-4  # To check it and to tabulate it.
+_SECONDS_PER_CALL = 1e-3  # To check a curve in Python, and to call a user's model with it.
+_CHECKED_AT_ONCE = 100_000
 _CELLS_TRIED = 32
 
 Index = tuple[int, ...]
@@ -156,8 +165,11 @@ class Spec:
     @cached_property
     def seconds_per_cell(self) -> float:
         seconds = self.model.seconds_per_cell(self.typical, self.settings)
+        per_curve = _SECONDS_PER_CURVE if self._takes_many_curves else _SECONDS_PER_CALL
         if set(self.sampled_curve) - {PRC.name}:
-            seconds += _SECONDS_PER_CURVE / math.prod(self.shape[len(self.leading_dims) :])
+            seconds += per_curve / math.prod(self.shape[len(self.leading_dims) :])
+        elif self._takes_many_curves:
+            seconds += per_curve / math.prod(self.shape[len(self.curve_dims) :])
         return seconds
 
     @cached_property
@@ -178,23 +190,33 @@ class Spec:
         return build_curve(self.definition_at(index)) if self.curves else None
 
     @cached_property
-    def curve_identities(self) -> list[str]:
-        """Hash each curve of a grid, so that equal curves of any name have equal hashes."""
-        if not self.curves:
-            return [""]
-        indices = itertools.product(*map(range, self.curve_shape))
-        texts = (json.dumps(self.definition_at(index), sort_keys=True) for index in indices)
-        return [hashlib.sha256(text.encode()).hexdigest() for text in texts]
+    def curve_identities(self) -> list[tuple[float, ...]]:
+        """Describe each curve of a grid by numbers, so that equal curves of any name match."""
+        return list(zip(*(each.ravel().tolist() for each in self.described_curves()), strict=True))
+
+    def described_curves(self) -> list[Array]:
+        """Describe the curves by numbers, each with a row for every curve of the grid.
+
+        A row has an entry for each sample, or a single one if the samples share their curve.
+        """
+        dims = self.leading_dims if self.sampled_curve else self.curve_dims
+        box = tuple(slice(0, size) for size in self.shape[: len(dims)])
+        points = self.samples.points if self.samples and self.sampled_curve else {}
+        columns = self._mesh(self._of_curve, dims, box, points)
+        numbers = describe_curves(self.curves, columns, math.prod(box_shape(box)))
+        return [each.reshape(math.prod(self.curve_shape), -1) for each in numbers]
+
+    @property
+    def _of_curve(self) -> list[str]:
+        return [*self.curve_dims, *self.sampled_curve]
+
+    @property
+    def _of_model(self) -> list[str]:
+        return [each.name for each in self.model.parameters]
 
     def definition_at(self, index: Index, sample: Mapping[str, Any] = {}) -> dict[str, Any]:
         """Define the curve at an index along `curve_dims`, and at the values of one sample."""
-        point = self._curve_point(index) | dict(sample)
-        definition = self.curves[point.get("prc") or self.values["prc"].item()]
-        definition = dict(curve_of(definition, point.get(RESAMPLE.name, 0)))
-        for each in FAMILIES.get(definition.get("family", ""), ()):
-            if not isinstance(definition.get(each.name), int | float):
-                definition[each.name] = point[each.name]
-        return definition
+        return definition_of(self.curves, self._curve_point(index) | dict(sample))
 
     def _curve_point(self, index: Index) -> dict[str, Any]:
         return {n: self.values[n].item(i) for n, i in zip(self.curve_dims, index, strict=True)}
@@ -209,10 +231,17 @@ class Spec:
     ) -> dict[str, Array]:
         """Compute each variable, with a row for each cell of a box that is true in any `chosen`.
 
-        The model is called once for each curve. `points` may stand in for `points_in(box)`.
+        `points` may stand in for `points_in(box)`.
         """
+        points = points or self.points_in(box)
+        if self._takes_many_curves:
+            cells = self._mesh([*self._of_model, *self._of_curve], self.dims, box, points)
+            rows = slice(None) if chosen is None else chosen.reshape(-1)
+            return self._evaluate_together({name: cells[name][rows] for name in cells})
+
         leading = len(self.curve_dims)
-        cells = self._mesh(box[leading:], points or self.points_in(box))
+        names = [*self._of_model, *self.sampled_curve]
+        cells = self._mesh(names, self.dims[leading:], box[leading:], points)
         size, parts = math.prod(box_shape(box[leading:])), []
         curves = itertools.product(*(range(edge.start, edge.stop) for edge in box[:leading]))
         for number, index in enumerate(curves):
@@ -228,17 +257,24 @@ class Spec:
             return parts[0]
         return {v.name: np.concatenate([part[v.name] for part in parts]) for v in self.variables}
 
-    def _mesh(self, edges: Box, points: Columns) -> dict[str, Array]:
-        """List each parameter's value in each cell of a box that has no curve dimensions."""
-        shape, cells = box_shape(edges), {}
-        places = {name: i for i, name in enumerate(self.dims[len(self.curve_dims) :])}
-        for name in (*(each.name for each in self.model.parameters), *self.sampled_curve):
+    @property
+    def _takes_many_curves(self) -> bool:
+        """A built-in model is called once for all curves, and any other once for each of them."""
+        return bool(self.curves) and isinstance(self.model, BuiltInModel) and self.model.is_built_in
+
+    def _mesh(
+        self, names: Iterable[str], dims: Sequence[str], box: Box, points: Columns
+    ) -> dict[str, Array]:
+        """List the value of some parameters in each cell of a box along `dims`."""
+        shape, cells = box_shape(box), {}
+        places = {name: i for i, name in enumerate(dims)}
+        for name in names:
             place = places.get(SAMPLE if name in points else name)
-            values = points[name] if name in points else self.axes[name]
+            values = points[name] if name in points else self.values[name]
             if place is None:
                 cells[name] = as_column(values).repeat(math.prod(shape))
             else:
-                column = as_column(values if name in points else values[edges[place]])
+                column = as_column(values if name in points else values[box[place]])
                 run = column.repeat(math.prod(shape[place + 1 :]))
                 cells[name] = np.tile(run, math.prod(shape[:place]))
         return cells
@@ -248,11 +284,22 @@ class Spec:
 
         In a sampled sweep, those that the model refuses have no values, and are not `valid`.
         """
+        if self._takes_many_curves:
+            count, point = len(next(iter(cells.values()))), self._curve_point(index)
+            return self._evaluate_together({n: np.full(count, point[n]) for n in point} | {**cells})
         if not self.samples:
             curve = self.curve_at(index)
             return call_model(self.model, self.settings, self.variables, cells, curve)
         define = partial(self._definition, index)
         return evaluate_samples(self.model, self.settings, cells, self.sampled_curve, define)
+
+    def _evaluate_together(self, cells: Columns) -> dict[str, Array]:
+        assert isinstance(self.model, BuiltInModel)
+        own, count = {name: cells[name] for name in self._of_model}, len(cells[self._of_model[0]])
+        curves, is_sound = curves_of(self.curves, {n: cells[n] for n in self._of_curve}, count)
+        return evaluate_together(
+            self.model, self.settings, own, curves, is_sound if self.samples else None
+        )
 
     def _definition(self, index: Index, sample: Mapping[str, Any]) -> dict[str, Any] | None:
         return self.definition_at(index, sample) if self.curves else None
@@ -260,8 +307,7 @@ class Spec:
     def refusal(self, cell: Index, sample: Mapping[str, Any]) -> str | None:
         """Say why the model refuses the cell at an index, whose sampled values are `sample`."""
         leading, points = len(self.curve_dims), {n: np.array([v]) for n, v in sample.items()}
-        columns = self._mesh(tuple(slice(i, i + 1) for i in cell[leading:]), points)
-        own = {each.name: columns[each.name] for each in self.model.parameters}
+        own = self._mesh(self._of_model, self.dims, tuple(slice(i, i + 1) for i in cell), points)
         of_curve = {name: sample[name] for name in self.sampled_curve}
         return refusal(self.model, self.settings, self._definition(cell[:leading], of_curve), own)
 
@@ -295,7 +341,7 @@ class Spec:
 
         A sampled sweep is refused only for a curve that is impossible whatever the heart.
         """
-        for index in itertools.product(*map(range, self.curve_shape)):
+        for index in map(self.index_of_curve, self._doubtful_curves()):
             point = {"prc": self.values["prc"], **self._curve_point(index)}
             name = point.pop("prc")
             where = "".join(f", {key} {value:g}" for key, value in point.items())
@@ -306,6 +352,25 @@ class Spec:
                 curve = build_curve(self.definition_at(index))
                 check_curve(curve, float(np.max(self.axes.get(COUPLING.name, 1))))
                 self.model.check_prc(curve, self.axes)
+
+    def _doubtful_curves(self) -> Iterator[int]:
+        """Number the curves of the grid, but for those that a quick check of many has passed."""
+        count = math.prod(self.curve_shape)
+        if self.samples or not self._takes_many_curves:
+            yield from range(count)
+            return
+        assert isinstance(self.model, BuiltInModel)
+        whole = tuple(slice(0, size) for size in self.curve_shape)
+        columns = self._mesh(self.curve_dims, self.curve_dims, whole, {})
+        curves, is_sound = curves_of(self.curves, columns, count)
+        hardest = self.model.hardest_cells(self.axes)
+        size = len(hardest[COUPLING.name])
+        for part in np.array_split(
+            np.arange(count), min(1 + count * size // _CHECKED_AT_ONCE, count)
+        ):
+            cells = {name: np.tile(values, len(part)) for name, values in hardest.items()}
+            passes = self.model.can_follow(curves.of_cells(part.repeat(size)), cells)
+            yield from part[~(is_sound[part] & passes.reshape(-1, size).all(axis=1))].tolist()
 
     def warn_if_all_refused(self) -> None:
         """Try a few cells, so that a slip in the ranges is told before any work is spent."""

@@ -12,7 +12,7 @@ from parasweep.core.prc import NAMED_CURVES, build_curve
 from parasweep.fitting.optimiser import in_parallel
 from parasweep.fitting.record import Pvcs, Record
 from parasweep.fitting.space import Candidate
-from parasweep.models.heart.events import advance, start
+from parasweep.models.heart.events import advance
 from parasweep.models.heart.model import HEART_MODELS
 from parasweep.models.heart.state import new_workspace
 from parasweep.simulation import simulate
@@ -23,7 +23,7 @@ _RARELY_INTERPOLATED = 0.025
 _LANES, _MOST_BEATS_AT_ONCE = 16, 2_000_000
 _EVENTS_AT_ONCE = 1 << 16
 _FEWEST_COUPLET_ERRORS = 3.0
-"""By which the record's couplets must exceed those that the mechanism makes by itself."""
+"""The record's couplets must exceed the mechanism's own by so many standard errors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class FreeRuns:
 
     @cached_property
     def blocking(self) -> dict[str, Any]:
-        """The rule by which a PVC blocks a sinus beat, set to give the record's interpolations."""
+        """Choose when a PVC blocks a sinus beat, so as to give the record's interpolations."""
         pvcs, cycles = self.record.ectopy.pvcs, self.record.ectopy.cycles
         cycle = cycles.containing(pvcs.time)
         known = (cycle >= 0) & ~np.isnan(pvcs.pause)
@@ -44,7 +44,7 @@ class FreeRuns:
         return {"blocking": "refractory", "pvc_theta": float(np.quantile(to_sinus, 1 - share))}
 
     def with_couplets(self, candidate: Candidate) -> Candidate:
-        """With as many as the record has, if the mechanism alone makes too few."""
+        """Add as many couplets as the record has, if the mechanism alone makes too few."""
         recorded = self.record.pvcs
         is_repeat = recorded.repeats()
         [own] = self.each([candidate], [0], lambda run: run.repeats().sum() / max(len(run.nib), 1))
@@ -79,10 +79,8 @@ class FreeRuns:
         definition: Any = rows[0].get("prc", "pure")
         curve = build_curve(NAMED_CURVES[definition] if isinstance(definition, str) else definition)
         cells = {name: np.array([row[name] for row in rows]) for name in rows[0] if name != "prc"}
-        intervals = self.record.intervals
-        [(_, hearts)] = HEART_MODELS[candidate.mechanism].batches(cells, len(intervals))
-        workspace = new_workspace(curve, intervals, events=_EVENTS_AT_ONCE)
-        start(hearts, workspace)
+        workspace = new_workspace(curve, self.record.intervals, events=_EVENTS_AT_ONCE)
+        [(_, hearts)] = HEART_MODELS[candidate.mechanism].batches(cells, workspace)
         parts = {name: [workspace.events[name][:0]] for name in ("lane", "beat", *Pvcs._fields[1:])}
         while count := advance(hearts, workspace):
             for name, part in parts.items():

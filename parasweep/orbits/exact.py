@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from parasweep.core.nib import nib_sequence
-from parasweep.core.parameters import Array, check_max_period
+from parasweep.core.parameters import check_max_period
 from parasweep.cubes.spec import Spec, parse_sweep
 from parasweep.errors import InputError
 from parasweep.models.circle.model import CircleModel
@@ -18,7 +18,7 @@ from parasweep.orbits.borders import trace_zone
 from parasweep.orbits.continuation import Lost
 from parasweep.orbits.cycles import MOST_PARTS, Search, find_cycles
 from parasweep.orbits.limits import Cycle, find_ends, stable_cycle_near
-from parasweep.orbits.space import Space, apart
+from parasweep.orbits.space import Space
 from parasweep.orbits.tables import ends_table, noted, outline_table, rhythm_and_nib
 from parasweep.orbits.trajectory import Trajectory, constants, evaluate_one, follow
 from parasweep.orbits.words import cycle_name
@@ -81,23 +81,12 @@ def _following(config: Config, regime: str, turn: Trajectory, *names: str) -> It
     if period > MOST_FOLLOWED:
         raise InputError(f"this cycle has {period:,} steps, and the limit is {MOST_FOLLOWED}")
     try:
-        phases, pvcs, discharges = _least_turn(turn)
-        yield stable_cycle_near(space, np.r_[phases, space.start], pvcs, discharges)
+        yield stable_cycle_near(space, np.r_[turn.phases, space.start], turn.pvcs, turn.discharges)
     except Lost:
         raise InputError(
             f"this cycle could not be followed along {' and '.join(names)}. It is nearly neutral, "
             "or lies on a border already. Start from a cell further inside its zone"
         ) from None
-
-
-def _least_turn(turn: Trajectory) -> tuple[Array, Array, Array]:
-    """Halve a turn that is listed twice, since rounding put a phase on both sides of 0."""
-    half, odd = divmod(len(turn.phases), 2)
-    if odd or apart(turn.phases[:half], turn.phases[half:]).max() > 1e-12:
-        return turn.phases, turn.pvcs, turn.discharges
-    discharges = turn.discharges[:half].copy()
-    discharges[-1] += round(turn.phases[half] - turn.phases[0])
-    return turn.phases[:half], turn.pvcs[:half], discharges
 
 
 def limits_of(config: Config, regime: str, turn: Trajectory, name: str) -> pd.DataFrame:

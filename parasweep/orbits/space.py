@@ -9,7 +9,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from parasweep.core.parameters import Array, Parameter, check_keys
-from parasweep.core.prc import CUBICS, FAMILIES, Curve, build_curve
+from parasweep.core.prc import FAMILIES, Curve, build_curve
+from parasweep.core.prc_formulas import CUBICS
 from parasweep.core.prc_input import RESAMPLE, curve_of
 from parasweep.cubes.spec import Spec
 from parasweep.errors import InputError
@@ -26,18 +27,18 @@ _LONGEST_STEP, _SHORTEST_PIECE = 0.05, 1 / 64
 _HILLS = (("h", "N"), ("h_delay", "N_delay"))
 
 Window = Mapping[str, tuple[float, float]]
-"""The least and the greatest value of some parameters."""
+"""These are the least and the greatest value of some parameters."""
 
 
 class Map(NamedTuple):
-    """Eq. 1 at one point of a space."""
+    """This is Eq. 1 at one point of a space."""
 
     constants: Array
     """These are the fields of a `Cell`."""
     curve: Curve
     formula: Array
     edges: Array
-    """The phases from 0 up to 1 at which one smooth piece of the curve meets the next."""
+    """One smooth piece of the curve meets the next at these phases, from 0 up to 1."""
 
     @property
     def cell(self) -> Cell:
@@ -62,7 +63,7 @@ def shaping_parameters(config: Mapping[str, Any]) -> dict[str, Parameter]:
 
 
 class Space:
-    """The cells that differ from one cell in no, one or two parameters.
+    """A space holds the cells that differ from one cell in no, one or two parameters.
 
     The space reaches as far as the model takes its cells. With a `window` it ends there, and the
     model is trusted to take all of it. `resample` picks one of a measured curve's resamples.

@@ -20,19 +20,19 @@ _CLOSED = 1e-8  # Turns that end this near their start are all equally good.
 _SAME_PHASE = 1e-13
 
 Values = Mapping[str, Any]
-"""One cell's parameters and variables, by name."""
+"""These are one cell's parameters and variables, by name."""
 
 
 class Trajectory(NamedTuple):
-    """One entry for each sinus beat."""
+    """A trajectory has one entry for each sinus beat."""
 
     phases: Array
     pvcs: Array
-    """Since the sinus beat before."""
+    """So many PVCs came since the sinus beat before."""
     discharges: Array
-    """How often the focus fires between this sinus beat and the next."""
+    """The focus fires so often between this sinus beat and the next."""
     previous: Array
-    """The phase of the sinus beat before, or NaN if that reset nothing."""
+    """This is the phase of the sinus beat before, or NaN if that reset nothing."""
 
     @property
     def blocked(self) -> Array:
@@ -47,7 +47,7 @@ def _trajectory(phases: Array, pvcs: Array, discharges: Array) -> Trajectory:
 
 
 def constants(model: CircleModel, values: Values, curve: Curve) -> Cell:
-    """As the kernel has them."""
+    """Compute the constants of Eq. 1 as the kernel has them."""
     tau, b, coupling, lag = map(float, model.constants(values))
     return Cell(tau, b, coupling, 0.0 if is_rigid(curve, np.array(coupling)) else lag)
 
@@ -62,13 +62,13 @@ def check_steps(transient: Array, iterations: Array) -> None:
 
 
 def evaluate_one(model: CircleModel, cells: Columns, curve: Curve, settings: Settings) -> Values:
-    """What a sweep reports for a single cell."""
+    """Return what a sweep reports for a single cell."""
     results = model.evaluate(cells, curve, settings)
     return {name: column[0] for name, column in {**cells, **results}.items()}
 
 
 def follow(values: Values, curve: Curve, cell: Cell) -> tuple[Trajectory, Trajectory]:
-    """The counted steps, and one turn of the cycle, which is empty if the sweep found none."""
+    """Return the counted steps, and one turn of the cycle, which is empty if there is none."""
     transient, period = int(values["transient"]), int(values["cycle_sinus"])
     iterations = int(values["iterations" if period else "steps"])
     end = transient + iterations
@@ -76,7 +76,7 @@ def follow(values: Values, curve: Curve, cell: Cell) -> tuple[Trajectory, Trajec
         trajectory, turn = _rotate(values, cell.b, end + period), transient
     else:
         trajectory = iterate(curve, cell, float(values["initial_phase"]), end + period + 1)
-        turn = _hold_on_cycle(trajectory, values) if period else 0
+        turn = _hold_on_cycle(trajectory, values, cell.b) if period else 0
     return trajectory.part(transient, iterations), trajectory.part(turn, period)
 
 
@@ -87,7 +87,7 @@ def iterate(curve: Curve, cell: Cell, start: float, steps: int) -> Trajectory:
 
 
 def _rotate(values: Values, b: float, steps: int) -> Trajectory:
-    """Rigid rotation by M/N in whole numbers, so that no rounding decides a phase on 0 or b."""
+    """Rotate rigidly by M/N in whole numbers, so that no rounding decides a phase on 0 or b."""
     sinus, start = int(values["cycle_sinus"]), float(values["initial_phase"])
     first = math.floor((start + _SAME_PHASE) * sinus)
     laps, sites = np.divmod(first + int(values["cycle_ectopic"]) * np.arange(steps + 1), sinus)
@@ -101,7 +101,7 @@ def _pvcs_in_cycle(values: Values) -> int:
     return round(float(values.get("ectopic_fraction", 0) * values["cycle_sinus"]))
 
 
-def _hold_on_cycle(trajectory: Trajectory, values: Values) -> int:
+def _hold_on_cycle(trajectory: Trajectory, values: Values, b: float) -> int:
     """Repeat the last turn of the sweep's cycle to the end of `trajectory`, and return its start.
 
     That is nearly always the end already. But a cycle that touches a break in the map is
@@ -113,11 +113,14 @@ def _hold_on_cycle(trajectory: Trajectory, values: Values) -> int:
         total = np.r_[0, np.cumsum(column[:-1])]
         return total[period:] - total[:-period]
 
+    moved = trajectory.phases[period:] - trajectory.phases[:-period]
+    laps = moved.round() * (b == 0)  # A forced cycle that lies on phase 0 is met on both sides.
     matches = per_turn(trajectory.pvcs) == _pvcs_in_cycle(values)
-    matches &= per_turn(trajectory.discharges) == values["cycle_ectopic"]
-    miss = np.maximum(np.abs(trajectory.phases[period:] - trajectory.phases[:-period]), _CLOSED)
+    matches &= per_turn(trajectory.discharges) + laps == values["cycle_ectopic"]
+    miss = np.maximum(np.abs(moved - laps), _CLOSED)
     miss[~matches] = np.inf
     start = int(np.flatnonzero(miss == miss.min())[-1])
+    trajectory.discharges[start + period - 1] += laps[start]
     for column in trajectory:
         first = start + (column is trajectory.previous)  # What led to the cycle is not part of it.
         column[first:] = np.resize(column[first : first + period], len(column) - first)
@@ -125,7 +128,7 @@ def _hold_on_cycle(trajectory: Trajectory, values: Values) -> int:
 
 
 def map_graph(curve: Curve, cell: Cell) -> tuple[Array, Array]:
-    """φ and φ′ along Eq. 1, with NaN wherever the line breaks."""
+    """List φ and φ′ along Eq. 1, with NaN wherever the line breaks."""
     of_curve = np.array([*curve.jumps, *[0] * bool(cell.lag)])
     breaks = np.r_[cell.b, (of_curve - cell.lag) % 1]
     # Just beside each break, since rounding decides which side the break itself is on.
@@ -139,7 +142,7 @@ def map_graph(curve: Curve, cell: Cell) -> tuple[Array, Array]:
 
 
 def events(trajectory: Trajectory, cell: Cell) -> tuple[Array, Array]:
-    """Times in sinus periods, and kinds. The first sinus beat falls at 1."""
+    """List the beats' times, in sinus periods, and their kinds. The first sinus beat falls at 1."""
     # What came before the first sinus beat is known only if it blocked that beat.
     before = np.r_[int(trajectory.pvcs[0]), trajectory.discharges[:-1]]
     if (count := int(before.sum())) > MOST_STEPS:

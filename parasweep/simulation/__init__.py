@@ -20,7 +20,7 @@ from parasweep.core.parameters import Array, given_only
 from parasweep.core.prc_input import Prc
 from parasweep.cubes.spec import resolve_cell
 from parasweep.errors import InputError, located, unknown
-from parasweep.models.heart.events import advance, start
+from parasweep.models.heart.events import advance
 from parasweep.models.heart.model import HEART_MODELS, HeartSettings
 from parasweep.models.heart.state import Hearts, Workspace, new_workspace
 
@@ -79,13 +79,11 @@ def simulate(
     spec = resolve_cell(given_only(model=heart, sinus_intervals=sinus_intervals, **keys))
     cells, curve = spec.single_cell()
     assert isinstance(spec.settings, HeartSettings)
-    recorded = spec.settings.sinus_intervals
+    workspace = new_workspace(curve, spec.settings.sinus_intervals, True, _EVENTS_AT_ONCE)
 
-    [(_, hearts)] = heart.batches(cells, len(recorded))
+    [(_, hearts)] = heart.batches(cells, workspace)
     _check_size(hearts["beats"] * heart.events_per_beat(spec.axes, spec.settings))
-    time, kind = _all_events(
-        hearts, new_workspace(curve, recorded, all_events=True, events=_EVENTS_AT_ONCE)
-    )
+    time, kind = _all_events(hearts, workspace)
     return BeatSeries(time, kind, heart.name, {"simulation": spec.config})
 
 
@@ -106,7 +104,6 @@ def _check_size(events: float) -> None:
 
 def _all_events(hearts: Hearts, workspace: Workspace) -> tuple[Array, Array]:
     times, kinds, total = [], [], 0
-    start(hearts, workspace)
     while count := advance(hearts, workspace):
         total += count
         _check_size(total)  # Runs of couplets can outgrow the estimate.
@@ -136,7 +133,7 @@ _SIGNATURE = "# Written by parasweep"
 
 
 def print_csv(beats: BeatSeries, stream: TextIO) -> None:
-    """Columns `time`, in seconds to the nanosecond, and `label`."""
+    """Print the columns `time`, in seconds to the nanosecond, and `label`."""
     stream.write("time,label\n")
     times, kind = _with_noise_marks(beats, beats.time)
     for first in range(0, len(times), _ROWS_AT_ONCE):
@@ -146,7 +143,7 @@ def print_csv(beats: BeatSeries, stream: TextIO) -> None:
 
 
 def _with_noise_marks(beats: BeatSeries, time: Array) -> tuple[Array, Array]:
-    """One in each unreadable step, so that it is still broken when the file is read."""
+    """Put a mark in each unreadable step, so that it is still broken when the file is read."""
     if not beats.excluded:  # A simulation may be too long to copy.
         return time, beats.kind
     step = np.flatnonzero(unreadable_steps(beats))

@@ -6,14 +6,15 @@
 import hashlib
 import json
 import platform
-from importlib.metadata import version
+from functools import cache
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
 import parasweep
-from parasweep._compile.jit import cpu_name
+from parasweep._compile.simd import fma
 from parasweep.core.prc import NAMED_CURVES
 from parasweep.models.registry import BUILT_IN, model_named
 
@@ -61,7 +62,7 @@ OWN = {
 
 
 def steady_sweeps(model):
-    """Runs that are too short, or too regular, for rounding to grow. Any CPU gives these."""
+    """Runs that are too short, or too regular, for rounding to grow. Most CPUs give these."""
     if model == "forced":
         short = {"prc": ["B", "D", "E", {"family": "sine"}], "transient": 3, "iterations": 15}
         return [short | TAUS, TAUS | {"prc": ["pure", "weak"], "coupling": [0.3, 1]}]
@@ -86,18 +87,25 @@ def sums_of(model):
     return sums
 
 
-def bits_of(model):
-    """Of long runs, chaotic ones included. Only a like machine gives these."""
+def long_sweep(model):
+    """Its runs are long, and some are chaotic, so that any other rounding shows."""
     grids = {"map": PLANE | {"conduction_ts": [0, 0.31]}, "forced": TAUS}
     keys = (
         grids[model] | {"prc": CURVES} if model in grids else HEART | OWN[model] | {"beats": 3000}
     )
-    cube = parasweep.sweep(model, **keys)
+    return parasweep.sweep(model, **keys)
+
+
+def bits_of(model):
+    cube = long_sweep(model)
     return hashlib.sha256(b"".join(each.values.tobytes() for each in cube.values())).hexdigest()
 
 
+@cache
 def this_machine():
-    parts = [cpu_name(), platform.libc_ver(), *map(version, ("numba", "numpy"))]
+    """Name what the bits may depend on. Of the CPU, that is only whether it fuses a × b + c."""
+    is_fused = numba.njit(lambda a: fma(a, a, -1.0))(1 + 2.0**-30) != 2.0**-29
+    parts = [is_fused, platform.machine(), platform.libc_ver()]
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
 
@@ -116,7 +124,7 @@ def test_results_are_those_of_the_revision(model):
 @pytest.mark.parametrize("model", BUILT_IN)
 def test_so_are_their_last_bits(model):
     if not (bits := record_of(model)["bits"].get(this_machine())):
-        pytest.skip("no bits are recorded for this CPU and these libraries")
+        pytest.skip("no bits are recorded for this kind of machine")
     assert bits_of(model) == bits, ADVICE
 
 

@@ -35,7 +35,7 @@ def test_a_grid_of_the_map():
         "no tolerance",
         "exceeded both 0.001 and 3 standard errors",
         f"parasweep {parasweep.__version__}",
-        "revision 3",
+        "revision 4",
         "Am J Physiol 257",
     )
     assert "Bury" not in text and "Schulte" not in text

@@ -12,7 +12,7 @@ import numpy as np
 
 from parasweep._compile.jit import compiled, kernel
 from parasweep.core.parameters import Array
-from parasweep.core.prc import exact_shift
+from parasweep.core.prc_formulas import exact_shift
 from parasweep.core.prc_lookup import Table
 from parasweep.models.circle.equation import Cell, arrival_phase, delayed_eq1, respond, step
 
@@ -54,7 +54,7 @@ def step_on_branches(
 
 
 class Lines(NamedTuple):
-    """Straight lines of starting points. Along one, the phase or the parameters change, or both."""
+    """Starting points lie on straight lines, along which the phase or the parameters change."""
 
     starts: Array
     """Each line has two ends here. An end is τ, b, the coupling, the lag, a phase and its PVCs."""
@@ -66,7 +66,7 @@ class Lines(NamedTuple):
 
 
 class Return(NamedTuple):
-    """Where the orbit of a starting point is after some steps."""
+    """A return tells where the orbit of a starting point is after some steps."""
 
     start: float
     phase: float

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from parasweep._compile.jit import compiled, inlined
+from parasweep._compile.simd import Lanes, floor
 from parasweep.core.parameters import Array
-from parasweep.core.prc import exact_shift
+from parasweep.core.prc import ROUNDING
+from parasweep.core.prc_formulas import exact_shift
 from parasweep.core.prc_lookup import Table
 from parasweep.models.circle.equation import Cell, arrival_phase, respond, step
 
@@ -20,21 +22,21 @@ def record_beat(words: Array, beat: int, ectopic: bool) -> None:
 
 
 CONVERGED = 1e-9
-"""The farthest that an orbit may be from the attracting cycle that it stands for."""
+"""An orbit may be at most this far from the attracting cycle that it stands for."""
 NEUTRAL = 1e-9
-"""The largest |ln| of a cycle's multiplier that counts as neither attracting nor repelling."""
+"""A cycle neither attracts nor repels if the logarithm of its multiplier is within this of 0."""
 _ROUNDING_PER_STEP = 2.3e-16
 _SMALL_SLOPE = 0.1
 
 
 class Cycle(NamedTuple):
     sinus: int
-    """N, or 0 where no cycle was proven."""
+    """This is N, or 0 where no cycle was proven."""
     discharges: int
     lyapunov: float
-    """Exactly 0 on a neutral cycle."""
+    """It is exactly 0 on a neutral cycle."""
     couplets: int
-    """Sinus intervals that hold two PVCs, as only a delay allows."""
+    """So many sinus intervals hold two PVCs, as only a delay allows."""
 
 
 @compiled
@@ -50,8 +52,9 @@ def prove_cycle(
     rounding = _ROUNDING_PER_STEP * max(cell.tau, 1.0)
     multiplier, stretch, log_stretch = 1.0, 1.0, 0.0
     clearance = 1.0  # How far `start` can move before any step lands on another branch.
+    is_joined = cell.b == 0 and _ends_meet(table.formula)
     for sinus in range(1, longest + 1):
-        distance = _distance_to_break(table, cell, phase)
+        distance = _distance_to_break(table, cell, phase, is_joined)
         if distance < clearance * abs(multiplier):
             clearance = distance / abs(multiplier)
         following, slope, wraps, next_pvcs = step(table, cell, phase, pvcs)
@@ -65,25 +68,32 @@ def prove_cycle(
         multiplier *= slope
         stretch, log_stretch = keep_in_range(stretch * slope, log_stretch)
 
-        miss = abs(phase - start)
+        laps = floor(phase - start + 0.5) if is_joined else 0.0  # A cycle may lie on phase 0.
+        miss = abs(phase - start - laps)
         if miss > 2 * CONVERGED or pvcs != first_pvcs:
             continue
         growth = log_stretch + math.log(abs(stretch))
         closed = miss <= rounding * (sinus + 1)
         if abs(growth) <= NEUTRAL and closed:
-            return Cycle(sinus, int(discharges), 0.0, couplets)
+            return Cycle(sinus, int(discharges + laps), 0.0, couplets)
         if growth < -NEUTRAL:
             # The return map contracts to a point this far away. If that point lies beyond a
             # break in the map, the orbit will leave before it gets there.
             to_go = miss / (1 - multiplier)
             if closed or (to_go <= CONVERGED and to_go + miss < clearance):
-                return Cycle(sinus, int(discharges), growth / sinus, couplets)
+                return Cycle(sinus, int(discharges + laps), growth / sinus, couplets)
     return Cycle(0, 0, 0.0, 0)
 
 
 @inlined
-def _distance_to_break(table: Table, cell: Cell, phase: float) -> float:
-    distance = min(abs(phase - cell.b), phase, 1 - phase)
+def _ends_meet(formula: Array) -> bool:
+    """Tell whether a curve ends as it begins, so that the forced map has no break at phase 0."""
+    return abs(exact_shift(formula, 0.0)[0] - exact_shift(formula, 1.0)[0]) <= ROUNDING
+
+
+@inlined
+def _distance_to_break(table: Table, cell: Cell, phase: float, is_joined: bool) -> float:
+    distance = 1.0 if is_joined else min(abs(phase - cell.b), phase, 1 - phase)
     arrival = phase
     if cell.lag:
         arrival = arrival_phase(phase, cell.lag)
@@ -102,7 +112,7 @@ def keep_in_range(stretch: float, log_stretch: float) -> tuple[float, float]:
 
 
 @inlined
-def in_range(stretch: float) -> bool:
+def in_range(stretch: Lanes) -> Lanes:
     return (abs(stretch) > 1e-40) & (abs(stretch) < 1e40)
 
 
@@ -117,7 +127,7 @@ _SAME_PHASE = 1e-13
 
 @compiled
 def rational_cycle(cell: Cell, start: float, longest: int, words: Array) -> Cycle:
-    """The cycle of τ = M/N with N at most `longest`, if any, with its beats in `words`."""
+    """Find any cycle of τ = M/N with N at most `longest`, and record its beats in `words`."""
     discharges, sinus = _as_fraction(cell.tau, longest)
     if sinus == 0:
         return Cycle(0, 0, 0.0, 0)
@@ -135,7 +145,7 @@ def rational_cycle(cell: Cell, start: float, longest: int, words: Array) -> Cycl
 
 @compiled
 def _as_fraction(value: float, longest: int) -> tuple[int, int]:
-    """The first convergent of the continued fraction that equals `value`, or (0, 0)."""
+    """Return the first convergent of the continued fraction that equals `value`, or (0, 0)."""
     numerator, denominator, numerator_before, denominator_before = math.floor(value), 1, 1, 0
     rest = value - numerator
     while abs(numerator / denominator - value) > _SAME_RATIO * value:

@@ -12,15 +12,15 @@ from parasweep.core.prc_lookup import Table, shift_and_slope
 
 
 class Cell(NamedTuple):
-    """The constants of Eq. 1, for one cell or for a vector of them."""
+    """A cell holds the constants of Eq. 1. Each may also be a vector, for several cells."""
 
     tau: Lanes
-    """t_S/t_E."""
+    """This is t_S/t_E."""
     b: Lanes
-    """τ(1 − θ/t_S). A sinus beat at an earlier phase follows an ectopic beat, and is blocked."""
+    """This is τ(1 − θ/t_S). A sinus beat at an earlier phase follows a PVC, and is blocked."""
     coupling: Lanes
     lag: Lanes
-    """The conduction delay over t_E."""
+    """This is the conduction delay over t_E."""
 
 
 @inlined
@@ -31,17 +31,17 @@ def eq1(cell: Cell, phase: Lanes, shift: Lanes, shift_slope: Lanes) -> tuple[Lan
     φ >= b:  φ′ = φ + τ + 1 − g(φ)   (mod 1)
     """
     blocked = phase < cell.b
-    pull = where(blocked, 0.0, 0.0 - cell.coupling)
-    unwrapped = fma(pull, shift, phase + cell.tau)
+    pull = where(blocked, 0.0, cell.coupling)
+    unwrapped = fma(pull, -shift, phase + cell.tau)
     # Only a discharge leads into [0, b). Where g = 1 + φ, rounding must not invent one.
     unwrapped = where(unwrapped < cell.b, cell.b, unwrapped)
     discharges = floor(unwrapped)
-    return unwrapped - discharges, fma(pull, shift_slope, 1.0), discharges, blocked
+    return unwrapped - discharges, fma(pull, -shift_slope, 1.0), discharges, blocked
 
 
 @inlined
 def arrival_phase(phase: Lanes, lag: Lanes) -> Lanes:
-    """Where in its cycle a sinus beat finds the focus."""
+    """Find where in its cycle a sinus beat meets the focus."""
     return phase + lag - floor(phase + lag)
 
 
@@ -55,21 +55,21 @@ def delayed_eq1(
     and the reset then moves φ′ and not that discharge. So φ′ < b no longer tells of a PVC, and each
     step is given the `pvcs` that came before its sinus beat.
     """
-    blocked = 0.0 < pvcs  # noqa: SIM300 (vectors have no ">")
-    pull = where(blocked, 0.0, 0.0 - cell.coupling)
+    blocked = pvcs > 0
+    pull = where(blocked, 0.0, cell.coupling)
     early = where(blocked, 0.0, floor(phase + cell.lag))
     free = phase + cell.tau
-    unwrapped = fma(pull, shift, free)
+    unwrapped = fma(pull, -shift, free)
     unwrapped = where(unwrapped < early, early, unwrapped)  # Rounding must not undo a discharge.
     discharges = floor(unwrapped)
     following, late = unwrapped - discharges, discharges - early
     expressed = where(free - 1.0 < cell.b, early, 0.0) + where(following < cell.b, late, 0.0)
-    return following, fma(pull, shift_slope, 1.0), discharges, where(blocked, late, expressed)
+    return following, fma(pull, -shift_slope, 1.0), discharges, where(blocked, late, expressed)
 
 
 @inlined
 def respond(cell: Cell, phase: float, pvcs: float, curve: tuple[float, float]) -> tuple[Lanes, ...]:
-    """As `delayed_eq1`, for one cell with a delay or with none."""
+    """Step as `delayed_eq1` does, in one cell that may have a delay or none."""
     if cell.lag:
         return delayed_eq1(cell, phase, pvcs, curve[0], curve[1])
     following, slope, discharges, _ = eq1(cell, phase, curve[0], curve[1])
@@ -78,7 +78,7 @@ def respond(cell: Cell, phase: float, pvcs: float, curve: tuple[float, float]) -
 
 @inlined
 def pvcs_before(cell: Cell, phase: float) -> float:
-    """With no delay, and at the start of any orbit."""
+    """Count the PVCs before a sinus beat that has no delay, or that starts an orbit."""
     return 1.0 if phase < cell.b else 0.0
 
 

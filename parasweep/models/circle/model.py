@@ -14,11 +14,20 @@ from parasweep.core.nib_kernels import nib_variables
 from parasweep.core.nib_tally import NIB_STDERR
 from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc import COUPLING, ROUNDING, Curve, sample_phases
-from parasweep.core.prc_lookup import tabulate
+from parasweep.core.prc_lookup import new_tables
+from parasweep.core.prc_sets import CurveSet, as_set
+from parasweep.core.prc_survey import is_flat, is_possible, survey
 from parasweep.errors import InputError
 from parasweep.models.circle.cycles import CONVERGED
 from parasweep.models.circle.equation import Cell
-from parasweep.models.circle.kernel import NEAR, Block, new_scratch, run_block, scratch_bytes
+from parasweep.models.circle.kernel import (
+    NEAR,
+    Block,
+    lanes_for,
+    new_scratch,
+    run_block,
+    scratch_bytes,
+)
 from parasweep.models.circle.regimes import FLOOR, SIGNIFICANT_ERRORS, classify
 from parasweep.models.circle.schedule import make_schedule
 from parasweep.models.circle.summary import Results, orbit_variables
@@ -44,16 +53,37 @@ _INITIAL_PHASE = Parameter(
     "initial_phase", "phase of the first sinus beat", 0.1, symbol=r"$\phi_0$", at_least=0, below=1
 )
 _USE_PARASYSTOLE = "use the model `parasystole`, which follows this exactly"
+_INVENTS = (
+    "the curve pushes the phase below 0 (g > 1 + φ) by {found[below_zero_since]:.3g}, so the map "
+    "would invent beats at te_ts {te_ts:g}, theta_ts {theta_ts:g}, coupling {coupling:g}. Weaken "
+    f"or postpone its delay, or {_USE_PARASYSTOLE}"
+)
+_LINGERS = (
+    "the curve pushes the phase below 0 (g > 1 + φ) by {found[below_zero]:.3g}, and with "
+    "conduction_ts {conduction_ts:g} and te_ts {te_ts:g} it is not back by the next sinus beat. "
+    f"Shorten either, or {_USE_PARASYSTOLE}"
+)
+_TOO_SOON = (
+    "with conduction_ts {conduction_ts:g}, te_ts {te_ts:g} and theta_ts {theta_ts:g}, the curve "
+    "can make the focus fire within the refractory time of its own last beat, which a map of one "
+    f"phase cannot hold. Shorten the delay, or {_USE_PARASYSTOLE}"
+)
+_STAYS_BELOW_ZERO = (
+    "the curve pushes the phase below 0 (g > 1 + φ) by {found[below_zero]:.3g} at coupling "
+    "{coupling:g}, and at tau {tau:g} the next stimulus would find it still there, where the "
+    "curve says nothing. Keep tau above that, or weaken the curve's delay"
+)
+_NEW_TABLE = "its table of the curve rounds otherwise, so a chaotic cell follows another orbit"
 
 
 class CircleModel(BuiltInModel[Settings]):
     takes_prc = True
     in_words: str
-    """What is iterated, as a paper's methods would name it."""
+    """This says what is iterated, as a paper's methods would name it."""
     ratio: str
-    """The name of the parameter that sets τ."""
+    """This names the parameter that sets τ."""
     shaping: tuple[str, ...]
-    """The names of all parameters that enter Eq. 1. The others only say how it is iterated."""
+    """These parameters enter Eq. 1. The others only say how it is iterated."""
 
     def methods(self, values: Columns, config: Mapping[str, Any]) -> list[str]:
         sentences = [
@@ -79,45 +109,73 @@ class CircleModel(BuiltInModel[Settings]):
     def constants(self, cells: Columns) -> Cell:
         """Compute the constants of Eq. 1 for each cell."""
 
+    @abstractmethod
+    def margins(self, curves: CurveSet, cells: Columns) -> tuple[Array, dict[str, Array]]:
+        """Survey the cells' curves, and measure how far each cell is from each refusal.
+
+        A refusal applies below 0. Its key is its message, with names of parameters and findings.
+        """
+
+    def can_follow(self, curves: CurveSet, cells: Columns) -> Array:
+        found, margins = self.margins(curves, cells)
+        return np.asarray(is_possible(found) & (np.min([*margins.values()], axis=0) >= 0))
+
+    def check_prc(self, curve: Curve, axes: Columns) -> None:
+        cells = self.hardest_cells(axes)
+        found, margins = self.margins(as_set(curve, len(cells[self.ratio])), cells)
+        for message, margin in margins.items():
+            for i in np.flatnonzero(margin < 0):
+                values = {name: column[i] for name, column in cells.items()}
+                raise InputError(message.format(found=found[i], **values))
+
     def leeway(self, curve: Curve, cell: Columns) -> list[float]:
         """Measure how far one cell is from each reason to refuse it, which applies below 0."""
         phases, shift = _sampled(curve)
         after_stimulus = cell["coupling"][0] * shift + (1 - phases) + ROUNDING
         # Most curves meet g = φ at the end of the cycle, which would hide every other phase.
         at_end = np.arcsinh(after_stimulus[-1] / ROUNDING)
-        return [np.min(after_stimulus[:-1] / (1 - phases[:-1])), at_end]
+        own = (each[0] for each in self.margins(as_set(curve, 1), cell)[1].values())
+        return [np.min(after_stimulus[:-1] / (1 - phases[:-1])), at_end, *own]
 
-    def evaluate(self, cells: Columns, curve: Curve | None, settings: Settings) -> dict[str, Array]:
+    def evaluate(
+        self, cells: Columns, curve: Curve | CurveSet | None, settings: Settings
+    ) -> dict[str, Array]:
         assert curve is not None
+        curves = as_set(curve, len(cells[self.ratio]))
         constants = self.constants(cells)
         results = self.allocate(len(constants.tau), settings)
+        rigid = is_flat(curves) | (constants.coupling == 0)
         # The cells that step together share their schedule, and all or none have a delay.
         groups = 4 * (cells["transient"] * (MOST_STEPS + 1) + cells["iterations"])
-        groups += 2 * (cells["tolerance"] > 0) + ((constants.lag > 0) & (constants.coupling > 0))
+        groups += 2 * (cells["tolerance"] > 0) + ((constants.lag > 0) & ~rigid)
         if (groups == groups[0]).all():
-            self.iterate(cells, curve, results)
-            results["regime"][:] = classify(results, cells[FLOOR.name], constants, curve)
+            self._iterate(cells, curves, rigid, results)
+            results["regime"][:] = classify(results, cells[FLOOR.name], constants, curves)
             return results
         for group in np.unique(groups):
             chosen = groups == group
-            part = self.evaluate({key: cells[key][chosen] for key in cells}, curve, settings)
-            for name, values in part.items():
-                results[name][chosen] = values
+            own = {key: cells[key][chosen] for key in cells}
+            for name, part in self.evaluate(own, curves.of_cells(chosen), settings).items():
+                results[name][chosen] = part
         return results
 
-    def iterate(self, cells: Columns, curve: Curve, results: dict[str, Array]) -> None:
+    def _iterate(
+        self, cells: Columns, curves: CurveSet, rigid: Array, results: dict[str, Array]
+    ) -> None:
         """Fill `results`, but for `regime`, for one group of cells."""
         transient, iterations = int(cells["transient"][0]), int(cells["iterations"][0])
         phase, tolerance = np.array(cells["initial_phase"]), np.array(cells["tolerance"], float)
         schedule = make_schedule(transient, iterations, bool(tolerance[0]))
         tau, b, coupling, lag = map(np.array, self.constants(cells))
-        rigid, pvcs = is_rigid(curve, coupling), (phase < b).astype(float)
+        order = np.argsort(curves.which, kind="stable")
         # A delay changes nothing where no sinus beat resets the focus.
-        block = Block(tau, b, coupling, lag * ~rigid, phase, pvcs, rigid, tolerance)
+        block = Block(tau, b, coupling, lag * ~rigid, phase, rigid, tolerance, order)
         unwanted = (each for each in (*nib_variables(0), NIB_STDERR) if each.name not in results)
         out = results | {v.name: np.zeros((len(tau), *v.cell_shape), v.dtype) for v in unwanted}
         filled = Results(*(out[name] for name in Results._fields))
-        run_block(block, tabulate(curve), schedule, new_scratch(len(tau), schedule), filled)
+        lanes = lanes_for(len(tau), len(np.unique(curves.which)))
+        scratch = new_scratch(len(tau), lanes, schedule)
+        run_block(block, new_tables(curves, lanes), schedule, scratch, filled)
 
     def seconds_per_cell(self, axes: Columns, settings: Settings) -> float:
         with np.errstate(divide="ignore"):
@@ -131,7 +189,12 @@ class CircleModel(BuiltInModel[Settings]):
 
 def is_rigid(curve: Curve, coupling: Array) -> Array:
     """Tell where the map only rotates the circle."""
-    return np.asarray((coupling == 0) | ~_sampled(curve)[1].any())
+    return np.asarray((coupling == 0) | _is_flat(curve))
+
+
+@lru_cache(maxsize=32)
+def _is_flat(curve: Curve) -> bool:
+    return bool(is_flat(as_set(curve, 1))[0])
 
 
 @lru_cache(maxsize=32)
@@ -142,7 +205,7 @@ def _sampled(curve: Curve) -> tuple[Array, Array]:
 
 
 class CircleMap(CircleModel):
-    """The circle map of modulated parasystole."""
+    """The circle map of modulated parasystole takes one step for each sinus beat."""
 
     name, ratio = "map", "te_ts"
     shaping = ("te_ts", "theta_ts", "conduction_ts", "coupling")
@@ -150,11 +213,12 @@ class CircleMap(CircleModel):
         "the circle map of modulated parasystole (Courtemanche et al. 1989, Eq. 1), in which each "
         "step is a sinus beat"
     )
-    revision = 3
+    revision = 4
     changes = MappingProxyType(
         {
             2: "`regime` takes |λ| under 0.001 for 0, and calls no monotone map chaotic",
             3: "it adds `nib_stderr` and `steps`",
+            4: _NEW_TABLE,
         }
     )
     stored_bytes_per_cell = 25
@@ -198,93 +262,43 @@ class CircleMap(CircleModel):
                 f"{_USE_PARASYSTOLE}"
             )
 
-    def check_prc(self, curve: Curve, axes: Columns) -> None:
-        if axes["conduction_ts"].min() == 0:
-            _check_no_invented_beats(curve, axes)
-        if axes["conduction_ts"].max() > 0:
-            _check_delay(curve, axes)
+    def hardest_cells(self, axes: Columns) -> Columns:
+        """Take the strongest coupling, the ends of t_E, and the longest delay as well as none."""
+        delays, te_ts = axes["conduction_ts"], axes["te_ts"]
+        pairs = [(0, te_ts.max())] * (delays.min() == 0).item()
+        pairs += [(delays.max(), te_ts.max()), (delays.max(), te_ts.min())] * delays.any().item()
+        delay, ratio = np.repeat(pairs, len(axes["theta_ts"]), axis=0).T
+        return {
+            "conduction_ts": delay,
+            "te_ts": ratio,
+            "theta_ts": np.tile(axes["theta_ts"], len(pairs)),
+            "coupling": np.full(len(ratio), axes["coupling"].max()),
+        }
+
+    def margins(self, curves: CurveSet, cells: Columns) -> tuple[Array, dict[str, Array]]:
+        delay, te_ts, theta_ts = (cells[name] for name in ("conduction_ts", "te_ts", "theta_ts"))
+        found = survey(
+            curves, cells["coupling"], (1 - theta_ts) / te_ts, (delay - theta_ts) / te_ts
+        )
+        # A phase pushed only a little below 0, as by curve A, is back above b a sinus beat later.
+        invents = theta_ts / te_ts + ROUNDING - found["below_zero_since"]
+        lingers = (1 - delay) / te_ts + ROUNDING - found["below_zero"]
+        # A PVC that fires while a sinus beat is on its way in may be followed by this short cycle.
+        too_soon = np.minimum(found["shortest_until"] * te_ts - np.nextafter(theta_ts, 1), 1)
+        return found, {
+            _INVENTS: np.where(delay == 0, invents, np.inf),
+            _LINGERS: np.where(delay == 0, np.inf, lingers),
+            _TOO_SOON: np.where(delay == 0, np.inf, too_soon),
+        }
 
     def leeway(self, curve: Curve, cell: Columns) -> list[float]:
-        delay, te_ts, theta_ts = (cell[name][0] for name in ("conduction_ts", "te_ts", "theta_ts"))
-        if delay == 0:
-            own = [theta_ts / te_ts + ROUNDING - _below_zero_after_b(curve, cell)[0]]
-        else:
-            below_zero = _farthest_below_zero(curve, cell["coupling"][0])
-            soonest = _shortest_early_cycle(curve, cell)[0] * te_ts
-            own = [
-                1 - delay,
-                (1 - delay) / te_ts + ROUNDING - below_zero,
-                min(soonest - theta_ts, 1),
-            ]
-        return [*super().leeway(curve, cell), *own]
-
-
-def _check_no_invented_beats(curve: Curve, axes: Columns) -> None:
-    """Refuse a curve that leaves the next phase below b, where Eq. 1 would invent a beat.
-
-    A phase pushed only a little below 0, as by curve A, is back above b a sinus beat later,
-    and Eq. 1 is exact. The longest t_E and the strongest coupling are the worst case.
-    """
-    te_ts, coupling, theta_ts = axes["te_ts"].max(), axes["coupling"].max(), axes["theta_ts"]
-    worst = _below_zero_after_b(curve, axes)
-    invents = worst > theta_ts / te_ts + ROUNDING
-    if invents.any():
-        raise InputError(
-            f"the curve pushes the phase below 0 (g > 1 + φ) by {worst[invents][0]:.3g}, so "
-            f"the map would invent beats at te_ts {te_ts:g}, theta_ts {theta_ts[invents][0]:g}, "
-            f"coupling {coupling:g}. Weaken or postpone its delay, or {_USE_PARASYSTOLE}"
-        )
-
-
-def _below_zero_after_b(curve: Curve, axes: Columns) -> Array:
-    """Find how far below 0 a conducted beat can push the phase, at each refractory time."""
-    coupling, (phases, shift) = axes["coupling"].max(), _sampled(curve)
-    worst_from = np.maximum.accumulate((coupling * shift - phases)[::-1])[::-1]
-    b = (1 - axes["theta_ts"]) / axes["te_ts"].max()
-    at_b = coupling * curve.shift(b) - b
-    return np.asarray(np.maximum(worst_from[np.searchsorted(phases, b)], at_b))
-
-
-def _check_delay(curve: Curve, axes: Columns) -> None:
-    """Refuse what needs more than the phase to be known. The longest delay is the worst case."""
-    delay, coupling, theta_ts = (
-        axes["conduction_ts"].max(),
-        axes["coupling"].max(),
-        axes["theta_ts"],
-    )
-    te_ts, below_zero = axes["te_ts"].max(), _farthest_below_zero(curve, coupling)
-    if below_zero > (1 - delay) / te_ts + ROUNDING:
-        raise InputError(
-            f"the curve pushes the phase below 0 (g > 1 + φ) by {below_zero:.3g}, and with "
-            f"conduction_ts {delay:g} and te_ts {te_ts:g} it is not back by the next sinus beat. "
-            f"Shorten either, or {_USE_PARASYSTOLE}"
-        )
-
-    te_ts = axes["te_ts"].min()
-    if (too_soon := _shortest_early_cycle(curve, axes) * te_ts <= theta_ts).any():
-        raise InputError(
-            f"with conduction_ts {delay:g}, te_ts {te_ts:g} and theta_ts "
-            f"{theta_ts[too_soon][0]:g}, the curve can make the focus fire within the refractory "
-            "time of its own last beat, which a map of one phase cannot hold. Shorten the delay, "
-            f"or {_USE_PARASYSTOLE}"
-        )
-
-
-def _shortest_early_cycle(curve: Curve, axes: Columns) -> Array:
-    """Find the shortest cycle after a PVC that fires while a sinus beat is on its way in."""
-    phases, shift = _sampled(curve)
-    shortest_up_to = np.r_[np.inf, np.minimum.accumulate(1 + axes["coupling"].max() * shift)]
-    latest = (axes["conduction_ts"].max() - axes["theta_ts"]) / axes["te_ts"].min()
-    return np.asarray(shortest_up_to[np.searchsorted(phases, latest)])
-
-
-def _farthest_below_zero(curve: Curve, coupling: float) -> float:
-    phases, shift = _sampled(curve)
-    return float(np.max(coupling * shift - phases))
+        delay = cell["conduction_ts"][0]
+        after_stimulus, at_end, invents, *with_delay = super().leeway(curve, cell)
+        return [after_stimulus, at_end, *([1 - delay, *with_delay] if delay else [invents])]
 
 
 class ForcedOscillator(CircleModel):
-    """An oscillator that every stimulus resets."""
+    """The forced oscillator is reset by every stimulus."""
 
     name, ratio = "forced", "tau"
     shaping = ("tau", "coupling")
@@ -292,8 +306,10 @@ class ForcedOscillator(CircleModel):
         "the map of an oscillator that every stimulus resets, which is Eq. 1 of Courtemanche et "
         "al. 1989 with no blocked beat"
     )
-    revision = 2
-    changes = MappingProxyType({2: "it adds `steps`"})
+    revision = 3
+    changes = MappingProxyType(
+        {2: "it adds `steps`", 3: f"a cycle on phase 0 has its least period, and {_NEW_TABLE}"}
+    )
     stored_bytes_per_cell = 15
     parameters = (
         *_SHARED,
@@ -317,18 +333,15 @@ class ForcedOscillator(CircleModel):
                 "discharges that a cycle may have. Take fewer"
             )
 
-    def check_prc(self, curve: Curve, axes: Columns) -> None:
-        tau, coupling = axes["tau"].min(), axes["coupling"].max()
-        if (below_zero := _farthest_below_zero(curve, coupling)) > tau + ROUNDING:
-            raise InputError(
-                f"the curve pushes the phase below 0 (g > 1 + φ) by {below_zero:.3g} at coupling "
-                f"{coupling:g}, and at tau {tau:g} the next stimulus would find it still there, "
-                "where the curve says nothing. Keep tau above that, or weaken the curve's delay"
-            )
+    def hardest_cells(self, axes: Columns) -> Columns:
+        return {
+            "tau": axes["tau"].min(keepdims=True),
+            "coupling": axes["coupling"].max(keepdims=True),
+        }
 
-    def leeway(self, curve: Curve, cell: Columns) -> list[float]:
-        below_zero = _farthest_below_zero(curve, cell["coupling"][0])
-        return [*super().leeway(curve, cell), cell["tau"][0] + ROUNDING - below_zero]
+    def margins(self, curves: CurveSet, cells: Columns) -> tuple[Array, dict[str, Array]]:
+        found = survey(curves, cells["coupling"])
+        return found, {_STAYS_BELOW_ZERO: cells["tau"] + ROUNDING - found["below_zero"]}
 
 
 MAP, FORCED = CircleMap(), ForcedOscillator()

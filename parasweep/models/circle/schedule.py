@@ -9,7 +9,7 @@ from parasweep.core.nib_tally import BATCHES
 from parasweep.core.parameters import Array
 
 ROUND = 64
-"""Steps in a round: one for each bit of a word."""
+"""A round has one step for each bit of a word."""
 
 DROP_ANCHOR, START_COUNTING, END_BATCH, LOOK, FINISH = 1, 2, 4, 8, 16
 """An anchor is a phase that the orbit may return to. A look may stop a cell at its tolerance."""
@@ -24,14 +24,14 @@ _BATCHES_BEFORE_A_LOOK = 6
 
 class Schedule(NamedTuple):
     lead_in: int
-    """Steps before the first round, so that the transient ends with a round."""
+    """So many steps come before the first round, so that the transient ends with a round."""
     transient_rounds: int
     iterations: int
-    """Those beyond the last whole round are taken one by one."""
+    """Those beyond the last whole round follow the flag FINISH."""
     events: Array
-    """The flags due when a cell has done this many rounds."""
+    """These flags are due when a cell has done this many rounds."""
     ends: Array
-    """The steps counted at the end of each batch, after a 0."""
+    """After a 0, it has the steps that are counted at the end of each batch."""
 
 
 @lru_cache(maxsize=8)
@@ -39,7 +39,7 @@ def make_schedule(transient: int, iterations: int, may_stop: bool) -> Schedule:
     transient_rounds, lead_in = divmod(transient, ROUND)
     counted_rounds = iterations // ROUND
     rounds = transient_rounds + counted_rounds
-    events = np.zeros(rounds + 1, np.uint8)
+    events = np.zeros(rounds + 1, np.int64)
 
     ends = _lengthening_ends(counted_rounds)
     looks = transient_rounds + ends[_BATCHES_BEFORE_A_LOOK - 1 :]
@@ -55,9 +55,8 @@ def make_schedule(transient: int, iterations: int, may_stop: bool) -> Schedule:
     events[transient_rounds] |= START_COUNTING
     events[transient_rounds + ends] |= END_BATCH
     events[rounds] |= FINISH
-    return Schedule(
-        lead_in, transient_rounds, iterations, events, np.r_[0, ends * ROUND, iterations]
-    )
+    ends = np.r_[0, ends * ROUND, iterations]
+    return Schedule(lead_in, transient_rounds, iterations, events, ends)
 
 
 def _anchors_up_to(last: int) -> list[int]:
@@ -69,7 +68,7 @@ def _anchors_up_to(last: int) -> list[int]:
 
 
 def _lengthening_ends(rounds: int) -> Array:
-    """Of all batches but the last, in rounds."""
+    """List the rounds at which all batches but the last end."""
     ends = [_SHORTEST_BATCH]
     while ends[-1] + _SHORTEST_BATCH <= rounds:
         ends.append(ends[-1] + max(ends[-1] // _BATCHES_IN_RUN, _SHORTEST_BATCH))

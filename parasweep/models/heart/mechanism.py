@@ -16,7 +16,7 @@ from parasweep._compile.bitmasks import LaneMask
 from parasweep.core.model import Columns
 from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc import COUPLING
-from parasweep.core.prc_lookup import Table
+from parasweep.core.prc_lookup import Tables
 from parasweep.models.heart.likelihood import Episodes
 from parasweep.models.heart.state import Hearts
 
@@ -209,10 +209,10 @@ class Mechanism:
     state: Mapping[str, Any] = field(default_factory=dict)
     """The mechanism keeps its state in extra fields of `hearts`, of these names and types."""
     start: Callable[[Hearts], None] | None = None
-    before_event: Callable[[Hearts, Table], None] | None = None
+    before_event: Callable[[Hearts, Tables], None] | None = None
     after_discharge: Callable[[Hearts, LaneMask, LaneMask], None]
     """This runs after a discharge, with the lanes that fired and those in which it made a PVC."""
-    after_sinus_beat: Callable[[Hearts, Table, LaneMask], None] | None = None
+    after_sinus_beat: Callable[[Hearts, Tables, LaneMask], None] | None = None
     """This runs after a sinus beat, with the PRC and the lanes in which the beat was conducted."""
     wake: Callable[[Hearts, int], None] | None = None
     """This runs after a sinus beat, and sets a lane's `hearts.scheduled` to the time of the PVC

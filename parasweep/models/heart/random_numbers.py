@@ -1,4 +1,8 @@
-"""A heart's random numbers: SplitMix64, whose whole state is one word in the heart's lane."""
+"""A heart's random numbers: Blackman and Vigna's xoroshiro128+, which needs no multiplication.
+
+Its state is two words in the heart's lane, and starts from a hash of the cell's parameters.
+Each function draws for one heart, or for the hearts of a selection at once.
+"""
 
 import math
 from collections.abc import Iterable
@@ -6,13 +10,13 @@ from zlib import crc32
 
 import numpy as np
 
+from parasweep._compile.bitmasks import pop
+from parasweep._compile.elementary import log
 from parasweep._compile.jit import compiled, inlined, kernel
+from parasweep._compile.selections import Index, is_taken
+from parasweep._compile.simd import Lanes, as_bits, from_bits, in_lane, true_lanes, where, with_lane
 from parasweep.core.parameters import Array
 from parasweep.models.heart.state import Hearts
-
-JITTER, SPREAD, OF_MECHANISM = range(3)
-"""The purposes of `uniform_at_beat`. A mechanism may use the last, and those that follow."""
-_PURPOSES = 8
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -30,6 +34,11 @@ def _layer_widths() -> Array:
 
 _WIDTHS = _layer_widths()
 _HEIGHTS = np.exp(-(_WIDTHS**2) / 2)
+# One look-up gives a layer's width, to 4e-9, and in its last bits the share of it that surely
+# lies under the curve.
+_WIDTH_BITS = np.uint64(40)
+_PACKED = _WIDTHS[:-1].view(np.uint64) >> 64 - _WIDTH_BITS << 64 - _WIDTH_BITS
+_PACKED |= (_WIDTHS[1:] / _WIDTHS[:-1]).view(np.uint64) >> _WIDTH_BITS
 
 
 def stream_keys(count: int, columns: Iterable[tuple[str, Array, Array]]) -> Array:
@@ -51,65 +60,84 @@ def _absorb(keys: Array, name: np.uint64, values: Array, default: float) -> None
 
 
 @inlined
-def _mix(word: np.uint64) -> np.uint64:
+def _mix(word: Lanes) -> Lanes:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
 
 
 @inlined
-def _unit(word: np.uint64) -> float:
-    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
+def _unit(word: Lanes) -> Lanes:
+    return from_bits(word >> np.uint64(12) | as_bits(1.0)) - 1.0
 
 
 @inlined
-def open_stream(hearts: Hearts, lane: int) -> None:
-    hearts.stream[lane] = _mix(~hearts.key[lane])
+def _signed_unit(word: Lanes) -> Lanes:
+    return from_bits(word >> np.uint64(12) | as_bits(2.0)) - 3.0
 
 
 @inlined
-def uniform_at_beat(hearts: Hearts, lane: int, purpose: int) -> float:
-    """On [0, 1). It uses nothing up, so it may be drawn in every lane whether needed or not."""
-    return _unit(_mix(hearts.key[lane] + _GOLDEN * np.uint64(_PURPOSES * hearts.beat + purpose)))
+def open_stream(hearts: Hearts, i: Index) -> None:
+    first = _mix(hearts.key[i] + _GOLDEN)
+    hearts.stream[i], hearts.stream_rest[i] = first, _mix(first + _GOLDEN)
 
 
 @inlined
-def _word(hearts: Hearts, lane: int) -> np.uint64:
-    hearts.stream[lane] += _GOLDEN
-    return _mix(hearts.stream[lane])
+def _rotated(word: Lanes, bits: int) -> Lanes:
+    return word << np.uint64(bits) | word >> np.uint64(64 - bits)
 
 
 @inlined
-def uniform(hearts: Hearts, lane: int) -> float:
-    """On [0, 1)."""
-    return _unit(_word(hearts, lane))
+def _word(hearts: Hearts, i: Index, wanted: Lanes) -> Lanes:
+    first, second = hearts.stream[i], hearts.stream_rest[i]
+    both = first ^ second
+    hearts.stream[i] = where(wanted, _rotated(first, 24) ^ both ^ both << np.uint64(16), first)
+    hearts.stream_rest[i] = where(wanted, _rotated(both, 37), second)
+    return first + second
 
 
 @inlined
-def exponential(hearts: Hearts, lane: int) -> float:
-    """Of mean 1, and never 0."""
-    return 2.0**-53 - math.log(1 - uniform(hearts, lane))
+def uniform(hearts: Hearts, i: Index) -> Lanes:
+    """Draw from [0, 1)."""
+    return _unit(_word(hearts, i, np.bool_(True)))
 
 
 @inlined
-def normal(hearts: Hearts, lane: int) -> float:
-    word = _word(hearts, lane)
-    layer, x = _point(word)
-    return x if abs(x) < _WIDTHS[layer + np.uint64(1)] else _normal_at_edge(word)
+def scatter(hearts: Hearts, i: Index, largest: Lanes) -> Lanes:
+    """Draw evenly between −`largest` and `largest`. A lane where that is 0 draws nothing."""
+    return largest * _signed_unit(_word(hearts, i, largest != 0))
 
 
 @inlined
-def _point(word: np.uint64) -> tuple[np.uint64, float]:
-    layer = word & np.uint64(_LAYERS - 1)
-    return layer, (2 * _unit(word) - 1) * _WIDTHS[layer]
+def exponential(hearts: Hearts, i: Index) -> Lanes:
+    """Draw a number of mean 1, which is never 0."""
+    return 2.0**-53 - log(1 - uniform(hearts, i))
+
+
+@inlined
+def normal(hearts: Hearts, i: Index, wanted: Lanes = True) -> Lanes:
+    """Draw a standard Gaussian number. A lane in which it is not `wanted` keeps its stream."""
+    word = _word(hearts, i, wanted)
+    packed, share = _PACKED[_layer(word)], _signed_unit(word)
+    x = share * from_bits(packed)
+    at_edge = true_lanes(is_taken(i) & wanted & (abs(share) >= from_bits(packed << _WIDTH_BITS)))
+    while at_edge:
+        lane, at_edge = pop(at_edge)
+        x = with_lane(x, lane, _normal_at_edge(in_lane(word, lane)))
+    return x
+
+
+@inlined
+def _layer(word: Lanes) -> Lanes:
+    return word >> np.uint64(4) & np.uint64(_LAYERS - 1)  # The lowest bits are the least random.
 
 
 @compiled
 def _normal_at_edge(word: np.uint64) -> float:
-    """The one draw in 70 that needs more words. It takes them from a side stream."""
+    """Finish the one draw in 70 that needs more words, which it takes from a side stream."""
     while True:
-        layer, x = _point(word)
-        above = layer + np.uint64(1)
+        layer = _layer(word)
+        above, x = layer + np.uint64(1), _signed_unit(word) * _WIDTHS[layer]
         if abs(x) < _WIDTHS[above]:
             return x
         word = _mix(word + _GOLDEN)
@@ -124,7 +152,7 @@ def _normal_at_edge(word: np.uint64) -> float:
 @compiled
 def _tail(word: np.uint64) -> float:
     while True:
-        beyond = -math.log(1 - _unit(word)) / _TAIL
+        beyond = -log(1 - _unit(word)) / _TAIL
         word = _mix(word + _GOLDEN)
         if -2 * math.log(1 - _unit(word)) > beyond * beyond:
             return _TAIL + beyond
@@ -132,5 +160,8 @@ def _tail(word: np.uint64) -> float:
 
 
 @inlined
-def noisy(hearts: Hearts, i: int, time: float) -> float:
-    return time + hearts.noise[i] * normal(hearts, i) if hearts.noise[i] != 0 else time
+def noisy(hearts: Hearts, i: Index, time: Lanes) -> Lanes:
+    """Add each heart's Gaussian `noise` to a time."""
+    if hearts.noisy:
+        return time + hearts.noise[i] * normal(hearts, i, hearts.noise[i] != 0)
+    return time

@@ -22,8 +22,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from parasweep._compile.bitmasks import NONE, LaneMask, increment, lanes_other_than, only, pop
+from parasweep._compile.bitmasks import NONE, LaneMask, lanes_other_than, only, pop
+from parasweep._compile.elementary import exp, fourth_power, log
 from parasweep._compile.jit import compiled, inlined, kernel
+from parasweep._compile.selections import Index, among, lanes_in, marked
+from parasweep._compile.simd import Lanes, at_least, true_lanes, where
 from parasweep.core.parameters import Array
 from parasweep.models.heart import mechanisms
 from parasweep.models.heart.likelihood import (
@@ -42,28 +45,32 @@ from parasweep.models.heart.state import Hearts
 
 _MOST_DRAWS = 30
 _LONGEST_RHYTHM = 9
-"""The longest NIB that can persist."""
+"""No longer NIB can persist."""
 
 
 @inlined
-def _in_window(mean: float, low: float, low_width: float, high: float, high_width: float) -> float:
-    share = 1.0
-    if low != 0:
-        share /= 1 + math.exp((low - mean) / low_width)
-    if high != LONGEST_INTERVAL:
-        share /= 1 + math.exp((mean - high) / high_width)
+def _in_window(mean: Lanes, low: Lanes, low_width: Lanes, high: Lanes, high_width: Lanes) -> Lanes:
+    share = 1.0 + 0.0 * mean
+    if true_lanes(low != 0):
+        share /= 1 + where(low != 0, exp((low - mean) / low_width), 0.0)
+    if true_lanes(high < LONGEST_INTERVAL):
+        share /= 1 + where(high < LONGEST_INTERVAL, exp((mean - high) / high_width), 0.0)
     return share
 
 
 @inlined
-def _stays_active(probability: float, slower: float, memory: float, last_nib: float) -> float:
-    log_odds = math.log(probability / (1 - probability))
-    return 1 / (1 + math.exp(log_odds + slower + memory * math.log(max(last_nib, 1.0))))
+def _log_odds(probability: float) -> float:
+    return math.log(probability / (1 - probability))
 
 
 @inlined
-def _repeats(persistence: float, last_nib: float) -> float:
-    return persistence if 1 <= last_nib <= _LONGEST_RHYTHM else 0.0
+def _stays_active(log_odds: Lanes, slower: Lanes, memory: Lanes, last_nib: Lanes) -> Lanes:
+    return 1 / (1 + exp(log_odds + slower + memory * log(at_least(last_nib, 1.0))))
+
+
+@inlined
+def _repeats(persistence: Lanes, last_nib: Lanes) -> Lanes:
+    return where((last_nib >= 1) & (last_nib <= _LONGEST_RHYTHM), persistence, 0.0)
 
 
 # The step.
@@ -81,10 +88,11 @@ def start(hearts: Hearts) -> None:
     hearts.averaged, hearts.resting, hearts.waking = hearts.may_rest, NONE, NONE
     for i in range(size):
         hearts.mean_interval[i], hearts.silence[i] = hearts.interval[i], 0.0
+        hearts.rest_log_odds[i] = _log_odds(hearts.rest_probability[i])
 
 
 @inlined
-def _window_of(hearts: Hearts, i: int) -> float:
+def _window_of(hearts: Hearts, i: Index) -> Lanes:
     return _in_window(
         hearts.mean_interval[i],
         hearts.ts_low[i],
@@ -96,37 +104,35 @@ def _window_of(hearts: Hearts, i: int) -> float:
 
 @compiled
 def after_pvc(hearts: Hearts, lanes: LaneMask) -> None:
-    while lanes:
-        i, lanes = pop(lanes)
+    for i in marked(lanes):
         slower = hearts.rest_slope[i] * (hearts.mean_interval[i] - hearts.ts_reference[i])
-        stays = _stays_active(
-            hearts.rest_probability[i], slower, hearts.memory[i], hearts.silence[i]
-        )
-        window, chance = _window_of(hearts, i), uniform(hearts, i)
-        repeats = _repeats(hearts.persistence[i], hearts.silence[i])
-        if chance >= window * (1 - repeats) * stays:
-            hearts.resting |= only(i)
-            hearts.wake_at[i] = hearts.silence[i] if chance >= 1 - window * repeats else 0.0
-            hearts.to_wake[i] = exponential(hearts, i) * hearts.rest_beats[i]
+        last_nib, window, chance = hearts.silence[i], _window_of(hearts, i), uniform(hearts, i)
+        stays = _stays_active(hearts.rest_log_odds[i], slower, hearts.memory[i], last_nib)
+        repeats = _repeats(hearts.persistence[i], last_nib)
+        resting = among(i, chance >= window * (1 - repeats) * stays)
+        hearts.resting |= lanes_in(resting)
+        hearts.wake_at[resting] = where(chance >= 1 - window * repeats, last_nib, 0.0)
+        hearts.to_wake[resting] = exponential(hearts, resting) * hearts.rest_beats[i]
         hearts.silence[i] = 0.0
 
 
 @compiled
 def after_sinus_beat(hearts: Hearts, conducted: LaneMask) -> None:
-    increment(hearts.silence, conducted, hearts.size)
-    resting = conducted & hearts.resting & ~hearts.repeating
-    while resting:
-        i, resting = pop(resting)
+    for i in marked(conducted):
+        hearts.silence[i] += 1.0
+    waking = NONE
+    for i in marked(conducted & hearts.resting & ~hearts.repeating):
+        beats, deepening = hearts.silence[i], hearts.rest_deepening[i]
         exponent = hearts.wake_slope[i] * (hearts.mean_interval[i] - hearts.ts_reference[i])
-        if hearts.rest_deepening[i] != 0:
-            exponent -= hearts.rest_deepening[i] * math.log(hearts.silence[i])
-        rate = _window_of(hearts, i) * math.exp(min(exponent, 700.0))
-        hearts.to_wake[i] -= rate / (1 + (hearts.rest_onset[i] / hearts.silence[i]) ** 4)
-        is_due = (
-            hearts.silence[i] >= hearts.wake_at[i] if hearts.wake_at[i] else hearts.to_wake[i] <= 0
-        )
-        if is_due and hearts.recovered[i] < hearts.interval[i]:
-            _schedule_waking(hearts, i)
+        if true_lanes(deepening != 0):
+            exponent -= deepening * log(beats)
+        rate, onset = _window_of(hearts, i) * exp(exponent), hearts.rest_onset[i] / beats
+        hearts.to_wake[i] = left = hearts.to_wake[i] - rate / (1 + fourth_power(onset))
+        is_due = where(hearts.wake_at[i] != 0, beats >= hearts.wake_at[i], left <= 0)
+        waking |= lanes_in(among(i, is_due & (hearts.recovered[i] < hearts.interval[i])))
+    while waking:
+        lane, waking = pop(waking)
+        _schedule_waking(hearts, lane)
 
 
 @compiled
@@ -146,9 +152,9 @@ def _schedule_waking(hearts: Hearts, i: int) -> None:
 
 
 _LEVELS = 1000
-"""To a second. The rate of waking is tabulated at these values of the mean sinus interval."""
+"""The rate of waking is tabulated at so many values in each second of the mean sinus interval."""
 _STRAYS = 0.02
-"""The share of rests that end at any time in the cycle, so that one stray PVC vetoes nothing."""
+"""This share of rests ends at any time in the cycle, so that one stray PVC vetoes nothing."""
 
 
 @kernel
@@ -169,7 +175,7 @@ def likelihood(episodes: Episodes, cells: Array, active: Array, of_rest: Array) 
         first, nib = episodes.first[episode], episodes.nib[episode]
         slower = cell.rest_slope * (episodes.mean[first - 1] - cell.ts_reference)
         window, last_nib = by_level[0, _level(episodes, first - 1)], episodes.last_nib[episode]
-        stays = _stays_active(cell.rest_probability, slower, cell.memory, last_nib)
+        stays = _stays_active(_log_odds(cell.rest_probability), slower, cell.memory, last_nib)
         repeats = _repeats(cell.persistence, last_nib)
         active[episode] = window * (1 - repeats) * stays
         total, last = 0.0, 0.0
@@ -190,7 +196,7 @@ def _level(episodes: Episodes, beat: int) -> int:
 
 @kernel
 def waking_density(episodes: Episodes, cells: Array, delays: Array, out: Array) -> None:
-    """Of the closing PVC's time in its cycle, if it ends a rest. With no delays, it is flat."""
+    """Fill in the density of the time at which a PVC ends a rest, which no `delays` make flat."""
     for episode in range(len(episodes.opened)):
         out[episode] = 1.0
         if episodes.closed[episode] and episodes.nib[episode] > 0:
@@ -219,7 +225,7 @@ def _with_rests(name: str, low: float, high: float, *tries: float) -> Free:
 
 
 def _threshold(name: str, off: float, *shares: float) -> tuple[Free, Free]:
-    """With its width. It is first tried at these quantiles of the PVCs' mean sinus intervals."""
+    """Free a threshold and its width. It is first tried at these quantiles of the mean interval."""
 
     def tries(episodes: Episodes) -> Array:
         return np.quantile(episodes.mean[episodes.first], shares)
@@ -242,4 +248,4 @@ FREE = (
     _with_rests("rest_deepening", 0, 0.9, 0),
     replace(_with_rests("rest_onset", 0, 30, 1.5, 3, 6), floor=0.5),
 )
-"""In the order in which a fit tries them."""
+"""A fit tries them in this order."""

@@ -12,25 +12,29 @@ from numpy.typing import ArrayLike
 from parasweep._compile.bitmasks import LANES
 from parasweep.core.parameters import Array
 from parasweep.core.prc import Curve, named_curve
-from parasweep.core.prc_lookup import Table, tabulate
+from parasweep.core.prc_lookup import Tables, new_tables
+from parasweep.core.prc_sets import CurveSet, as_set
 
 Hearts = Any
-"""In annotations: a record with the FIELDS below, and each mechanism's parameters and state."""
+"""Hearts are a record with the FIELDS below, and with each mechanism's parameters and state."""
 
 NEVER = math.inf
 INSTANT = 1e-6
-"""Seconds by which one event is kept clear of another."""
+"""One event is kept clear of another by so many seconds."""
 
 PER_LANE = ("f8", (LANES,))
-"""The type of a field that has a number for each heart."""
+"""A field of this type has a number for each heart."""
 MASK = "u8"
-"""The type of a field that has a bit for each heart."""
+"""A field of this type has a bit for each heart."""
 
 
 # Times count from the latest sinus discharge, so they are as precise after a year as at the start.
 FIELDS: dict[str, Any] = {
     "key": ("u8", (LANES,)),  # Decides all of a heart's random numbers.
     "stream": ("u8", (LANES,)),
+    "stream_rest": ("u8", (LANES,)),
+    "curve": ("i8", (LANES,)),  # Its number among the workspace's curves.
+    "rounder": PER_LANE,  # It stands for that curve's table.
     "origin": PER_LANE,  # The time of the latest sinus discharge in the series.
     "interval": PER_LANE,  # The next sinus discharge.
     "last_interval": PER_LANE,  # The sinus interval that the latest one ended.
@@ -46,7 +50,13 @@ FIELDS: dict[str, Any] = {
     "to_wake": PER_LANE,  # What is left of a rest, in beats at the first rate of waking.
     "wake_at": PER_LANE,  # The NIB at which a rest ends if a rhythm persists, or else 0.
     "scheduled": PER_LANE,  # The PVC that ends a rest, or that repeats another.
+    "rest_log_odds": PER_LANE,
+    "fired_at": PER_LANE,  # The time of the discharge in this round.
+    "pvc_nib": PER_LANE,  # A PVC in this round ended this NIB, and these two intervals.
+    "pvc_coupling": PER_LANE,
+    "pvc_vv": PER_LANE,
     "scratch": PER_LANE,
+    "ts_frequency": PER_LANE,  # The inverse of `ts_period`.
     "mechanism": "i8",
     "size": "i8",  # Lanes in use.
     "beats": "i8",
@@ -55,6 +65,7 @@ FIELDS: dict[str, Any] = {
     "beat": "i8",  # The number of the latest sinus discharge, negative in the transient.
     # Work that no lane needs is skipped, and leaves the others' bits as they are.
     "live": MASK,
+    "noisy": MASK,
     "stepped": MASK,
     "sinusoidal": MASK,
     "jittered": MASK,
@@ -71,6 +82,9 @@ FIELDS: dict[str, Any] = {
     "repeating": MASK,  # `scheduled` will make a couplet.
     "conducted": MASK,  # The latest sinus discharge was conducted.
     "after_pvc": MASK,  # There was a PVC in this sinus interval.
+    "fired": MASK,  # There was an ectopic discharge in this round.
+    "pvcs": MASK,  # It made a PVC.
+    "coupled": MASK,  # The beat before that PVC was a sinus beat.
 }
 
 
@@ -90,20 +104,23 @@ EVENT = np.dtype(
 
 
 class Workspace(NamedTuple):
-    """The inputs that all batches share, and room for the events of one. One for each thread."""
+    """Each thread has a workspace, with what its batches share and room for the events of one."""
 
-    table: Table
+    tables: Tables
     recorded: Array
-    """A record's sinus intervals, or none. A longer run goes round them again."""
+    """These are a record's sinus intervals, or none. A longer run goes round them again."""
     events: Array
     all_events: bool
-    """Whether to report sinus, blocked and concealed beats as well as PVCs."""
+    """If so, sinus, blocked and concealed beats are reported as well as PVCs."""
 
 
 def new_workspace(
-    curve: Curve | None, recorded: ArrayLike = (), all_events: bool = False, events: int = 4 * LANES
+    curve: Curve | CurveSet | None,
+    recorded: ArrayLike = (),
+    all_events: bool = False,
+    events: int = 0,
 ) -> Workspace:
-    """The default number of events stays in the first-level cache."""
-    table = tabulate(curve or named_curve("pure"))
+    """Make a workspace for cells that share a curve, have their own in a set, or need none."""
+    tables = new_tables(as_set(curve or named_curve("pure"), 1), LANES if curve else 0)
     buffer = np.zeros(max(events, LANES), EVENT)
-    return Workspace(table, np.array(recorded, float), buffer, all_events)
+    return Workspace(tables, np.array(recorded, float), buffer, all_events)

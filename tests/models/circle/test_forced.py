@@ -103,3 +103,19 @@ def test_a_users_model_that_had_the_name_first_keeps_it(monkeypatch):
 
     monkeypatch.setattr(registry, "_own", {})
     assert sweep(Own(), x=2).y == 4 and sweep("forced", x=3).y == 6
+
+
+@pytest.mark.parametrize(
+    ("strengths", "tau", "cycle"),
+    [(np.linspace(-1.4, -1.01, 40), 1.5, (2, 3)), (np.linspace(0.2, 0.99, 40), 1, (1, 1))],
+)
+def test_a_cycle_that_lies_on_phase_zero_has_its_least_period(strengths, tau, cycle):
+    cube = parasweep.sweep("forced", prc={"family": "sine", "K": strengths}, tau=tau)
+    assert {*zip(cube.cycle_sinus.values, cube.cycle_ectopic.values, strict=True)} == {cycle}
+    # Its phases are 0 and 0.5, where the map's slopes are 1 − K and 1 + K.
+    slopes = np.abs([1 - strengths, 1 + strengths][: cycle[0]])
+    is_finite = slopes.min(axis=0) > 1e-6
+    assert cube.lyapunov.values[is_finite] == pytest.approx(np.log(slopes[:, is_finite]).mean(0))
+    for strength in strengths[::13]:
+        orbit = parasweep.orbit("forced", prc={"family": "sine", "K": strength}, tau=tau)
+        assert orbit.limits("tau").attrs["name"].startswith(f"{cycle[0]}:{cycle[1]}")

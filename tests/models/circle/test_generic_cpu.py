@@ -8,11 +8,12 @@ import pytest
 HERE = Path(__file__).parent
 _ASSEMBLY = """
 import numba
-from parasweep._compile.simd import fma, load, store
+from parasweep._compile.selections import vector_at
+from parasweep._compile.simd import fma
 
 @numba.njit
 def square_plus_one(values):
-    store(values, 0, fma(load(values, 0), load(values, 0), 1.0))
+    values[vector_at(0)] = fma(values[vector_at(0)], values[vector_at(0)], 1.0)
 
 square_plus_one.compile("(float64[::1],)")
 print(*square_plus_one.inspect_asm().values())

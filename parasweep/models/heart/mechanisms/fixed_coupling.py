@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from parasweep._compile.bitmasks import LaneMask, assign_value, below, pop
-from parasweep._compile.jit import compiled, inlined, kernel
+from parasweep._compile.bitmasks import LaneMask, assign_value
+from parasweep._compile.jit import inlined, kernel
+from parasweep._compile.selections import Index, among, marked
+from parasweep._compile.simd import Lanes, at_least
 from parasweep.core.parameters import Array
-from parasweep.core.prc_lookup import Table
+from parasweep.core.prc_lookup import Tables
 from parasweep.models.heart.likelihood import RULED_OUT, Episodes, chance_seen, closing_density
 from parasweep.models.heart.mechanism import (
     FREE_NOISE,
@@ -24,24 +26,21 @@ from parasweep.models.heart.mechanism import (
     noise_in,
     share,
 )
-from parasweep.models.heart.random_numbers import OF_MECHANISM, noisy, uniform_at_beat
+from parasweep.models.heart.random_numbers import noisy, uniform
 from parasweep.models.heart.state import NEVER, Hearts
 
 
-@compiled
-def _after_sinus_beat(hearts: Hearts, table: Table, conducted: LaneMask) -> None:
+@inlined
+def _after_sinus_beat(hearts: Hearts, tables: Tables, conducted: LaneMask) -> None:
     # A sinus beat that overtakes the discharge of the one before cancels it.
-    assign_value(hearts.due, conducted, NEVER, hearts.size)
-    for lane in range(hearts.size):
-        hearts.scratch[lane] = uniform_at_beat(hearts, lane, OF_MECHANISM)
-    triggered = conducted & below(hearts.scratch, hearts.probability, hearts.size)
-    while triggered:
-        i, triggered = pop(triggered)
-        hearts.due[i] = max(_draw_delay(hearts, i), 0.0)
+    for i in marked(conducted):
+        hearts.due[i] = NEVER
+        triggered = among(i, uniform(hearts, i) < hearts.probability[i])
+        hearts.due[triggered] = at_least(_draw_delay(hearts, triggered), 0.0)
 
 
 @inlined
-def _draw_delay(hearts: Hearts, i: int) -> float:
+def _draw_delay(hearts: Hearts, i: Index) -> Lanes:
     delay = hearts.coupling_interval[i] + hearts.coupling_slope[i] * hearts.last_interval[i]
     return noisy(hearts, i, delay)
 

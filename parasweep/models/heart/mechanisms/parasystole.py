@@ -17,40 +17,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parasweep._compile.bitmasks import (
-    LANES,
-    NONE,
-    LaneMask,
-    as_vector,
-    assign,
-    assign_value,
-    below,
-    below_value,
-    lanes_other_than,
-    only,
-    pop,
-)
-from parasweep._compile.jit import compiled, inlined, kernel
-from parasweep._compile.simd import (
-    WIDTH,
-    Lanes,
-    any_nan,
-    at_least,
-    at_most,
-    borrowed,
-    clip,
-    divide,
-    floor,
-    load,
+from parasweep._compile.bitmasks import LANES, NONE, LaneMask, lanes_other_than, only, pop
+from parasweep._compile.elementary import ROUNDER, sine_and_cosine
+from parasweep._compile.jit import borrowed, inlined, kernel
+from parasweep._compile.selections import (
+    COLUMNS,
+    Index,
+    among,
+    is_marked,
+    is_taken,
+    lanes_in,
     load_columns,
-    row_offsets,
-    store,
-    total,
-    where,
+    marked,
+    vectors,
+    whole,
 )
+from parasweep._compile.simd import Lanes, as_bits, at_least, at_most, clip, floor, total, where
 from parasweep.core.parameters import Array, Parameter
-from parasweep.core.prc import COUPLING, exact_shift
-from parasweep.core.prc_lookup import Table, cubic
+from parasweep.core.prc import COUPLING
+from parasweep.core.prc_formulas import exact_shift
+from parasweep.core.prc_lookup import Tables, cubic, find_piece
+from parasweep.core.prc_sets import parts_of
 from parasweep.models.heart import mixture
 from parasweep.models.heart.likelihood import (
     PIECES,
@@ -75,12 +62,12 @@ from parasweep.models.heart.random_numbers import noisy
 from parasweep.models.heart.state import MASK, NEVER, PER_LANE, Hearts
 
 _SHORTEST_CYCLE = 0.001
-"""Seconds. Noise cannot make an ectopic cycle shorter."""
+"""Noise cannot make an ectopic cycle shorter than this, in seconds."""
 
 DAY = 86_400.0
 _LONGEST_CONDUCTION = 10.0
 _QUEUE = 1 << math.ceil(math.log2(_LONGEST_CONDUCTION / SHORTEST_INTERVAL + 2))
-"""Room for all the sinus beats that can be on their way to one focus at once."""
+"""The ring has room for all the sinus beats that can be on their way to one focus at once."""
 
 _PARAMETERS = (
     Parameter("initial_phase", "phase of the first sinus beat", 0.1, "1", r"$\phi_0$", 0, below=1),
@@ -101,8 +88,9 @@ _STATE = {
     "queue_head": ("i8", (LANES,)),
     "queue_tail": ("i8", (LANES,)),
     "queued": MASK,  # The ring is not empty.
-    "shift": PER_LANE,
-    "piece": ("i4", (LANES,)),
+    "changing": MASK,  # The period follows the sinus interval, or the time of day.
+    "piece": ("u8", (LANES,)),  # The table's piece that holds the phase of a reset.
+    "within": PER_LANE,
 }
 
 
@@ -110,47 +98,47 @@ _STATE = {
 def _start(hearts: Hearts) -> None:
     """Place the focus so that the next sinus beat finds it at `initial_phase`."""
     hearts.delayed = lanes_other_than(hearts.conduction, 0.0, hearts.size)
-    for i in range(LANES):
+    hearts.changing = lanes_other_than(hearts.te_slope, 0.0, hearts.size)
+    hearts.changing |= lanes_other_than(hearts.te_amplitude, 0.0, hearts.size)
+    for i in vectors(hearts.size):
         hearts.arrival[i] = NEVER
-    for i in range(hearts.size):
+    for i in marked(hearts.live):
         _set_cycle(hearts, i)
-        hearts.due[i] = hearts.interval[i] - hearts.initial_phase[i] * hearts.cycle[i]
-        if hearts.due[i] < 0:
-            hearts.due[i] += hearts.cycle[i]
+        due = hearts.interval[i] - hearts.initial_phase[i] * hearts.cycle[i]
+        hearts.due[i] = where(due < 0, due + hearts.cycle[i], due)
 
 
 @inlined
 def _after_discharge(hearts: Hearts, fired: LaneMask, pvcs: LaneMask) -> None:
-    while fired:
-        i, fired = pop(fired)
-        if hearts.te_slope[i] != 0 or hearts.te_amplitude[i] != 0:
-            _set_cycle(hearts, i)
-        hearts.due[i] += max(noisy(hearts, i, hearts.cycle[i]), _SHORTEST_CYCLE)
+    for i in marked(fired & hearts.changing):
+        _set_cycle(hearts, i)
+    for i in marked(fired):
+        hearts.due[i] += at_least(noisy(hearts, i, hearts.cycle[i]), _SHORTEST_CYCLE)
 
 
 @inlined
-def _set_cycle(hearts: Hearts, i: int) -> None:
-    hearts.cycle[i] = hearts.te[i] + hearts.te_slope[i] * hearts.last_interval[i]
-    if hearts.te_amplitude[i] != 0:
-        daily = hearts.te_amplitude[i] * _daily(hearts.origin[i] - hearts.te_peak[i])
-        hearts.cycle[i] = max(hearts.cycle[i] + daily, SHORTEST_INTERVAL)
-    hearts.per_cycle[i] = 1 / hearts.cycle[i]
+def _set_cycle(hearts: Hearts, i: Index) -> None:
+    cycle = hearts.te[i] + hearts.te_slope[i] * hearts.last_interval[i]
+    cycle += hearts.te_amplitude[i] * _daily(hearts.origin[i] - hearts.te_peak[i])
+    hearts.cycle[i] = cycle = at_least(cycle, SHORTEST_INTERVAL)
+    hearts.per_cycle[i] = 1 / cycle
 
 
 @inlined
-def _daily(since_peak: float) -> float:
-    return math.cos(2 * math.pi / DAY * since_peak)
+def _daily(since_peak: Lanes) -> Lanes:
+    return sine_and_cosine(since_peak * (1 / DAY))[1]
 
 
 @inlined
-def _after_sinus_beat(hearts: Hearts, table: Table, conducted: LaneMask) -> None:
+def _after_sinus_beat(hearts: Hearts, tables: Tables, conducted: LaneMask) -> None:
     if not hearts.delayed:
-        _reset(hearts, table, conducted, hearts.conduction)
+        _reset(hearts, tables, conducted, hearts.conduction)
         return
-    for i in range(0, hearts.size, WIDTH):  # Time 0 has moved to this sinus discharge.
-        store(hearts.arrival, i, load(hearts.arrival, i) - load(hearts.last_interval, i))
-    waiting = conducted & below_value(hearts.arrival, NEVER, hearts.size)
-    assign(hearts.arrival, conducted & ~waiting, hearts.conduction, hearts.size)
+    waiting = NONE
+    for i in vectors(hearts.size):  # Time 0 has moved to this sinus discharge.
+        arrival, sent = hearts.arrival[i] - hearts.last_interval[i], is_marked(conducted, i)
+        hearts.arrival[i] = where(sent & (arrival == NEVER), hearts.conduction[i], arrival)
+        waiting |= lanes_in(among(i, sent & (arrival < NEVER)))
     hearts.queued |= waiting
     while waiting:
         i, waiting = pop(waiting)
@@ -159,18 +147,22 @@ def _after_sinus_beat(hearts: Hearts, table: Table, conducted: LaneMask) -> None
 
 
 @inlined
-def _before_event(hearts: Hearts, table: Table) -> None:
+def _before_event(hearts: Hearts, tables: Tables) -> None:
     """Let delayed sinus beats act, up to each lane's next discharge of either pacemaker."""
-    while hearts.delayed:
-        arriving = below(hearts.arrival, hearts.due, hearts.size)
-        arriving &= ~below(hearts.interval, hearts.arrival, hearts.size)
-        if arriving == NONE:
-            return
-        _reset(hearts, table, arriving, hearts.arrival)
-        assign_value(hearts.arrival, arriving & ~hearts.queued, NEVER, hearts.size)
-        followed = arriving & hearts.queued
-        while followed:
-            i, followed = pop(followed)
+    followed = hearts.delayed
+    while followed:
+        arriving = NONE
+        for i in vectors(hearts.size):
+            arrival = hearts.arrival[i]
+            arriving |= lanes_in(
+                among(i, (arrival < hearts.due[i]) & (arrival <= hearts.interval[i]))
+            )
+        _reset(hearts, tables, arriving, hearts.arrival)
+        for i in marked(arriving & ~hearts.queued):
+            hearts.arrival[i] = NEVER
+        followed = rest = arriving & hearts.queued
+        while rest:
+            i, rest = pop(rest)
             hearts.arrival[i] += hearts.queue[i, hearts.queue_head[i] & (_QUEUE - 1)]
             hearts.queue_head[i] += 1
             if hearts.queue_head[i] == hearts.queue_tail[i]:
@@ -178,37 +170,32 @@ def _before_event(hearts: Hearts, table: Table) -> None:
 
 
 @inlined
-def _reset(hearts: Hearts, table: Table, lanes: LaneMask, now: Array) -> None:
-    """Move the next discharge by t_E·(g(φ) − 1), with φ = 1 − (time left)/t_E.
-
-    A long delay, or noise, can leave more than t_E. All of that time is kept, so no beat is
-    invented, and a stimulus in the excess acts as at φ = 0.
-    """
-    phases, size = hearts.scratch, hearts.size
-    for i in range(0, size, WIDTH):
-        phase = 1.0 - (load(hearts.due, i) - load(now, i)) * load(hearts.per_cycle, i)
-        phase = where(as_vector(lanes, i), where(phase < 0.0, 0.0, phase), 0.0)
-        store(phases, i, phase)
-        store(hearts.piece, i, row_offsets(phase * table.count))
-    for i in range(0, size, WIDTH):
-        position = load(phases, i) * table.count
-        c0, c1, c2, c3 = load_columns(table.pieces, hearts.piece, i)
-        shift, _ = cubic(c0, c1, c2, c3, position - floor(position))
-        if any_nan(shift):
-            store(hearts.shift, i, shift)
-            _fill_from_formula(hearts, table.formula, i)
-            shift = load(hearts.shift, i)
-        due, earliest = load(hearts.due, i), load(now, i)
-        moved = due + load(hearts.cycle, i) * load(hearts.coupling, i) * shift
-        moved = where(moved < earliest, earliest, moved)
-        store(hearts.due, i, where(as_vector(lanes, i), moved, due))
+def _reset(hearts: Hearts, tables: Tables, lanes: LaneMask, now: Array) -> None:
+    """Move the next discharge by t_E·(g(φ) − 1), with φ = 1 − (time left)/t_E."""
+    for i in marked(lanes):
+        phase = where(is_taken(i), _phase(hearts, i, now), 0.0)
+        hearts.piece[whole(i)], hearts.within[whole(i)] = find_piece(phase, hearts.rounder[i])
+    gaps = NONE
+    for i in marked(lanes):
+        c0, c1, c2, c3 = load_columns(tables.pieces, hearts.piece, i)
+        shift, _ = cubic(c0, c1, c2, c3, hearts.within[i])
+        _move(hearts, among(i, shift == shift), shift, now)
+        gaps |= lanes_in(among(i, shift != shift))
+    while gaps:
+        i, gaps = pop(gaps)
+        formula = parts_of(tables.curves, hearts.curve[i])[0]
+        _move(hearts, i, exact_shift(formula, _phase(hearts, i, now))[0], now)
 
 
-@compiled
-def _fill_from_formula(hearts: Hearts, formula: Array, start: int) -> None:
-    for i in range(start, min(start + WIDTH, hearts.size)):
-        if math.isnan(hearts.shift[i]):
-            hearts.shift[i], _ = exact_shift(formula, hearts.scratch[i])
+@inlined
+def _phase(hearts: Hearts, i: Index, now: Array) -> Lanes:
+    """A long delay, or noise, can leave more than t_E. A stimulus then acts as at φ = 0."""
+    return at_least(1.0 - (hearts.due[i] - now[i]) * hearts.per_cycle[i], 0.0)
+
+
+@inlined
+def _move(hearts: Hearts, i: Index, shift: Lanes, now: Array) -> None:
+    hearts.due[i] = at_least(hearts.due[i] + hearts.cycle[i] * hearts.coupling[i] * shift, now[i])
 
 
 # The likelihood, summed over the concealed discharges. One that no ECG shows lies in the refractory
@@ -226,7 +213,7 @@ _ONSET = 0.02  # Seconds after a discharge in which a reset comes to full streng
 _PINNED = 0.15  # Radii of a component that have fired, from which its edge stays at the reset.
 
 _SMOOTHING_NOISE = 0.25
-"""Seconds of noise that wipe out all detail of a refractory period, so that one slot will do."""
+"""So many seconds of noise wipe out all detail of a refractory period, and one slot will do."""
 
 
 class Focus(NamedTuple):
@@ -329,13 +316,13 @@ def _follow_cycle(
             slots, blocked = concealed[window - first + 1], focus.cell.exit_block
             span = episodes.following[window] if blocked else period
             if earliest < min(until, time + period + RADIUS * math.sqrt(blur)):
-                for k in range(0, COMPONENTS, WIDTH):
+                for k in vectors(COMPONENTS):
                     mass, mean, radius = mixture.part_between(
                         due, k, low, time + period, blur, high
                     )
                     _conceal(slots, span, mass * (1 - blocked), mean - time, radius)
             if blocked and earliest < high:
-                for k in range(0, COMPONENTS, WIDTH):
+                for k in vectors(COMPONENTS):
                     mass, mean, radius = mixture.part_between(due, k, low, high, 0.0, high)
                     _conceal(slots, span, mass * blocked, mean - time, radius)
             if time + gap > until:
@@ -353,7 +340,7 @@ def _follow_cycle(
 
 @inlined
 def _least_radius(episodes: Episodes) -> float:
-    """Sharper than the rivals' Gaussians, a component would win wherever coupling is fixed."""
+    """A component that is sharper than the rivals' Gaussians would win at any fixed coupling."""
     return 1.2 * RADIUS * episodes.timing
 
 
@@ -366,28 +353,28 @@ def _reset_mixture(
     The part that has fired stays before `now`, where nothing looks again. To cut it off would
     change the shape of the rest, and make the score rough in `conduction` even with no coupling.
     """
-    for k in range(0, COMPONENTS, WIDTH):
-        centre, radius = load(due.centre, k) - now, load(due.radius, k)
+    for k in vectors(COMPONENTS):
+        centre, radius = due.centre[k] - now, due.radius[k]
         fired = at_least(radius - centre, 0.0)
         half = at_least(radius - 0.5 * fired, 1e-9)
         middle = centre + radius - half
         position = clip(PIECES * 1.0 - middle * (PIECES / te), 0.0, PIECES * 1.0)
-        store(due.piece, k, row_offsets(position))
+        due.piece[k] = as_bits(floor(position) + ROUNDER) * COLUMNS
         move, factor, move_rise, factor_rise = load_columns(focus.resets, due.piece, k)
         along = position - floor(position)
         moved = middle + strength * te * (move + along * move_rise)
         factor = 1.0 + strength * (factor + along * factor_rise - 1.0)
-        widest = divide(moved, half)  # By this factor, its edge would be at `now`.
+        widest = moved / half  # By this factor, its edge would be at `now`.
         factor = at_most(factor, widest)
-        pinned = at_most(divide(fired, _PINNED * radius), 1.0)
+        pinned = at_most(fired / (_PINNED * radius), 1.0)
         # A focus that is delayed for ever would widen its components until they overflowed.
         scaled = clip((factor + pinned * (widest - factor)) * radius, least, te)
-        factor = divide(scaled, radius)
+        factor = scaled / radius
         moved = at_least(moved, factor * half)
         moved = moved + pinned * (factor * half - moved)
-        store(due.centre, k, now + moved + factor * (centre - middle))
-        store(due.radius, k, scaled)
-        store(due.weight, k, where(centre + radius < 0.0, 0.0, load(due.weight, k)))
+        due.centre[k] = now + moved + factor * (centre - middle)
+        due.radius[k] = scaled
+        due.weight[k] = where(centre + radius < 0.0, 0.0, due.weight[k])
 
 
 @inlined

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from parasweep._compile.bitmasks import LaneMask, pop
+from parasweep._compile.bitmasks import LaneMask
 from parasweep._compile.jit import inlined, kernel
+from parasweep._compile.selections import marked
 from parasweep.core.parameters import Array, Parameter
 from parasweep.models.heart.likelihood import (
     COUPLET,
@@ -22,14 +23,13 @@ from parasweep.models.heart.state import Hearts
 
 @inlined
 def _start(hearts: Hearts) -> None:
-    for i in range(hearts.size):
+    for i in marked(hearts.live):
         hearts.due[i] = exponential(hearts, i) / hearts.rate[i]
 
 
 @inlined
 def _after_discharge(hearts: Hearts, fired: LaneMask, pvcs: LaneMask) -> None:
-    while fired:
-        i, fired = pop(fired)
+    for i in marked(fired):
         hearts.due[i] += exponential(hearts, i) / hearts.rate[i]
 
 

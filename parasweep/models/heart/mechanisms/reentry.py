@@ -15,17 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from parasweep._compile.bitmasks import (
-    LaneMask,
-    assign_value,
-    below,
-    below_value,
-    lanes_other_than,
-    pop,
-)
-from parasweep._compile.jit import compiled, inlined, kernel
+from parasweep._compile.bitmasks import NONE, LaneMask, assign_value, lanes_other_than
+from parasweep._compile.elementary import exp
+from parasweep._compile.jit import inlined, kernel
+from parasweep._compile.selections import Index, among, lanes_in, marked, vectors
+from parasweep._compile.simd import at_least, true_lanes
 from parasweep.core.parameters import Array
-from parasweep.core.prc_lookup import Table
+from parasweep.core.prc_lookup import Tables
 from parasweep.models.heart.likelihood import Episodes, chance_seen, closing_density, normal_below
 from parasweep.models.heart.mechanism import (
     FREE_EXIT_BLOCK,
@@ -56,44 +52,39 @@ _PARAMETERS = (
 
 @inlined
 def _start(hearts: Hearts) -> None:
-    hearts.may_repeat = hearts.live  # Stored cubes drew a number for every PVC.
     hearts.averaged |= lanes_other_than(hearts.loop_slope, 0.0, hearts.size)
     for i in range(hearts.size):
         hearts.recovery[i], hearts.loop_period[i] = NEVER, 0.0
 
 
-@compiled
-def _after_sinus_beat(hearts: Hearts, table: Table, conducted: LaneMask) -> None:
+@inlined
+def _after_sinus_beat(hearts: Hearts, tables: Tables, conducted: LaneMask) -> None:
     """A sinus beat enters if the loop is empty and has recovered from the last entry."""
-    for lane in range(hearts.size):
-        hearts.recovery[lane] += hearts.last_interval[lane]
-    entering = conducted & ~below_value(hearts.due, NEVER, hearts.size) & ~hearts.repeating
-    entering &= ~below(hearts.recovery, hearts.loop_period, hearts.size)
-    while entering:
-        i, entering = pop(entering)
-        travel = hearts.travel[i]
-        if hearts.travel_extra[i] != 0:
-            travel += hearts.travel_extra[i] * math.exp(
-                -hearts.recovery[i] / hearts.travel_decay[i]
-            )
-        hearts.due[i] = max(noisy(hearts, i, travel), 0.0)
+    ready = NONE
+    for i in vectors(hearts.size):
+        hearts.recovery[i] = recovery = hearts.recovery[i] + hearts.last_interval[i]
+        ready |= lanes_in(among(i, (hearts.due[i] == NEVER) & (recovery >= hearts.loop_period[i])))
+    for i in marked(ready & conducted & ~hearts.repeating):
+        travel, extra = hearts.travel[i], hearts.travel_extra[i]
+        if true_lanes(extra != 0):
+            travel += extra * exp(-hearts.recovery[i] / hearts.travel_decay[i])
+        hearts.due[i] = at_least(noisy(hearts, i, travel), 0.0)
         _enter(hearts, i)
 
 
 @inlined
-def _enter(hearts: Hearts, i: int) -> None:
-    slower = hearts.mean_interval[i] - hearts.ts_reference[i]
-    hearts.recovery[i] = 0.0
-    hearts.loop_period[i] = hearts.loop_theta[i] + hearts.loop_slope[i] * slower
-    if hearts.loop_spread[i] != 0:
-        hearts.loop_period[i] += hearts.loop_spread[i] * normal(hearts, i)
+def _enter(hearts: Hearts, i: Index) -> None:
+    slower, spread = hearts.mean_interval[i] - hearts.ts_reference[i], hearts.loop_spread[i]
+    period = hearts.loop_theta[i] + hearts.loop_slope[i] * slower
+    if true_lanes(spread != 0):
+        period += spread * normal(hearts, i, spread != 0)
+    hearts.recovery[i], hearts.loop_period[i] = 0.0, period
 
 
 @inlined
 def _after_discharge(hearts: Hearts, fired: LaneMask, pvcs: LaneMask) -> None:
     assign_value(hearts.due, fired, NEVER, hearts.size)
-    while pvcs:
-        i, pvcs = pop(pvcs)
+    for i in marked(pvcs):
         hearts.loop_period[i] += hearts.loop_extra[i]
 
 

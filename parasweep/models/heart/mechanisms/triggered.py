@@ -14,10 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from parasweep._compile.bitmasks import LaneMask, assign_value, pop
-from parasweep._compile.jit import compiled, inlined, kernel
+from parasweep._compile.bitmasks import NONE, LaneMask, assign_value
+from parasweep._compile.elementary import exp, fourth_power
+from parasweep._compile.jit import inlined, kernel
+from parasweep._compile.selections import Index, among, lanes_in, marked, vectors, whole
+from parasweep._compile.simd import Lanes, at_least
 from parasweep.core.parameters import Array
-from parasweep.core.prc_lookup import Table
+from parasweep.core.prc_lookup import Tables
 from parasweep.models.heart.likelihood import RULED_OUT, Episodes, chance_seen, closing_density
 from parasweep.models.heart.mechanism import (
     FREE_NOISE,
@@ -31,7 +34,7 @@ from parasweep.models.heart.mechanism import (
     slope,
 )
 from parasweep.models.heart.random_numbers import noisy, uniform
-from parasweep.models.heart.state import NEVER, Hearts
+from parasweep.models.heart.state import NEVER, PER_LANE, Hearts
 
 _PARAMETERS = (
     noise_in("the coupling interval"),
@@ -46,42 +49,48 @@ _PARAMETERS = (
 
 
 @inlined
-def _chance(odds: float, log_change: float, reload_time: float, since_pvc: float) -> float:
-    odds_against = math.exp(-min(max(log_change, -700.0), 700.0)) / odds
-    return 1 / ((1 + odds_against) * (1 + (reload_time / since_pvc) ** 4))
+def _one_in(odds_against: Lanes, reload_time: Lanes, since_pvc: Lanes) -> Lanes:
+    """Compute the inverse of the chance that a sinus beat triggers a discharge."""
+    return (1 + odds_against) * (1 + fourth_power(reload_time / since_pvc))
 
 
 @inlined
 def _start(hearts: Hearts) -> None:
     hearts.averaged = hearts.live
+    for i in vectors(hearts.size):
+        hearts.odds_against[i] = (1 - hearts.probability[i]) / hearts.probability[i]
 
 
 @inlined
-def _cycle_and_mean(hearts: Hearts, i: int) -> tuple[float, float]:
+def _cycle_and_mean(hearts: Hearts, i: Index) -> tuple[Lanes, Lanes]:
     """Return the last cycle and the mean cycle, each less `ts_reference`."""
-    cycle = -max(hearts.last_sinus[i], hearts.last_pvc[i])
+    cycle = -at_least(hearts.last_sinus[i], hearts.last_pvc[i])
     return cycle - hearts.ts_reference[i], hearts.mean_interval[i] - hearts.ts_reference[i]
 
 
 @inlined
-def _draw_delay(hearts: Hearts, i: int) -> float:
+def _draw_delay(hearts: Hearts, i: Index) -> Lanes:
     cycle, mean = _cycle_and_mean(hearts, i)
     change = hearts.coupling_cycle_slope[i] * cycle + hearts.coupling_mean_slope[i] * mean
     return noisy(hearts, i, hearts.coupling_interval[i] + change)
 
 
-@compiled
-def _after_sinus_beat(hearts: Hearts, table: Table, conducted: LaneMask) -> None:
+@inlined
+def _after_sinus_beat(hearts: Hearts, tables: Tables, conducted: LaneMask) -> None:
     # A sinus beat that overtakes the discharge of the one before cancels it.
     assign_value(hearts.due, conducted, NEVER, hearts.size)
-    conducted &= ~hearts.resting
-    while conducted:
-        i, conducted = pop(conducted)
+    triggered, active = NONE, conducted & ~hearts.resting
+    for i in marked(active):  # Each loop is short, so that the processor overlaps its turns.
         cycle, mean = _cycle_and_mean(hearts, i)
         change = hearts.probability_cycle_slope[i] * cycle + hearts.probability_mean_slope[i] * mean
-        odds = hearts.probability[i] / (1 - hearts.probability[i])
-        if uniform(hearts, i) < _chance(odds, change, hearts.reload_time[i], -hearts.last_pvc[i]):
-            hearts.due[i] = max(_draw_delay(hearts, i), 0.0)
+        hearts.scratch[whole(i)] = -change
+    for i in marked(active):
+        hearts.scratch[whole(i)] = hearts.odds_against[i] * exp(hearts.scratch[i])
+    for i in marked(active):
+        one_in = _one_in(hearts.scratch[i], hearts.reload_time[i], -hearts.last_pvc[i])
+        triggered |= lanes_in(among(i, uniform(hearts, i) * one_in < 1))
+    for i in marked(triggered):
+        hearts.due[i] = at_least(_draw_delay(hearts, i), 0.0)
 
 
 @inlined
@@ -109,7 +118,8 @@ def _likelihood(episodes: Episodes, cells: Array, out: Array) -> None:
                 mean = episodes.mean[beat] - cell.ts_reference
                 change = cell.probability_cycle_slope * cycle + cell.probability_mean_slope * mean
                 since_pvc = episodes.sinus[beat] - episodes.last_pvc[episode]
-                chance = _chance(odds, change, cell.reload_time, since_pvc)
+                odds_against = math.exp(-min(max(change, -700.0), 700.0)) / odds
+                chance = 1 / _one_in(odds_against, cell.reload_time, since_pvc)
                 delay = cell.coupling_interval + cell.coupling_cycle_slope * cycle
                 delay += cell.coupling_mean_slope * mean
                 if episodes.closed[episode] and beat == first + nib - 1:
@@ -140,6 +150,7 @@ MECHANISM = Mechanism(
     in_words="afterdepolarisations that follow the last cycle (Bury et al. 2023)",
     position=5,
     own_parameters=_PARAMETERS,
+    state={"odds_against": PER_LANE},  # Before the slopes act.
     start=_start,
     after_discharge=_after_discharge,
     after_sinus_beat=_after_sinus_beat,
