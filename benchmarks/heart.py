@@ -31,6 +31,7 @@ SWEEPS = {
     "parasystole, noise": FOCUS | {"noise": NOISE},
     "parasystole, delay": FOCUS | {"conduction": 0.38},
     "parasystole, varying rate": FOCUS | VARYING,
+    "parasystole, noise and varying rate": FOCUS | VARYING | {"noise": NOISE},
     "parasystole, all three": FOCUS | VARYING | {"noise": NOISE, "conduction": 0.38},
     "random": {"model": "random", "rate": np.linspace(0.05, 1, 32)},
     "fixed_coupling": {"model": "fixed_coupling", "noise": 0.03, "probability": TE / 5},
@@ -41,13 +42,17 @@ COMPARED = ("parasystole", "parasystole, noise")
 _, C, PHI_MAX, SIGMA, S, H, N = NAMED_CURVES["B"].values()
 
 
+def sweep_of(name):
+    return partial(sweep, ts=TS, beats=BEATS, transient=TRANSIENT, threads=1, **SWEEPS[name])
+
+
 def shift(phase):
     delay = C * math.exp(-(((phase - PHI_MAX) / SIGMA) ** 2))
     return delay + S * (phase - 1) * phase**N / (phase**N + H**N)
 
 
 def plain_cell(ts, te, noise):
-    """An event loop for this one case, with no other option. It keeps what a cube summarises."""
+    """Run an event loop for this one case alone. It keeps what a cube summarises."""
     gauss = random.Random(0).gauss
     theta = THETA + THETA_SLOPE * ts
     sinus, ectopic = 0.0, 0.9 * te
@@ -76,7 +81,7 @@ def plain_sample(noise):
 
 
 def least_seconds(*actions):
-    """Each action's least CPU time. They take turns, so that a busy spell slows all alike."""
+    """Find each action's least CPU time. They take turns, so that a busy spell slows all alike."""
     seconds = np.empty((ROUNDS, len(actions)))
     for turn, which in np.ndindex(seconds.shape):
         start = time.process_time()
@@ -93,7 +98,7 @@ def require_agreement(cube, plain_cells):
 
 
 def peak_memory(beats):
-    """Of this process, after a sweep of 64 cells."""
+    """Return the peak memory of this process, after a sweep of 64 cells."""
     sweep(**FOCUS | {"te": TE[::4]}, noise=NOISE, ts=TS[::4], beats=beats, threads=1)
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
@@ -113,7 +118,7 @@ def main():
     met.append(report(label, figure, f"at most {MEMORY_GROWTH}", long / short <= MEMORY_GROWTH))
 
     for name, keys in SWEEPS.items():
-        actions = [partial(sweep, ts=TS, beats=BEATS, transient=TRANSIENT, threads=1, **keys)]
+        actions = [sweep_of(name)]
         if name in COMPARED:
             actions.append(partial(plain_sample, keys.get("noise", 0.0)))
             require_agreement(*(action() for action in actions))

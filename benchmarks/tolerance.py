@@ -6,6 +6,7 @@ Times are of the atlas's whole plane. Accuracy is that of a sample, against runs
 """
 
 import sys
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -21,23 +22,21 @@ SAMPLE = {"te_ts": TE_TS[1::5], "theta_ts": THETA_TS[1::4]}
 
 
 def race(prc):
-    """Nanoseconds for each nominal step: with the tolerance, without, and of the plain loop."""
+    """Time each nominal step in nanoseconds: with the tolerance, without, and of the plain loop."""
     clock, plain = Clock(), plain_loop(prc)
-    parasweep.sweep(prc=prc, te_ts=[2.1, 2.2], theta_ts=0.4, threads=1)  # No one pays to compile.
-    plain(TE_TS[:1], THETA_TS[:1])
     for slab in np.array_split(TE_TS, SLABS):
-        keys = {"prc": prc, "te_ts": slab, "theta_ts": THETA_TS, "threads": 1}
-        for tolerance in (TOLERANCE, 0):
-            clock.run(
-                tolerance, slab.size * THETA_TS.size, parasweep.sweep, tolerance=tolerance, **keys
-            )
+        ours = partial(parasweep.sweep, prc=prc, te_ts=slab, theta_ts=THETA_TS, threads=1)
         few = [each.ravel()[::PLAIN_STRIDE].copy() for each in np.meshgrid(slab, THETA_TS)]
-        clock.run("plain", len(few[0]), plain, *few)
-    return [clock.ns_per_step(who) for who in (TOLERANCE, 0, "plain")]
+        clock.race(
+            stopped=(slab.size * THETA_TS.size, partial(ours, tolerance=TOLERANCE)),
+            fixed=(slab.size * THETA_TS.size, ours),
+            plain=(len(few[0]), partial(plain, *few)),
+        )
+    return [clock.ns_per_step(who) for who in ("stopped", "fixed", "plain")]
 
 
 def misses(prc):
-    """The sample's cells, with how far each is from the longer run."""
+    """Return the sample's cells, with how far each is from the longer run."""
     cube = parasweep.sweep(prc=[prc], tolerance=TOLERANCE, **SAMPLE)
     longer = parasweep.sweep(prc=[prc], iterations=20 * ITERATIONS, **SAMPLE)
     miss = np.maximum(
