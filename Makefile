@@ -3,7 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run install explore docs reference pictures tools test test-browser test-slow test-slurm test-install test-oldest lint benchmark
+.PHONY: run install explore docs reference pictures tools test test-browser test-slow test-slurm test-install test-arm test-oldest lint benchmark
 
 run: .venv/installed
 	@$(BIN)/parasweep run --cores $(CORES) $(OPTIONS)
@@ -18,7 +18,7 @@ install: .venv/installed
 	@$(PYTHON) -m venv .venv
 	@$(PIP) --no-compile --editable .
 	@$(BIN)/python -m compileall -qq -j0 -x '/tests?/' .venv/lib parasweep || true
-	@echo "Compiling the kernels for this CPU, which takes about 20 s."
+	@echo "Compiling the kernels for this CPU, which takes about 30 s."
 	@$(BIN)/python -c "import parasweep; parasweep.sweep('random')" 2>/dev/null & \
 	 $(BIN)/python -c "import parasweep; parasweep.sweep(prc='B', te_ts=2.1, theta_ts=0.4)" 2>/dev/null; \
 	 wait
@@ -76,12 +76,28 @@ test-slurm: tools
 test-install: tools
 	$(BIN)/pytest -m install tests/install
 
+# Needs Debian's qemu-user and mmdebstrap. ARM_CPU=apple-m1 picks another target than Graviton 2.
+test-arm: tools .venv-arm/installed
+	$(BIN)/pytest -m arm --numprocesses auto tests/arm
+
+# Debian's Python for ARM, with the same packages as .venv. A kernel needs nothing of Snakemake.
+.venv-arm/installed: .venv/tools
+	rm -rf .venv-arm
+	mmdebstrap --quiet --variant=extract --architectures=arm64 --include=python3,libstdc++6,tzdata bookworm .venv-arm
+	$(BIN)/python -m pip list --format freeze --exclude-editable >.venv-arm/versions
+	sed -n '/^dependencies/,/^]/s/ *"\([^>]*\)>=.*/\1/p' pyproject.toml | grep -v snakemake >.venv-arm/names
+	$(PIP) --target .venv-arm/packages --only-binary :all: --python-version 3.11 \
+	  --platform manylinux2014_aarch64 --platform manylinux_2_28_aarch64 \
+	  --constraint .venv-arm/versions --requirement .venv-arm/names pytest
+	$(PIP) --target .venv-arm/packages --no-deps .
+	@touch $@
+
 # Runs the tests with each dependency at its lower bound.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml >.venv-oldest/pins
 	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/pins --editable '.[dev]'
-	.venv-oldest/bin/pytest -m 'not slurm and not install and not browser' --numprocesses auto --dist loadfile --no-loadscope-reorder
+	.venv-oldest/bin/pytest -m 'not slurm and not install and not browser and not arm' --numprocesses auto --dist loadfile --no-loadscope-reorder
 
 lint: tools
 	$(BIN)/ruff check
