@@ -34,6 +34,7 @@ TOLERANCE = 2e-13
 _FEWEST_PIECES, _MOST_PIECES = 1024, 16384
 _SHARE_LEFT_TO_FORMULA = 1 / 1000
 _SLOT_ROWS = _MOST_PIECES + WIDTH
+SLOT_BYTES = 8 * COLUMNS * _SLOT_ROWS
 _FIRST_MIDDLE = 0.5 / _MOST_PIECES
 """The edges of the finest pieces are then binary fractions, as those of a function's cubics are."""
 

@@ -15,7 +15,7 @@ from parasweep._compile.selections import Index, among, is_taken, lanes_in, mark
 from parasweep._compile.simd import Lanes, where
 from parasweep.core.nib_tally import ROW, clear, end_batch, largest_error, tally_rows
 from parasweep.core.parameters import Array
-from parasweep.core.prc_lookup import NO_TABLE, Tables, fill_slot, table_of
+from parasweep.core.prc_lookup import NO_TABLE, SLOT_BYTES, Tables, fill_slot, table_of
 from parasweep.models.circle.cycles import (
     Cycle,
     in_range,
@@ -100,7 +100,8 @@ def new_scratch(cells: int, lanes: int, schedule: Schedule) -> Scratch:
 
 def scratch_bytes(iterations: int) -> int:
     """Bound the scratch's size, given that no batch is longer than an eighth of a long run."""
-    return (LANES // 8 + 2) * iterations // 8 + (LANES + 1) * tally_rows(iterations) * ROW.itemsize
+    tallies = (LANES + 1) * tally_rows(iterations) * ROW.itemsize
+    return (LANES // 8 + 4) * iterations // 8 + tallies + LANES * SLOT_BYTES
 
 
 @lean_kernel
@@ -112,13 +113,10 @@ def run_block(
     lanes, used = scratch.lanes[0], min(len(queue), len(scratch.history))
     for lane in range(LANES):
         _vacate(lanes, lane)
+    delayed = block.lag[0] != 0
     # A round may pause twice. New cells enter so that their transient ends with a round, and old
     # ones leave after the steps that fill no whole round.
-    delayed, entry, leaving = (
-        block.lag[0] != 0,
-        ROUND - schedule.lead_in,
-        schedule.iterations % ROUND,
-    )
+    entry, leaving = ROUND - schedule.lead_in, schedule.iterations % ROUND
     busy, ending, taken, started, last = NONE, NONE, not_literal(0), 0, not_literal(-1)
     while busy or started < len(queue):
         vacant = lowest_bits(used) & ~busy if started < len(queue) else NONE

@@ -12,7 +12,7 @@ from parasweep.core.nib_kernels import nib_variables
 from parasweep.core.nib_tally import NIB_STDERR, steps_variable
 from parasweep.core.parameters import Array, Parameter
 from parasweep.core.prc import COUPLING, Curve
-from parasweep.core.prc_lookup import fill_slots
+from parasweep.core.prc_lookup import SLOT_BYTES, fill_slots
 from parasweep.core.prc_sets import CurveSet
 from parasweep.core.prc_survey import is_possible, survey
 from parasweep.errors import InputError
@@ -163,7 +163,10 @@ class HeartModel(BuiltInModel[HeartSettings]):
         return float(5e-6 + _SECONDS_PER_EVENT * beats * self.events_per_beat(axes, settings))
 
     def scratch_bytes(self, axes: Columns, settings: HeartSettings) -> int:
-        return counts_bytes(_most_beats(axes, settings)) + 8 * len(settings.sinus_intervals)
+        tables = LANES * SLOT_BYTES * self.takes_prc
+        return (
+            counts_bytes(_most_beats(axes, settings)) + 8 * len(settings.sinus_intervals) + tables
+        )
 
     def check(self, axes: Columns, settings: HeartSettings) -> None:
         intervals, beats = axes["ts"], int(axes["beats"].max())
