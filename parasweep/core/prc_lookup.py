@@ -59,6 +59,8 @@ class Tables(NamedTuple):
     in_slot: Array
     """Each slot has the number of its curve here, or else -1."""
     rounders: Array
+    has_gaps: Array
+    """Its one entry tells whether any table so far has left a piece to the formula."""
     scratch: Array
 
 
@@ -72,7 +74,7 @@ def new_tables(curves: CurveSet, slots: int) -> Tables:
 def _empty_tables(curves: CurveSet, slots: int) -> Tables:
     pieces = aligned_zeros((WIDTH + slots * _SLOT_ROWS, COLUMNS))
     scratch = aligned_zeros((10, _MOST_PIECES + 2 * WIDE))
-    return Tables(curves, pieces, np.full(slots, -1), np.zeros(slots), scratch)
+    return Tables(curves, pieces, np.full(slots, -1), np.zeros(slots), np.zeros(1, bool), scratch)
 
 
 @lru_cache(maxsize=32)
@@ -117,6 +119,7 @@ def fill_slot(tables: Tables, slot: int, curve: int) -> float:
         needed = _pieces_needed(errors, count, 2 * _reach(formula) * len(corners))
         if needed == count:
             tables.in_slot[slot], tables.rounders[slot] = curve, (ROUNDER + first) / count
+            tables.has_gaps[0] |= len(corners) + _misses(errors, count, TOLERANCE) > 0
         count = needed
     return float(tables.rounders[slot])
 
@@ -176,13 +179,18 @@ def _pieces_needed(errors: Array, count: int, at_corners: float) -> int:
     """Foresee how many pieces leave little to the formula. Halving one divides its error by 16."""
     needed, allowed = count, TOLERANCE
     while needed < _MOST_PIECES:
-        misses = 0
-        for i in vectors(count + 1):
-            misses += count_ones(true_lanes(~(errors[i] <= allowed)))
-        if misses / count + at_corners / needed <= _SHARE_LEFT_TO_FORMULA:
+        if _misses(errors, count, allowed) / count + at_corners / needed <= _SHARE_LEFT_TO_FORMULA:
             break
         needed, allowed = 2 * needed, 16 * allowed
     return needed
+
+
+@inlined
+def _misses(errors: Array, count: int, allowed: float) -> int:
+    misses = 0
+    for i in vectors(count + 1):
+        misses += count_ones(true_lanes(~(errors[i] <= allowed)))
+    return misses
 
 
 @inlined

@@ -76,9 +76,15 @@ def advance(lanes: Any, tables: Tables, used: int, delayed: bool, first: int, st
     """
     for i in vectors(used):
         _find_piece(lanes, i, lanes.phase[i], delayed)
+    has_gaps = tables.has_gaps[0]
     for k in range(first, stop):
         bit = np.uint64(1) << np.uint64(k)
-        _read_curve(lanes, tables, used)
+        if has_gaps:
+            total = _read_curve(lanes, tables, used)
+            if true_lanes(total != total):
+                _fill_from_formulas(lanes, tables, used)
+        else:
+            _read_curve(lanes, tables, used)
         if delayed:
             _respond(lanes, used, bit, True)
         else:
@@ -92,15 +98,15 @@ def _find_piece(lanes: Any, i: Index, phase: Lanes, delayed: bool) -> None:
 
 
 @inlined
-def _read_curve(lanes: Any, tables: Tables, used: int) -> None:
-    total = in_every_lane(0.0)  # One NaN shows in it.
+def _read_curve(lanes: Any, tables: Tables, used: int) -> Lanes:
+    """Look up the curve, and return a sum in which any NaN shows. It costs nothing if unused."""
+    total = in_every_lane(0.0)
     for i in vectors(used):
         c0, c1, c2, c3 = load_columns(tables.pieces, lanes.piece, i)
         shift, lanes.shift_slope[i] = cubic(c0, c1, c2, c3, lanes.within[i])
         lanes.shift[i] = shift
         total += shift
-    if true_lanes(total != total):
-        _fill_from_formulas(lanes, tables, used)
+    return total
 
 
 @compiled
