@@ -37,7 +37,7 @@ RESERVED = (
 
 @dataclass(frozen=True)
 class Dimension:
-    """A dimension of a variable within one cell, such as NIB.
+    """A variable may have a dimension within each cell, such as NIB.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ class Dimension:
 
 @dataclass(frozen=True)
 class Variable:
-    """An output of every cell of a model.
+    """A variable is an output of every cell of a model.
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ class Variable:
 
 
 class Settings(BaseModel):
-    """Inputs that hold for a whole sweep and cannot be axes. Subclass it to add pydantic fields."""
+    """Settings hold for a whole sweep and cannot be axes. Subclass this to add pydantic fields."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -93,7 +93,7 @@ S = TypeVar("S", bound=Settings)
 
 
 class Model(ABC, Generic[S]):
-    """The base class of all that can be swept.
+    """This is the base class of all that can be swept.
 
     A subclass sets `name` and `parameters`, and defines `variables` and `evaluate`. Pass an
     instance to `sweep`, name its file under `models` in a config, or give it an entry point in the

@@ -17,7 +17,7 @@ FLOOR = Parameter(
     "lyapunov_floor", "least size of λ that `regime` tells from 0", 1e-3, at_least=0, at_most=1
 )
 SHORT_CYCLE = 32
-"""Up to this period a cycle is entrained however weakly it attracts, as at a tongue's edge."""
+"""Up to this period, a cycle is entrained however weakly it attracts, as at a tongue's edge."""
 SIGNIFICANT_ERRORS = 3
 _SLOPE_ERROR = 1e-7  # Of the table. No smaller exponent can be told from 0, whatever the floor.
 

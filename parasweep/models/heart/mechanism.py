@@ -83,11 +83,11 @@ RESTS = (
     duration("ts_high", "mean sinus interval above which the source rests", LONGEST_INTERVAL),
     duration("ts_high_width", "width of the threshold at ts_high", 0.02, at_least=0.0001),
 )
-"""See `rests`."""
+"""The module `rests` explains these."""
 
 
 def shared_parameters(blocking: str) -> tuple[Parameter, ...]:
-    """What every mechanism takes, but for `ts`, which ends each model's list."""
+    """List what every mechanism takes, but for `ts`, which ends each model's list."""
     return (
         BEATS,
         TRANSIENT,
@@ -117,7 +117,7 @@ def noise_in(of: str) -> Parameter:
 
 @dataclass(frozen=True)
 class Free:
-    """A parameter that a fit searches, with its bounds and its map onto 0 to 1."""
+    """A fit searches a free parameter within its bounds, which it maps onto 0 to 1."""
 
     name: str
     low: float
@@ -127,16 +127,16 @@ class Free:
     odds: bool = False
     """If so, the scale is that of the log odds."""
     off: float | None = None
-    """The value at which it does nothing. It is held there, unless the record asks for another."""
+    """It does nothing at this value, and is held there unless the record asks for another."""
     first_tries: Callable[[Episodes], Array] | None = None
-    """Keeps it out of the search. It is added afterwards, from the best of these values, if the
-    record pays for it."""
+    """If given, it stays out of the search. It is added afterwards, from the best of these values,
+    if the record pays for it."""
     slope_of: str = ""
-    """The parameter whose slope on the sinus interval it is."""
+    """It is the slope of this parameter on the sinus interval."""
     adds_to: str = ""
-    """The parameter that can often take its place."""
+    """This parameter can often take its place."""
     only_with: str = ""
-    """The parameter without which it does nothing."""
+    """It does nothing without this parameter."""
 
     def _warp(self, value: float) -> float:
         if self.odds:
@@ -163,13 +163,13 @@ class Free:
 
 
 def at(*values: float) -> Callable[[Episodes], Array]:
-    """First tries that are the same for every record."""
+    """Make first tries that are the same for every record."""
     return lambda episodes: np.array(values, float)
 
 
 FREE_NOISE = Free("noise", 0, 0.25, floor=0.004)
 WIDEST_COUPLING = 0.15
-"""Seconds of noise beyond which a discharge is no longer coupled to a beat, but random."""
+"""Beyond so many seconds of noise, a discharge is no longer coupled to a beat, but random."""
 FREE_EXIT_BLOCK = Free("exit_block", 0, 0.9, off=0.0, first_tries=at(0.05, 0.3))
 _FREE_REFRACTORY = (
     Free("theta", 0, 1.2),
@@ -188,7 +188,7 @@ def delays_to_try(coupling: Array) -> Array:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Mechanism:
-    """A source of ectopic discharges. Its model, its options and its part in a fit follow."""
+    """A mechanism is a source of discharges. Its model, options and part in a fit follow."""
 
     name: str
     in_words: str = ""
@@ -201,7 +201,7 @@ class Mechanism:
     """This is the default of the parameter `blocking`."""
     takes_prc: bool = False
     changes: tuple[str, ...] = ()
-    """What each revision of its model after the first changed. See `Model.revision`."""
+    """This tells what each later revision of its model changed. See `Model.revision`."""
     discharge_rate: Callable[[Columns], Array] = lambda axes: np.ones(1)
     """This function estimates the discharges per second, which predict the cost of a sweep."""
 
@@ -220,10 +220,10 @@ class Mechanism:
 
     # The score.
     likelihood: Callable[..., None]
-    """A kernel of (episodes, cells, out) that fills `out[cell, episode]`. A cell is a record of
+    """This kernel of (episodes, cells, out) fills `out[cell, episode]`. A cell is a record of
     the `scored` parameters. With a PRC, its `shifts` and the number of `slots` follow."""
     waking_delay: Callable[[Mapping[str, float], Episodes, Array], Any] | None = None
-    """The mean of what `wake` draws, from the values, the episodes and some sinus beats."""
+    """This gives the mean of what `wake` draws, from the values, the episodes and some beats."""
 
     # The search space.
     own_free: tuple[Free, ...]
@@ -258,7 +258,7 @@ class Mechanism:
 
     @cached_property
     def scored(self) -> tuple[Parameter, ...]:
-        """The parameters that `likelihood` depends on."""
+        """List the parameters that `likelihood` depends on."""
         names = {TS_REFERENCE.name, *(each.name for each in self.free)}
         return tuple(each for each in self.parameters if each.name in names or each is COUPLING)
 
