@@ -23,7 +23,7 @@ Index = Any
 COLUMNS = 4
 _DOUBLES = Vector(types.float64)
 _WORD, _BYTE = ir.IntType(64), ir.IntType(WIDTH)
-_MASK = ir.VectorType(ir.IntType(1), WIDTH)
+_WORDS = ir.VectorType(_WORD, WIDTH)
 
 
 class Selection(types.Type):
@@ -40,21 +40,41 @@ SELECTION = Selection(WIDTH)
 @register_model(Selection)
 class _SelectionModel(models.StructModel):
     def __init__(self, manager: Any, kind: Selection) -> None:
-        mask = Vector(types.boolean, kind.width)
+        # Only AVX-512 has registers for masks. Elsewhere LLVM would pack and unpack them at each
+        # use, so they are held as the signs of whole lanes.
+        mask = Vector(types.boolean if has_avx512() else types.int64, kind.width)
         super().__init__(manager, kind, [("start", types.int64), ("mask", mask)])
 
 
 def _selection(builder: Any, start: Any, mask: Any = None, width: int = WIDTH) -> Any:
-    mask = mask or ir.VectorType(ir.IntType(1), width)([1] * width)
-    return cgutils.make_anonymous_struct(builder, [start, mask])
+    every = ir.VectorType(ir.IntType(1) if has_avx512() else _WORD, width)([-1] * width)
+    return cgutils.make_anonymous_struct(builder, [start, mask or every])
 
 
 def _parts(builder: Any, selection: Any) -> list[Any]:
     return [builder.extract_value(selection, place) for place in range(2)]
 
 
-def _mask_at(builder: Any, lanes: Any, start: Any) -> Any:
-    return builder.bitcast(builder.trunc(builder.lshr(lanes, start), _BYTE), _MASK)
+def _fenced(builder: Any, vector: Any) -> Any:
+    """Hide from LLVM how a vector was made, so that it does not make it in a slower way."""
+    doubles = builder.bitcast(vector, ir.VectorType(ir.DoubleType(), vector.type.count))
+    return builder.bitcast(call_llvm(builder, "arithmetic.fence", doubles), vector.type)
+
+
+def _mask_of(builder: Any, condition: Any) -> Any:
+    return condition if has_avx512() else _fenced(builder, builder.sext(condition, _WORDS))
+
+
+def _condition(builder: Any, mask: Any) -> Any:
+    return mask if has_avx512() else builder.icmp_signed("<", mask, mask.type(None))
+
+
+def _lowest_lanes(context: Any, builder: Any, lanes: Any) -> Any:
+    """Make a mask from the lowest eight bits of a word."""
+    if has_avx512():
+        return builder.bitcast(builder.trunc(lanes, _BYTE), ir.VectorType(ir.IntType(1), WIDTH))
+    copies = spread(context, builder, lanes, types.int64, Vector(types.int64))
+    return _fenced(builder, builder.shl(copies, _WORDS([63 - lane for lane in range(WIDTH)])))
 
 
 @intrinsic
@@ -69,7 +89,7 @@ def among(typing: Any, index: Any, condition: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         start, mask = _parts(builder, values[0])
-        return _selection(builder, start, builder.and_(mask, values[1]))
+        return _selection(builder, start, builder.and_(mask, _mask_of(builder, values[1])))
 
     return SELECTION(SELECTION, MASK), generate
 
@@ -92,7 +112,8 @@ def lanes_in(typing: Any, index: Any) -> Any:
         if index != SELECTION:
             return builder.shl(_WORD(1), values[0])
         start, mask = _parts(builder, values[0])
-        return builder.shl(builder.zext(builder.bitcast(mask, _BYTE), _WORD), start)
+        bits = builder.bitcast(_condition(builder, mask), _BYTE)
+        return builder.shl(builder.zext(bits, _WORD), start)
 
     return types.uint64(index if index == SELECTION else types.int64), generate
 
@@ -102,7 +123,9 @@ def is_taken(typing: Any, index: Any) -> Any:
     """Tell which lanes a selection takes. A single element is always taken."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _parts(builder, values[0])[1] if index == SELECTION else cgutils.true_bit
+        if index != SELECTION:
+            return cgutils.true_bit
+        return _condition(builder, _parts(builder, values[0])[1])
 
     return (MASK if index == SELECTION else types.boolean)(index), generate
 
@@ -112,7 +135,8 @@ def is_marked(typing: Any, lanes: Any, index: Any) -> Any:
     """Read the bits that a word of 64 has at the places of a selection."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _mask_at(builder, values[0], _parts(builder, values[1])[0])
+        rest = builder.lshr(values[0], _parts(builder, values[1])[0])
+        return _condition(builder, _lowest_lanes(context, builder, rest))
 
     return MASK(types.uint64, SELECTION), generate
 
@@ -180,7 +204,7 @@ def _next(context: Any, builder: Any, signature: Any, values: Any, result: Any) 
     builder.store(builder.add(start, _WORD(width), flags=["nsw"]), counters[0])
     if signature.args[0] == _MARKED:
         result.set_valid(builder.icmp_unsigned("!=", given, _WORD(0)))
-        result.yield_(_selection(builder, start, _mask_at(builder, given, _WORD(0))))
+        result.yield_(_selection(builder, start, _lowest_lanes(context, builder, given)))
         builder.store(builder.lshr(given, _WORD(width)), counters[1])
     else:
         result.set_valid(builder.icmp_signed("<", start, given))
@@ -250,11 +274,9 @@ def _write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     (array, index, kind), (start, mask) = signature.args, _parts(builder, values[1])
     address = _address(context, builder, array, values[0], start, index.width)
     value = spread(context, builder, values[2], kind, Vector(array.dtype, index.width))
-    value = builder.select(mask, value, builder.load(address, align=1))
-    if not has_avx512():  # Unfenced, it becomes a masked store, which AMD's AVX2 makes slowly.
-        doubles = builder.bitcast(value, ir.VectorType(ir.DoubleType(), index.width))
-        value = builder.bitcast(call_llvm(builder, "arithmetic.fence", doubles), value.type)
-    builder.store(value, address, align=1)
+    value = builder.select(_condition(builder, mask), value, builder.load(address, align=1))
+    # Unfenced, it becomes a masked store, which AMD's AVX2 makes slowly.
+    builder.store(value if has_avx512() else _fenced(builder, value), address, align=1)
     return context.get_dummy_value()
 
 

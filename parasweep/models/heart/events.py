@@ -21,7 +21,7 @@ from parasweep._compile.bitmasks import (
 )
 from parasweep._compile.jit import compiled, inlined, lean_kernel, not_literal, part
 from parasweep._compile.selections import among, is_marked, lanes_in, marked, vectors, whole
-from parasweep._compile.simd import at_least, where
+from parasweep._compile.simd import at_least, at_most, where
 from parasweep.core.beats import Kind
 from parasweep.core.parameters import Array
 from parasweep.models.heart import mechanisms, rests, sinus
@@ -79,7 +79,7 @@ def _take_scheduled(hearts: Hearts) -> LaneMask:
     ready = NONE
     for i in marked(hearts.repeating | (hearts.waking & hearts.resting)):
         time = hearts.scheduled[i]
-        ready |= lanes_in(among(i, (time <= hearts.interval[i]) & (time <= hearts.due[i])))
+        ready |= lanes_in(among(i, time <= at_most(hearts.interval[i], hearts.due[i])))
     woken, repeats = ready & ~hearts.repeating, ready & hearts.repeating
     for i in marked(woken):
         hearts.due[i] = hearts.scheduled[i]

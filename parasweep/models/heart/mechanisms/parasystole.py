@@ -24,7 +24,6 @@ from parasweep._compile.selections import (
     COLUMNS,
     Index,
     among,
-    is_marked,
     is_taken,
     lanes_in,
     load_columns,
@@ -136,9 +135,10 @@ def _after_sinus_beat(hearts: Hearts, tables: Tables, conducted: LaneMask) -> No
         return
     waiting = NONE
     for i in vectors(hearts.size):  # Time 0 has moved to this sinus discharge.
-        arrival, sent = hearts.arrival[i] - hearts.last_interval[i], is_marked(conducted, i)
-        hearts.arrival[i] = where(sent & (arrival == NEVER), hearts.conduction[i], arrival)
-        waiting |= lanes_in(among(i, sent & (arrival < NEVER)))
+        hearts.arrival[i] = arrival = hearts.arrival[i] - hearts.last_interval[i]
+        waiting |= conducted & lanes_in(among(i, arrival < NEVER))
+    for i in marked(conducted & ~waiting):
+        hearts.arrival[i] = hearts.conduction[i]
     hearts.queued |= waiting
     while waiting:
         i, waiting = pop(waiting)
@@ -154,9 +154,8 @@ def _before_event(hearts: Hearts, tables: Tables) -> None:
         arriving = NONE
         for i in vectors(hearts.size):
             arrival = hearts.arrival[i]
-            arriving |= lanes_in(
-                among(i, (arrival < hearts.due[i]) & (arrival <= hearts.interval[i]))
-            )
+            first = among(i, arrival < hearts.due[i])
+            arriving |= lanes_in(among(first, arrival <= hearts.interval[i]))
         _reset(hearts, tables, arriving, hearts.arrival)
         for i in marked(arriving & ~hearts.queued):
             hearts.arrival[i] = NEVER
