@@ -1,9 +1,10 @@
-"""A million samples: the time that planning them takes, and the memory of computing them.
+"""Many samples: the time and memory of planning them, and of computing them.
 
 python -m benchmarks.samples
 
 A dry run is timed for a new sweep, a finished one, and one that grows from half its samples. The
 memory of a sweep is watched as its shards are finished, and again when it is resumed near its end.
+Then the whole workflow runs on 100,000 samples, of which each has a curve of its own.
 """
 
 import json
@@ -15,6 +16,7 @@ from pathlib import Path
 import psutil
 
 import parasweep
+from benchmarks.cohort import run as run_workflow
 from benchmarks.workflow import timed
 from parasweep.cubes.build import Build
 from parasweep.cubes.spec import resolve_sweep
@@ -34,6 +36,15 @@ HEARTS = {
 CURVE = {"C": (0, 0.1), "phi_max": (0.2, 0.5), "S": (0.1, 0.9), "h": (0.4, 0.7)}
 CURVES = HEARTS | {
     "prc": {"family": "B"} | {name: {"low": a, "high": b} for name, (a, b) in CURVE.items()}
+}
+
+OWN_CURVES, MOST_WORKFLOW_SECONDS, MOST_WORKFLOW_MB = 10**5, 60, 1000
+SHAPE = CURVE | {"sigma": (0.05, 0.12), "N": (4, 40)}
+SEARCH = {
+    "prc": {"family": "B"} | {name: {"low": a, "high": b} for name, (a, b) in SHAPE.items()},
+    "te_ts": HEARTS["te_ts"],
+    "theta_ts": HEARTS["theta_ts"],
+    "samples": OWN_CURVES,
 }
 
 
@@ -74,8 +85,19 @@ def memory(folder):
     return max(first[:fifth]), max(first[-fifth:]), max(resumed)
 
 
+def workflow(folder):
+    parasweep.sweep(**SEARCH | {"samples": 64})  # No one pays to compile.
+    subprocess.run([sys.executable, "-m", "parasweep", "init", folder], capture_output=True)
+    (folder / DEFAULT_CONFIG).write_text(json.dumps({"sweeps": {"search": SEARCH}}))
+    seconds, peak = run_workflow(folder)
+    valid = float(parasweep.open_cube(folder / "results/search" / CUBE).valid.mean())
+    print(f"{OWN_CURVES:,} curves, {valid:.1%} valid, take {seconds:.0f} s and {peak:.0f} MB.")
+    return seconds <= MOST_WORKFLOW_SECONDS and peak <= MOST_WORKFLOW_MB
+
+
 def main():
     with tempfile.TemporaryDirectory() as scratch:
+        is_quick = workflow(Path(scratch, "curves"))
         seconds = planning(Path(scratch, "study"))
         early, late, resumed = memory(Path(scratch, "memory"))
     print("| A dry run | Time | Beside one cell |\n|---|---|---|")
@@ -87,6 +109,8 @@ def main():
     )
     if max(seconds.values()) > MOST_SECONDS or max(late, resumed) > MOST_GROWTH * early:
         sys.exit("Planning is too slow, or memory grows with the finished samples.")
+    if not is_quick:
+        sys.exit("The workflow takes too much time or memory for sampled curves.")
 
 
 if __name__ == "__main__":
