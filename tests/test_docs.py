@@ -21,7 +21,7 @@ from parasweep.records.figures import FIGURES
 ROOT = Path(__file__).parents[1]
 PAGES = {
     str(page.relative_to(ROOT)): page.read_text(encoding="utf-8")
-    for pattern in ("README.md", "docs/*.md", "docs/tutorials/*.md", "docs/reference/*.md")
+    for pattern in ("*.md", "docs/*.md", "docs/tutorials/*.md", "docs/reference/*.md")
     for page in sorted(ROOT.glob(pattern))
 }
 
@@ -50,6 +50,13 @@ def test_the_references_have_every_public_name_and_parameter():
     for name in BUILT_IN:
         for each in model_named(name).parameters:
             assert f"| `{each.name}` |" in PAGES["docs/reference/models.md"]
+
+
+def test_the_changelog_has_each_revision():
+    for name in BUILT_IN:
+        label = f"`{name}`" if name in ("map", "forced") else "The beat-by-beat models"
+        for revision in model_named(name).changes:
+            assert f"| {label} | {revision} |" in PAGES["CHANGELOG.md"]
 
 
 def test_the_gallery_has_every_kind_of_figure():

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from parasweep._compile.bitmasks import assign_value, pop
+from parasweep._compile.bitmasks import assign_value
 from parasweep._compile.jit import compiled, kernel
+from parasweep._compile.selections import among, marked
+from parasweep._compile.simd import at_least
 from parasweep.models.heart.likelihood import chance_seen, closing_density, normal_below
 from parasweep.models.heart.mechanism import FREE_NOISE, Free, Mechanism, duration, noise_in, share
 from parasweep.models.heart.random_numbers import noisy, uniform
@@ -21,11 +23,11 @@ PARAMETERS = (
 # 2. The step, which sets the time of the next discharge in each of up to 64 hearts.
 @compiled
 def after_sinus_beat(hearts, table, conducted):
-    assign_value(hearts.due, conducted, NEVER, hearts.size)
-    while conducted:
-        i, conducted = pop(conducted)
-        if hearts.last_interval[i] > hearts.threshold[i] and uniform(hearts, i) < hearts.chance[i]:
-            hearts.due[i] = max(noisy(hearts, i, hearts.latency[i]), 0.0)
+    for i in marked(conducted):
+        hearts.due[i] = NEVER
+        slow = among(i, hearts.last_interval[i] > hearts.threshold[i])
+        fires = among(slow, uniform(hearts, slow) < hearts.chance[i])
+        hearts.due[fires] = at_least(noisy(hearts, fires, hearts.latency[i]), 0.0)
 
 
 @compiled
