@@ -162,6 +162,6 @@ def _case_3() -> Iterator[Claim]:
         ", ".join(f"{value:.2f}" for value in printed),
         ", ".join(f"{value:.2f}" for value in found),
         np.allclose(found, printed, rtol=0, atol=0.1),
-        f"Each within 0.1, in the mean of {_RUNS} runs, which scatter by up to 0.05. They depend on "
-        "the patient's own intervals, which we lack.",
+        f"Each within 0.1, in the mean of {_RUNS} runs, which scatter by up to 0.05. They depend "
+        "on the patient's own intervals, which we lack.",
     )

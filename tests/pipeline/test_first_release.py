@@ -42,7 +42,13 @@ def test_it_reruns_with_no_cell_computed_and_then_grows(tmp_path, monkeypatch):
     # The map's labels have been revised since, and revisions are never mixed.
     assert cells_computed(project.run("cubes")) == 24
     new = parasweep.open_cube(project.cube("line")).sel(prc=old.prc)
+    on_cycle = (old.cycle_sinus > 0).values
+    assert np.array_equal(new.cycle_sinus, old.cycle_sinus) and on_cycle.any()
     for name in set(old) - {"regime"}:
-        np.testing.assert_allclose(new[name], old[name], atol=1e-9)
+        np.testing.assert_allclose(
+            new[name].values[on_cycle], old[name].values[on_cycle], atol=1e-9
+        )
+    # Any other cell may follow another orbit, since the table of the curve has been revised too.
+    assert (abs(new.lyapunov - old.lyapunov) <= 3 * old.lyapunov_stderr + 1e-9).all()
     (kept,) = Location.at(project.cube("line")).superseded()
     assert parasweep.open_cube(kept).equals(old)
