@@ -67,14 +67,6 @@ def below(a: Array, b: Array, size: int) -> LaneMask:
 
 
 @inlined
-def below_value(a: Array, value: float, size: int) -> LaneMask:
-    lanes = NONE
-    for i in vectors(size):
-        lanes |= lanes_in(among(i, a[i] < value))
-    return lanes
-
-
-@inlined
 def lanes_other_than(values: Array, value: float, size: int) -> LaneMask:
     lanes = NONE
     for i in vectors(size):
