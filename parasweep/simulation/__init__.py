@@ -126,7 +126,7 @@ DEFAULT_FS = 1000.0
 
 _LABEL_BY_KIND = np.array([*(LABELS[kind] for kind in sorted(Kind)), "~"])
 _NOISE = -1
-"""As a kind, it picks the last of those labels. As WFDB's subtype, it marks a lost signal."""
+"""This code marks unreadable signal. It picks the label "~", and is also WFDB's subtype for it."""
 _ROWS_AT_ONCE = 1 << 16
 _COMMENT = '"'
 _SIGNATURE = "# Written by parasweep"

@@ -34,7 +34,7 @@ class Cycle(NamedTuple):
     """This is N, or 0 where no cycle was proven."""
     discharges: int
     lyapunov: float
-    """It is exactly 0 on a neutral cycle."""
+    """The Liapunov exponent is exactly 0 if the cycle neither attracts nor repels."""
     couplets: int
     """So many sinus intervals hold two PVCs, as only a delay allows."""
 

@@ -27,7 +27,7 @@ class Schedule(NamedTuple):
     """So many steps come before the first round, so that the transient ends with a round."""
     transient_rounds: int
     iterations: int
-    """Those beyond the last whole round follow the flag FINISH."""
+    """So many steps are counted. Any that fill no whole round come after the flag FINISH."""
     events: Array
     """These flags are due when a cell has done this many rounds."""
     ends: Array

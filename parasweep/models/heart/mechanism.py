@@ -127,16 +127,16 @@ class Free:
     odds: bool = False
     """If so, the scale is that of the log odds."""
     off: float | None = None
-    """It does nothing at this value, and is held there unless the record asks for another."""
+    """The parameter has no effect at this value. A fit keeps it unless another scores better."""
     first_tries: Callable[[Episodes], Array] | None = None
     """If given, it stays out of the search. It is added afterwards, from the best of these values,
     if the record pays for it."""
     slope_of: str = ""
-    """It is the slope of this parameter on the sinus interval."""
+    """If the free parameter is a slope on the sinus interval, this names what it is a slope of."""
     adds_to: str = ""
     """This parameter can often take its place."""
     only_with: str = ""
-    """It does nothing without this parameter."""
+    """The free parameter has no effect while the parameter that is named here is off."""
 
     def _warp(self, value: float) -> float:
         if self.odds:

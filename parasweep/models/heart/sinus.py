@@ -49,7 +49,7 @@ def next_interval(hearts: Hearts, recorded: Array) -> None:
 
 @compiled
 def _set_intervals(hearts: Hearts, recorded: Array) -> None:
-    """In the transient, the clock keeps its first rate."""
+    """Set the sinus intervals that start now. During the transient, the mean rate stays fixed."""
     beat, is_recorded = max(hearts.beat, 0), len(recorded) > 0
     measured = recorded[beat % len(recorded)] if is_recorded else 0.0
     for i in vectors(hearts.size):

@@ -50,7 +50,7 @@ class Summary(NamedTuple):
     rotation: Array
     steps: Array
     coupling_interval: Array
-    """It has a column for each of STATISTICS, as `vv` does."""
+    """This array and `vv` each have four columns, for the statistics that STATISTICS names."""
     vv: Array
 
 

@@ -282,7 +282,10 @@ def _of_episode(
 
 @inlined
 def _period(cell: Cell, interval: float) -> float:
-    """In a fit `te` is the period at `ts_reference`, which the record shows whatever the slope."""
+    """Compute the ectopic period that follows a sinus interval of this length.
+
+    A fit takes `te` for the period at `ts_reference`, which a record shows whatever the slope.
+    """
     slope = min(cell.te_slope, (cell.te - SHORTEST_INTERVAL) / cell.ts_reference)
     period: float = cell.te + slope * (interval - cell.ts_reference)
     return period
