@@ -1,4 +1,4 @@
-"""All attractors of one cell, each with its basin: the first phases whose orbits end on it."""
+"""A cell's attractors are found with their basins: the first phases whose orbits end on each."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,12 +11,14 @@ from parasweep.core.parameters import Array
 from parasweep.core.prc_lookup import tabulate
 from parasweep.models.circle.branches import advance
 from parasweep.orbits.cycles import find_cycles
+from parasweep.orbits.interrupts import allow_interrupt
 from parasweep.orbits.space import Map
 
 STARTS = 2048
 MOST_STEPS = 2**16
 """An orbit that has reached no cycle is followed for this many steps."""
 _SEARCHED_PERIOD = 10  # A stable cycle this short is found however small its basin.
+_STRIDE = 128
 _ON_CYCLE, _ON_ATTRACTOR, _SAME = 1e-7, 1e-3, 1e-4
 _MOST_LONG_RUNS, _MOST_EDGES, _HALVINGS = 60, 500, 22
 
@@ -36,7 +38,7 @@ def _distance(states: Array, attractor: Attractor) -> Array:
 
 @dataclass
 class _Catalogue:
-    """The attractors that are known so far. `long_run` tells where one first phase ends."""
+    """This lists the attractors found so far. `long_run` tells where one first phase ends."""
 
     here: Map
     long_run: Callable[[float], Attractor]
@@ -45,6 +47,7 @@ class _Catalogue:
     has_guessed: bool = False
 
     def identify(self, start: float) -> int:
+        allow_interrupt()
         self.long_runs += 1
         new = self.long_run(start)
         for number, known in enumerate(self.found):
@@ -58,9 +61,11 @@ class _Catalogue:
         """Give the number of the attractor on which each start ends."""
         table, cell = tabulate(self.here.curve), self.here.cell
         fates, left = np.full(len(starts), -1), np.arange(len(starts))
-        phases, pvcs, steps = starts.copy(), (starts < cell.b).astype(float), 128
+        phases, pvcs, steps = starts.copy(), (starts < cell.b).astype(float), _STRIDE
         while len(left) and steps <= MOST_STEPS // 2:
-            advance(table, cell, phases, pvcs, steps)
+            for _ in range(steps // _STRIDE):
+                allow_interrupt()
+                advance(table, cell, phases, pvcs, _STRIDE)
             for number, known in enumerate(self.found):
                 if known.row["sinus"]:
                     fates[left[_distance(phases + 2 * pvcs, known) < _ON_CYCLE]] = number

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import optimize
 
 from parasweep.core.parameters import Array
+from parasweep.orbits.interrupts import allow_interrupt
 from parasweep.orbits.itinerary import Cause, Equations
 
 TOUCH = 1e-10
@@ -86,7 +87,7 @@ def nearness(gradients: Array) -> Array:
 
 
 class Station(NamedTuple):
-    """A point of a curve, with what is needed to go on from it."""
+    """This is a point of a curve, with what is needed to go on from it."""
 
     point: Array
     tangent: Array
@@ -111,11 +112,11 @@ class Station(NamedTuple):
 
 @dataclass(frozen=True)
 class Track:
-    """A curve of cycles with one itinerary, and a direction along it."""
+    """A track is a curve of cycles with one itinerary, and a direction along it."""
 
     equations: Equations
     border: int | None = None
-    """The border that it follows, with the zone on its left. Without one it is a line."""
+    """The track follows this border, with the zone on its left. Without one it is a line."""
     held: tuple[int, ...] = ()
     """These unknowns do not change."""
     sense: int = 1
@@ -169,12 +170,12 @@ class Track:
 
 
 class Arc(NamedTuple):
-    """The part of a track up to its first border."""
+    """An arc is the part of a track up to its first border."""
 
     track: Track
     points: list[Array]
     end: int | None
-    """The border at which it ends, or None if it was lost or came back to its start."""
+    """The arc ends at this border, which is None if it was lost or came back to its start."""
     is_loop: bool = False
 
 
@@ -185,6 +186,7 @@ def follow_track(track: Track, here: Station, tolerance: float) -> Arc:
     """
     start, points, step, short_steps = here, [here.point], _FIRST_STEP, 0
     for _ in range(_MOST_STEPS):
+        allow_interrupt()
         step = min(step, _longest_step(track.equations, here))
         if (short_steps := short_steps + (step < 1e-6)) > _MOST_SHORT_STEPS:
             break

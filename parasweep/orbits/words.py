@@ -1,4 +1,4 @@
-"""Tables of cycles and of their borders, in words, as JSON and as CSV."""
+"""Tables of cycles and of their borders are put into words, JSON and CSV."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -33,7 +33,7 @@ def _with_nib(name: str, nib: Sequence[Any]) -> str:
     return f"{name}, NIB {' '.join(map(str, nib))}" if len(nib) and name != "bigeminy" else name
 
 
-def _told_apart(values: Sequence[float]) -> list[str]:
+def told_apart(values: Sequence[float]) -> list[str]:
     """Write two numbers to six digits, or to as many more as show how far apart they are."""
     digits = 6
     while digits < 15 and len({f"{value:.{digits - 1}g}" for value in values}) < 2:
@@ -44,7 +44,7 @@ def _told_apart(values: Sequence[float]) -> list[str]:
 def ends_in_words(name: str, ends: pd.DataFrame, value: str, band: Sequence[str]) -> str:
     """Say between which values a cycle lies. `value` and `band` name the table's columns."""
     texts = []
-    for number, (_, end) in zip(_told_apart(ends[value].tolist()), ends.iterrows(), strict=True):
+    for number, (_, end) in zip(told_apart(ends[value].tolist()), ends.iterrows(), strict=True):
         edges = sorted(end[list(band)]) if end.get("share") else []
         spread = f"; 95 % band {edges[0]:.5g} to {edges[1]:.5g}" if edges else ""
         texts.append(f"{number} ({end['cause']}{spread})")
@@ -74,7 +74,7 @@ def outlines_in_words(table: pd.DataFrame) -> Iterator[str]:
         if len(axes) == 1:
             yield ends_in_words(name, zone, axes[0], [f"{axes[0]}_inner", f"{axes[0]}_outer"])
             continue
-        spans = (" to ".join(_told_apart([zone[axis].min(), zone[axis].max()])) for axis in axes)
+        spans = (" to ".join(told_apart([zone[axis].min(), zone[axis].max()])) for axis in axes)
         place = " and ".join(f"{axis} {span}" for axis, span in zip(axes, spans, strict=True))
         kinds = ", ".join(sorted({kind.replace("_", " ") for kind in zone["kind"]}))
         yield f"{name} within {place} ({kinds}){_in_resamples(zone)}"

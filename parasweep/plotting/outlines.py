@@ -1,4 +1,4 @@
-"""Draws exact borders from their table, with a line style for each kind of border."""
+"""Exact borders are drawn from their table, with a line style for each kind of border."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -63,7 +63,7 @@ def draw_borders(
         return found if len(names) == 2 else np.array([[found.item(), 0], [found.item(), 1]])
 
     for kind, style in STYLES.items():
-        if not (sides := list(_sides(table, kind, len(names)))):
+        if not (sides := list(sides_of(table, kind, len(names)))):
             continue
         look: dict[str, Any] = {
             "color": "black",
@@ -86,7 +86,7 @@ def draw_borders(
     return handles
 
 
-def _sides(table: Any, kind: str, axes: int) -> Iterator[Any]:
+def sides_of(table: Any, kind: str, axes: int) -> Iterator[Any]:
     """Yield each run of rows that has this kind, within one zone. On a line, each is one row."""
     keys = table[[name for name in ("zone", "kind") if name in table]]
     runs = ((keys != keys.shift()).any(axis=1) | (axes == 1)).cumsum()
