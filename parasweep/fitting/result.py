@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from copy import deepcopy
 from os import PathLike
 from pathlib import Path
@@ -94,12 +95,21 @@ def fit(
     )
     given: Any = record if _is_several(record) else [record]
     runs = [_read(run, reading, shape) for run in given]
+    with examining(runs, interpolated, threads) as evidence:
+        return Fit(evidence)
+
+
+@contextmanager
+def examining(
+    runs: Sequence[BeatSeries], interpolated: str, threads: int | None
+) -> Iterator[Evidence]:
+    """Give the evidence before any of it is worked out, and name the record in any error."""
     beats = runs[0] if len(runs) == 1 else end_to_end(runs)
     with located(source := " + ".join(dict.fromkeys(map(_source_of, runs)))):
         usable = record_of(beats, interpolated)
         if doubt := pooled_shapes_differ(usable.ectopy):
             warn(f"{source}: {doubt}")
-        return Fit(Evidence(usable, interpolated, threads))
+        yield Evidence(usable, interpolated, threads)
 
 
 def _is_several(given: Any) -> bool:

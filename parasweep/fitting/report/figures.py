@@ -1,6 +1,6 @@
 """The figure of a fit sets the record beside the best model, the scores, the PRC and its zones."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import patheffects
@@ -9,6 +9,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
+from parasweep.core.parameters import Array
 from parasweep.cubes.run import sweep
 from parasweep.errors import InputError
 from parasweep.fitting.judge.free_runs import Heart, built
@@ -201,31 +202,52 @@ def draw_prc(axes: Axes, found: Findings) -> None:
     axes.legend(handlelength=1.5)
 
 
+class RatePath(NamedTuple):
+    """The best parasystole moves along this line of the circle map as the heart rate rises."""
+
+    ts: Array
+    """These are the record's slow, median and fast sinus intervals: all but 1 % at each end."""
+    te_ts: Array
+    theta_ts: Array
+
+    @property
+    def surroundings(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """Give the ends of a map's two axes that show the path and its neighbouring zones."""
+        x, y = self.te_ts, self.theta_ts
+        left, bottom = max(x.min() - _MARGIN, 1), min(max(y.min() - _MARGIN, 0), 0.7)
+        right, top = max(x.max() + _MARGIN, left + 0.5), min(y.max() + _MARGIN, _MOST_THETA_TS)
+        return (float(left), float(right)), (float(bottom), float(top))
+
+
+def path_of(found: Findings) -> RatePath:
+    """Find three points of the path, which is straight since both ratios are linear in 1/t_S."""
+    focus = found.focus
+    ts = np.quantile(found.record.ectopy.local_sinus_interval, [0.99, 0.5, 0.01])
+    return RatePath(ts, _period(focus, ts) / ts, focus["theta"] / ts + focus["theta_slope"])
+
+
 def draw_path(axes: Axes, found: Findings) -> None:
-    """The map has no noise and no delay, so it shows the zones that these blur and shift."""
-    focus, cycles = found.focus, found.record.ectopy.local_sinus_interval
-    marked = np.quantile(cycles, [0.01, 0.5, 0.99])
-    ts = np.r_[marked, np.linspace(marked[0], marked[-1], 50)]
-    x, y = _period(focus, ts) / ts, focus["theta"] / ts + focus["theta_slope"]
-    left, bottom = max(x.min() - _MARGIN, 1), min(max(y.min() - _MARGIN, 0), 0.7)
+    """Draw the path over the map, which shows the zones that noise and a delay blur and shift."""
+    focus, path = found.focus, path_of(found)
+    (marked, x, y), (across, up) = path, path.surroundings
     try:
         cube = sweep(
             prc=focus["prc"],
             coupling=focus["coupling"],
-            te_ts=np.linspace(left, max(x.max() + _MARGIN, left + 0.5), _CELLS[0]),
-            theta_ts=np.linspace(bottom, min(y.max() + _MARGIN, _MOST_THETA_TS), _CELLS[1]),
+            te_ts=np.linspace(*across, _CELLS[0]),
+            theta_ts=np.linspace(*up, _CELLS[1]),
             iterations=2000,
             threads=1,
         )
     except InputError:
         explain_empty(axes, "the circle map cannot follow so long a delay as this PRC's")
     else:
-        marks = list(zip(x[:3], y[:3], strict=True))
+        marks = list(zip(x, y, strict=True))
         draw_zones(axes, plane_of(cube), marks=marks)
         axes.set_title("", loc="right")
         halo = [patheffects.withStroke(linewidth=3, foreground="white")]
-        axes.plot(x[3:], y[3:], color="black", linewidth=3, alpha=0.3)  # Labels stay legible.
-        axes.plot(x[:3], y[:3], "o", color="black", markersize=4, markeredgecolor="white")
+        axes.plot(x, y, color="black", linewidth=3, alpha=0.3)  # Labels stay legible.
+        axes.plot(x, y, "o", color="black", markersize=4, markeredgecolor="white")
         for interval, mark in zip(marked, marks, strict=True):
             axes.annotate(
                 f"{60 / interval:.0f}/min",

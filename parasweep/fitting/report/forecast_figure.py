@@ -1,15 +1,17 @@
 """The figure of a fit's forecast shows the backtest, and the burden at steady heart rates."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from parasweep.core.parameters import Array
 from parasweep.fitting.forecast.backtest import BAND, DRAWS, WORDS
-from parasweep.fitting.forecast.forecaster import Forecaster, sources_of
+from parasweep.fitting.forecast.forecaster import sources_of
 from parasweep.fitting.forecast.rhythm import Rhythm
 from parasweep.fitting.report.figures import title_of
 from parasweep.fitting.report.saved import Findings
@@ -37,7 +39,10 @@ def forecast_figure(found: Findings) -> Figure:
     _draw_windows(top.subplots(), backtest, found.record.ectopy.beats.attrs.get("time_of_day_s"))
     crps, coverage = middle.subplots(1, 2, sharey=True)
     _draw_scores(crps, coverage, backtest["scores"])
-    _draw_by_rate(bottom.subplots(), found.forecaster, backtest)
+    axes = bottom.subplots()
+    handles = draw_by_rate(axes, burden_by_rate(found), found)
+    axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1))
+    axes.set_title("d  Forecast from the whole record", loc="left")
     return figure
 
 
@@ -84,32 +89,46 @@ def _draw_scores(crps: Axes, coverage: Axes, scores: Mapping[str, Mapping[str, f
     coverage.set_title("c  Coverage", loc="left")
 
 
-def _draw_by_rate(axes: Axes, forecaster: Forecaster, backtest: Mapping[str, Any]) -> None:
+class ByRate(NamedTuple):
+    """This is a forecast of the burden at steady sinus rates, which are in beats a minute."""
+
+    rates: Array
+    sources: Array
+    """Each draw came from this model."""
+    burden: Array
+    """The burden is in percent, along draws and rates."""
+    is_new: Array
+    """The record never had these rates."""
+
+
+def burden_by_rate(found: Findings) -> ByRate:
+    """Forecast one window at each of the record's heart rates, and somewhat beyond them."""
+    forecaster, window = found.forecaster, found.summary["backtest"]["window_s"]
     slowest, fastest = 60 / np.quantile(forecaster.rates, [0.999, 0.001])
     rates = np.linspace(slowest / _MARGIN, fastest * _MARGIN, _RATES)
-    rhythms = [
-        Rhythm.steady(60 / rate, forecaster.record.end, backtest["window_s"]) for rate in rates
-    ]
+    rhythms = [Rhythm.steady(60 / rate, forecaster.record.end, window) for rate in rates]
     sources = sources_of(forecaster.weights, 2 * DRAWS)
     burden = 100 * forecaster.draw(rhythms, sources, is_timed=False).burden[..., 0]
+    is_new = np.concatenate([*map(forecaster.share_at_new_rates, rhythms)]) > 0
+    return ByRate(rates, sources, burden, is_new)
+
+
+def draw_by_rate(axes: Axes, forecast: ByRate, found: Findings) -> list[Artist]:
+    """Draw the forecast with its band and the record's windows, and return the legend's entries."""
+    rates, sources, burden, is_new = forecast
+    weights, backtest = found.forecaster.weights, found.summary["backtest"]
     low, median, high = np.quantile(burden, BAND, axis=0)
     axes.fill_between(rates, low, high, color=BLUE, alpha=0.25, linewidth=0, label="90 % band")
     axes.plot(rates, median, color=BLUE, label="Median")
-    models = [name for name, weight in forecaster.weights.items() if 0 < weight < 1]
+    models = [name for name, weight in weights.items() if 0 < weight < 1]
     for name, colour in zip(models, (VERMILION, GREEN, PURPLE, GREY), strict=False):
-        label = f"{name.replace('_', ' ').capitalize()} alone ({forecaster.weights[name]:.0%})"
+        label = f"{name.replace('_', ' ').capitalize()} alone ({weights[name]:.0%})"
         axes.plot(rates, np.median(burden[sources == name], 0), "--", c=colour, lw=0.8, label=label)
     ts, seen = _columns(backtest["earlier"] + backtest["later"], "ts", "burden")
     axes.plot(60 / ts, 100 * seen, "ko", ms=2, label="Windows of the record")
-    is_new = np.concatenate([*map(forecaster.share_at_new_rates, rhythms)]) > 0
     shade: dict[str, Any] = {"facecolor": "0.9", "linewidth": 0, "zorder": 0}
     for rate in rates[is_new]:
         half = (rates[1] - rates[0]) / 2
         axes.axvspan(rate - half, rate + half, antialiased=False, **shade)
-    handles = [
-        *axes.get_legend_handles_labels()[0],
-        Patch(label="Rates that it never had", **shade),
-    ]
-    axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1))
     axes.set(xlabel="Steady sinus rate (1/min)", ylabel="PVC burden (%)", xlim=rates[[0, -1]])
-    axes.set_title("d  Forecast from the whole record", loc="left")
+    return [*axes.get_legend_handles_labels()[0], Patch(label="Rates that it never had", **shade)]
