@@ -60,8 +60,12 @@ tools: .venv/tools
 test: tools
 	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
 
-# Needs Debian's chromium, or another on the PATH.
-test-browser: tools
+.venv/node_modules/axe-core: .venv/installed
+	npm install --silent --no-save --no-package-lock --ignore-scripts --prefix .venv axe-core@4.14
+	@touch $@
+
+# Needs npm, and Debian's chromium or another on the PATH.
+test-browser: tools .venv/node_modules/axe-core
 	$(BIN)/pytest -m browser tests/explorer
 
 test-slow: tools
@@ -96,6 +100,7 @@ test-arm: tools .venv-arm/installed
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml >.venv-oldest/pins
+	grep '^explore =' pyproject.toml | grep -o '[a-z]*>=[0-9.]*' | sed 's/>=/==/' >>.venv-oldest/pins
 	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/pins --editable '.[dev]'
 	.venv-oldest/bin/pytest -m 'not slurm and not install and not browser and not arm' --numprocesses auto --dist loadfile --no-loadscope-reorder
 

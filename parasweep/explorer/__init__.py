@@ -1,9 +1,10 @@
-"""`parasweep.explore`: the atlas as a live page. It shows what the rest computes, and no more."""
+"""`parasweep.explore` serves the atlas as a live page, which shows what the rest computes."""
 
 from __future__ import annotations
 
 import html
 import os
+import secrets
 import sys
 import webbrowser
 from collections.abc import Sequence
@@ -86,13 +87,13 @@ def explore(
 
 
 class Explorer:
-    """A running server of the page. As a context manager, it stops at the end of the block."""
+    """An explorer is a running server of the page. A `with` block stops it at its end."""
 
     def __init__(self, server: Server) -> None:
         self._server = server
         self._redirect: IO[str] | None = None
         self.url: str = server.url
-        """The address, with its token."""
+        """The page has this address, which holds its token."""
 
     def stop(self) -> None:
         """End the server."""
@@ -115,9 +116,10 @@ class Explorer:
         return f"<Explorer at {self.url}>"
 
     def _repr_html_(self) -> str:
-        url = html.escape(self.url)
+        url, name = html.escape(self.url), secrets.token_hex(8)  # A reload finds a frame by name.
         return (
-            f'<iframe src="{url}" width="100%" height="680" style="border: 0"></iframe>'
+            f'<iframe src="{url}" name="{name}" title="parasweep explorer" width="100%" '
+            'height="680" style="border: 0"></iframe>'
             f'<a href="{url}" target="_blank">Open in a tab of its own</a>'
         )
 

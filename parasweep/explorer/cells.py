@@ -1,8 +1,8 @@
-"""The cells of a view: read from its cube where that has them, and otherwise computed."""
+"""The cells of a view are read from its cube where that has them, and are otherwise computed."""
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -19,44 +19,38 @@ from parasweep.cubes.run import sweep_in_memory
 from parasweep.cubes.spec import Version, parse_sweep, resolve_cell, resolve_sweep
 from parasweep.cubes.variables import axes_of
 from parasweep.errors import InputError
-from parasweep.explorer.study import Definition, Source
-from parasweep.explorer.view import Span, View, swept_in
+from parasweep.explorer.jobs import Work
+from parasweep.explorer.study import Source
+from parasweep.explorer.view import Span, View, shape_of, swept_in
 from parasweep.models.registry import model_named
 from parasweep.plotting.plane import Plane, make_scale
 
 Size = tuple[int, int]
-"""Across, and up."""
+"""A size counts across, and then up."""
 
 FINE: Size = (300, 200)
 FEWEST: Size = (24, 16)
 MOST_SECONDS, MOST_BYTES = 20.0, 200 * 2**20
 """One picture may take this much CPU time, as the model estimates it, and this much memory."""
 TIME_LIMIT = 120.0
-"""Seconds, for a model whose estimate is far out."""
+"""A picture is stopped after so many seconds, in case the model's estimate is far out."""
 _FIRST_SECONDS, _BLOCK_SECONDS, _FEWEST_IN_BLOCK = 0.15, 0.03, 64
 _COARSER = 4
 _SLOW_TO_READ = 3e6
-"""Cells of a stored cube in view. All their blocks are read, however few the pixels."""
-
-
-@dataclass(frozen=True)
-class Work:
-    threads: int
-    check: Callable[[], None] = lambda: None
-    """Called between steps. It raises if the result is no longer wanted."""
+"""So many stored cells in view are slow, since all their blocks are read for however few pixels."""
 
 
 @dataclass(frozen=True)
 class Cells:
     plane: Plane
     origin: str
-    """Where they come from, in words."""
+    """This says where the cells come from."""
     next_step: str = ""
-    """Empty if they are the last for this view."""
+    """This says what comes next, and is empty if these cells are the last for the view."""
 
 
 def cells_of(view: View, pixels: Size, work: Work, fine: Size = FINE) -> Iterator[Cells]:
-    """Ever finer ones. Those of a cube are read only as they are used."""
+    """Yield ever finer cells for a view. Those of a cube are read only as they are used."""
     stored, reason = None, ""
     try:
         stored, reason = _stored(view, pixels)
@@ -78,7 +72,7 @@ def cells_of(view: View, pixels: Size, work: Work, fine: Size = FINE) -> Iterato
 
 
 def one_cell(view: View, work: Work) -> xr.Dataset:
-    """Return the cell that was clicked."""
+    """Return the chosen cell."""
     assert view.cell
     with suppress(_Absent):
         part = _plane_in_cube(view)
@@ -125,7 +119,7 @@ def _require_model(view: View) -> None:
 
 
 def _sizes(view: View, fine: Size) -> list[Size]:
-    """Coarse first. The last is as fine as the limits allow."""
+    """List the sizes to compute, from a quick one to the finest that the limits allow."""
     spec = parse_sweep(view.grid(*fine), {})
     most = min(MOST_SECONDS / spec.seconds_per_cell, MOST_BYTES / spec.bytes_per_cell)
     if most < math.prod(FEWEST):
@@ -164,7 +158,7 @@ class _Absent(Exception):
 
 
 def _stored(view: View, pixels: Size) -> tuple[Cells, str]:
-    """What the cube has in view, and why that is not enough."""
+    """Give the cells that the cube has in view, and any reason why they are not enough."""
     part, reason = _plane_in_cube(view), ""
     for span, wanted in zip((view.x, view.y), FINE, strict=True):
         values = part[span.name].to_numpy()
@@ -182,7 +176,7 @@ def _stored(view: View, pixels: Size) -> tuple[Cells, str]:
 
 
 def _window(values: Array, span: Span) -> tuple[slice | Array, bool]:
-    """The cells that can be seen, at least two, and whether they fill the span."""
+    """Find the cells that can be seen, at least two, and tell whether they fill the span."""
     order = np.argsort(values)
     rising = values[order].astype(float)
     edges = np.r_[1.5 * rising[0] - rising[1] / 2, (rising[1:] + rising[:-1]) / 2]
@@ -202,7 +196,7 @@ def _other_version(source: Source) -> str:
 
 
 def _plane_in_cube(view: View) -> xr.Dataset:
-    """Along the whole of both axes."""
+    """Select the view's plane in its cube, along the whole of both axes."""
     if not view.source or not (cube := view.source.cube).data_vars:
         raise _Absent(f"{view.source.name} has no cube yet" if view.source else "")
     if not view.own_source:
@@ -239,14 +233,9 @@ def _index(cube: xr.Dataset, name: str, value: Any) -> int:
 
 def _curve_in_cube(view: View, source: Source) -> tuple[str, list[str]]:
     """Find the cube's name for the view's curve, and the curve's parameters that it sweeps."""
-
-    def shape(definition: Definition, swept: list[str]) -> Mapping[str, Any]:
-        definition = definition["fitted"][0] if "fitted" in definition else definition
-        return {key: each for key, each in definition.items() if key not in ("name", *swept)}
-
     for name in sorted(source.curves, key=lambda name: name != view.curve["name"]):
         swept = [each.name for each in swept_in(source.curves[name])]
-        if shape(source.curves[name], swept) == shape(view.curve, swept):
+        if shape_of(source.curves[name], swept) == shape_of(view.curve, swept):
             return name, swept
     raise _Absent("the cube does not hold this curve")
 

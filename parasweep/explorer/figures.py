@@ -1,4 +1,4 @@
-"""The figures beside the map, and the map as a journal figure. All are drawn as elsewhere."""
+"""The figures beside the map, and the map for a journal, are drawn as the library draws them."""
 
 import threading
 from collections.abc import Iterator
@@ -16,9 +16,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from parasweep.core.nib import commonest
-from parasweep.explorer.cells import Work, cells_of, interruptible, one_cell
+from parasweep.explorer.cells import cells_of, interruptible, one_cell
+from parasweep.explorer.fits import Fitted, forecast_in_words
+from parasweep.explorer.jobs import Work
 from parasweep.explorer.picture import Histogram, derived, require_record
 from parasweep.explorer.view import View
+from parasweep.fitting.report.forecast_figure import burden_by_rate, draw_by_rate
 from parasweep.models.circle.model import CircleModel
 from parasweep.models.heart.model import HeartModel
 from parasweep.orbits.figures import draw_ecg, draw_transitions
@@ -34,7 +37,7 @@ from parasweep.records.figures import heartprint_figure
 from parasweep.simulation import simulate
 
 FOR_A_JOURNAL = (600, 400)
-"""Cells, where they are computed."""
+"""A saved figure has so many cells, where they are computed."""
 _WIDTH, _RECORD_WIDTH, _DPI = 4.7, 6.0, 200
 _STRIP_BEATS, _MOST_TRANSITIONS, _FEWEST_BARS = 40, 8, 10
 _MOST_BEATS = 200_000
@@ -56,13 +59,14 @@ def _png(figure: Figure) -> bytes:
 
 @dataclass(frozen=True)
 class Details:
+    """This is a table of findings, and their figure once it is drawn."""
+
     rows: list[tuple[str, str]]
-    """As `describe` tells them."""
     png: bytes | None = None
 
 
 def details_of(view: View, record: Histogram | None, work: Work) -> Iterator[Details]:
-    """Of the cell that was clicked: its words at once, and then its figure too."""
+    """Yield the chosen cell's findings at once, and then again with its figure."""
     cell = derived(one_cell(view, work).expand_dims("cell"), view, record).isel(cell=0).compute()
     yield Details(rows := list(findings(cell)))
     work.check()
@@ -73,7 +77,7 @@ def details_of(view: View, record: Histogram | None, work: Work) -> Iterator[Det
 
 
 def cell_figure(view: View, cell: xr.Dataset, record: Histogram | None) -> Figure | None:
-    """A user's own model has no beats to show, but it may have NIB."""
+    """Draw the chosen cell. A user's own model has no beats to show, but it may have NIB."""
     assert view.cell
     keys, has_nib = view.keys(*view.cell), "nib_prob" in cell
     heights: tuple[float, ...]
@@ -120,7 +124,7 @@ def _draw_histogram(ax: Axes, cell: xr.Dataset, record: Histogram | None) -> Non
 
 
 def _draw_heart(panels: dict[str, Axes], keys: dict[str, Any]) -> None:
-    """It has no map of one phase, so successive coupling intervals stand in for the cobweb."""
+    """Draw a beat-by-beat model, in which successive coupling intervals replace the cobweb."""
     keys["beats"] = min(keys["beats"], _MOST_BEATS)
     beats = simulate(**keys)
     ts = float(np.mean(keys.get("sinus_intervals") or keys["ts"]))
@@ -138,7 +142,7 @@ def _draw_heart(panels: dict[str, Axes], keys: dict[str, Any]) -> None:
 
 
 def record_figures(analysis: Analysis) -> list[bytes]:
-    """Its heartprint, and its day."""
+    """Draw a record's heartprint and its day."""
     with _drawing():
         figures = heartprint_figure(analysis.heartprint), day_figure(analysis)
         for figure, height in zip(figures, (3.4, 5.4), strict=True):
@@ -146,8 +150,20 @@ def record_figures(analysis: Analysis) -> list[bytes]:
         return list(map(_png, figures))
 
 
+def forecast_of(fit: Fitted, work: Work) -> Iterator[Details]:
+    """Forecast the burden against the heart rate, as the fit's own figure does."""
+    forecast = burden_by_rate(fit.found)
+    work.check()
+    with _drawing():
+        figure = Figure((_WIDTH, 3), layout="constrained")
+        handles = draw_by_rate(figure.subplots(), forecast, fit.found)
+        figure.legend(handles=handles, loc="outside lower center", ncols=2)
+        png = _png(figure)
+    yield Details(list(forecast_in_words(fit, forecast)), png)
+
+
 def journal_figure(view: View, record: Histogram | None, suffix: str, work: Work) -> bytes:
-    """As the workflow would draw it. `suffix` is "png" or "pdf"."""
+    """Draw the map as the workflow would, in a file whose `suffix` is "png" or "pdf"."""
     *_, cells = cells_of(view, MOST_PIXELS, work, FOR_A_JOURNAL)
     cube = derived(interruptible(cells.plane.cube, work), view, record)
     require_record(view, cube)

@@ -1,4 +1,4 @@
-"""A view as the text in an address, and back. That text can name no file."""
+"""A view is written as the text in an address, and read back. That text can name no file."""
 
 import json
 from typing import Any
@@ -31,23 +31,28 @@ class _Link(BaseModel):
     cell: tuple[float, float] | None = None
 
 
-def link_of(view: View, study: Study) -> str:
-    """Quoted, for after `view=`."""
-    prc: Any = {key: value for key, value in view.curve.items() if key != "measurements"}
+def text_of(view: View, study: Study, with_measurements: bool = False) -> str:
+    prc: Any = {
+        k: each for k, each in view.curve.items() if with_measurements or k != "measurements"
+    }
     known = study.curves(view.source).get(name := view.curve.get("name", ""))
     if known and one_curve(name, known, view.source) == view.curve:
         prc = name
     link = {"sweep": view.source and view.source.name, "model": view.model.name, "prc": prc}
     link["at"] = {n: v for n, v in view.values.items() if v != view.parameters[n].default}
     link |= {"x": view.x, "y": view.y, "colour": view.colour, "cell": view.cell}
-    text = json.dumps({key: each for key, each in link.items() if each}, separators=(",", ":"))
-    if len(text := quote(text, safe=":,")) > MOST_CHARACTERS:
+    return json.dumps({key: each for key, each in link.items() if each}, separators=(",", ":"))
+
+
+def link_of(view: View, study: Study) -> str:
+    """Quote a view's text, so that it can follow `view=` in an address."""
+    if len(text := quote(text_of(view, study), safe=":,")) > MOST_CHARACTERS:
         raise InputError("this curve has too many points for an address. Save the config")
     return text
 
 
 def view_of(text: str, study: Study) -> View:
-    """With no such sweep here, the same cells are computed."""
+    """Read a view's text. If the study lacks its sweep, the same cells will be computed."""
     try:
         link = validate(_Link, json.loads(text, parse_constant=_refuse))
     except (json.JSONDecodeError, RecursionError):

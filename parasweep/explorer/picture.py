@@ -1,4 +1,4 @@
-"""Cells as the page shows them: pixels in the figures' colours, names, marks and words."""
+"""A picture shows cells as pixels in the figures' colours, with names, marks and words."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -13,7 +13,8 @@ from parasweep._io.lazy import lazy_variable
 from parasweep.core.parameters import Array
 from parasweep.cubes.variables import axes_of
 from parasweep.errors import InputError
-from parasweep.explorer.cells import Cells, Size, Work, interruptible
+from parasweep.explorer.cells import Cells, Size, interruptible
+from parasweep.explorer.jobs import Work
 from parasweep.explorer.view import BURDEN, MATCH, View
 from parasweep.plotting import frame
 from parasweep.plotting.maps import colour_map
@@ -34,7 +35,7 @@ _FLATTER = 2.5  # A name is wider than it is high.
 _SHADE = 0.8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Picture:
     view: View
     cells: Cells
@@ -42,17 +43,31 @@ class Picture:
     rgba: Array
     names: Columns
     marks: Columns
-    """The cells that match the record, the nearest first."""
+    """These cells match the record, the nearest first."""
     least_distance: float | None
 
     def cell_at(self, x: float, y: float) -> xr.Dataset | None:
-        """The one whose colour is at this place."""
+        """Give the cell whose colour is at this place."""
         plane = self.cells.plane
         assert plane.y
         pixels = [(scale, _pixel(scale, at)) for scale, at in ((plane.x, x), (plane.y, y))]
         if not all(0 <= pixel < len(scale.cells) for scale, pixel in pixels):
             return None
         return plane.cube.isel({scale.name: scale.cells[pixel] for scale, pixel in pixels})
+
+    def cell_beside(self, view: View, steps: tuple[int, int]) -> tuple[float, ...] | None:
+        """Go so many cells from the chosen one, within the view. With none, take the middle."""
+        plane, cell = self.cells.plane, []
+        assert plane.y
+        for i, (scale, (low, high)) in enumerate(zip((plane.x, plane.y), view.limits, strict=True)):
+            values = np.unique(plane.cube[scale.name].to_numpy()[scale.cells])
+            if not len(values := values[(low <= values) & (values <= high)]):
+                return None
+            start = view.cell_in_view
+            at, step = (start[i], steps[i]) if start else ((low + high) / 2, 0)
+            index = np.clip(np.abs(values - at).argmin() + step, 0, len(values) - 1)
+            cell.append(values[index].item())
+        return tuple(cell)
 
     def words_at(self, x: float, y: float) -> str:
         if (cell := self.cell_at(x, y)) is None:
@@ -91,7 +106,7 @@ def paint(view: View, cells: Cells, record: Histogram | None, pixels: Size, work
 
 def require_record(view: View, cube: xr.Dataset) -> None:
     if view.colour == MATCH and "distance" not in cube:
-        raise InputError("there is no record to match. Load one under Record")
+        raise InputError("there is no record with NIB values to match. Load one under Record")
 
 
 def derived(cube: xr.Dataset, view: View, record: Histogram | None) -> xr.Dataset:
@@ -140,7 +155,7 @@ def _marks(plane: Plane, distances: Array, size: Array) -> Columns:
 
 
 def _names(plane: Plane, regions: frame.Regions | None, size: Array) -> Columns:
-    """Each of the largest patches is named where it has most room, lying or upright."""
+    """Name each of the largest patches where it has most room, lying or upright."""
     names: Columns = {"x": [], "y": [], "text": [], "angle": [], "colour": []}
     if not regions:
         return names

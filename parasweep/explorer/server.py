@@ -1,8 +1,9 @@
-"""Serves the page on loopback, to those who have its token.
+"""The page is served on loopback, to those who have its token.
 
 The token is in the address and in no cookie, since a browser would send a cookie to any other
 user's server on the same machine. The page's WebSocket needs a session that only the page is given,
-signed, and it must come from the page's own origin.
+signed, and it must come from the page's own origin. That may have any port, as through a tunnel:
+from version 6.6 on, Tornado itself admits a socket whose origin is the host that it asks for.
 """
 
 import asyncio
@@ -14,29 +15,35 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
+from weakref import WeakSet
 
 import panel as pn
 from bokeh.server.auth_provider import AuthProvider
+from cachetools import LRUCache
 from panel.io.server import get_server
 from tornado.web import RequestHandler
 from tornado.websocket import WebSocketHandler
 
 from parasweep.errors import InputError
 from parasweep.explorer.jobs import Jobs
-from parasweep.explorer.page import Page
+from parasweep.explorer.page import Page, state_at
+from parasweep.explorer.panes.components import Frame
+from parasweep.explorer.panes.widgets import escaped
+from parasweep.explorer.state import State
 from parasweep.explorer.study import Study
 from parasweep.explorer.uploads import MOST_BYTES
-from parasweep.explorer.widgets import escaped
 
 HOST = "127.0.0.1"
-"""Not "localhost", which may lead to another user's server on ::1."""
+"""The name "localhost" is avoided, since it may lead to another user's server on ::1."""
 USUAL_PORTS = range(5006, 5056)
+MOST_CLOSED = 4
+"""The states of so many closed pages are kept, in case their tabs come back."""
 
-_LOGIN = """<!doctype html><meta charset="utf-8"><title>parasweep</title>
-<form action="/" style="font-family: sans-serif; margin: 3em">
+_LOGIN = """<!doctype html><html lang="en"><meta charset="utf-8"><title>parasweep</title>
+<main style="font-family: sans-serif; margin: 3em"><h1>parasweep explorer</h1><form action="/">
 <p>This page needs the token that <code>parasweep explore</code> printed when it started.</p>
 <label>Token <input name="token" type="password" size="48" autofocus></label>
-<input name="view" type="hidden" value="{view}"> <button>Open</button></form>"""
+<input name="view" type="hidden" value="{view}"> <button>Open</button></form></main>"""
 
 
 class _Login(RequestHandler):
@@ -51,29 +58,30 @@ class _ByToken(AuthProvider):
 
     def __init__(self, token: str) -> None:
         self._token = token
+        self.sockets = WeakSet[WebSocketHandler]()
         super().__init__()
 
     @property
     def get_user(self) -> Callable[[Any], Any]:
         def user_of(handler: RequestHandler) -> str | None:
+            if isinstance(handler, WebSocketHandler):  # Bokeh checks that its session is signed.
+                self.sockets.add(handler)
+                return "owner"
             given = handler.get_argument("token", "").encode()
-            is_signed = isinstance(handler, WebSocketHandler)  # Bokeh checks that.
-            return (
-                "owner"
-                if is_signed or secrets.compare_digest(given, self._token.encode())
-                else None
-            )
+            return "owner" if secrets.compare_digest(given, self._token.encode()) else None
 
         return user_of
 
 
 class Server:
-    """It runs in a thread of its own, and is listening once it has been made."""
+    """The server runs in a thread of its own, and is listening once it has been made."""
 
     def __init__(self, study: Study, port: int | None, threads: int) -> None:
-        self._study, self._threads, self._token = study, threads, secrets.token_urlsafe(24)
-        self._port, self._jobs = _free_port(port), set[Jobs]()
-        self.url = f"http://{HOST}:{self._port}/?token={self._token}"
+        self._study, self._threads, token = study, threads, secrets.token_urlsafe(24)
+        self._port, self._door = _free_port(port), _ByToken(token)
+        self._pages: dict[str, Page] = {}
+        self._closed = LRUCache[str, State](MOST_CLOSED)
+        self.url = f"http://{HOST}:{self._port}/?token={token}"
         started: Future[Callable[[], Any]] = Future()
         self.thread = threading.Thread(target=asyncio.run, args=[self._serve(started)], daemon=True)
         self.thread.start()
@@ -92,9 +100,10 @@ class Server:
                 address=HOST,
                 title="parasweep",
                 location=False,
-                websocket_origin=[f"{host}:{self._port}" for host in (HOST, "localhost")],
+                websocket_origin=f"{HOST}:{self._port}",
                 websocket_max_message_size=2 * MOST_BYTES,
-                auth_provider=_ByToken(self._token),
+                check_unused_sessions_milliseconds=3000,  # A closed tab's fit should end soon.
+                auth_provider=self._door,
                 sign_sessions=True,
                 secret_key=secrets.token_bytes(32),
                 include_cookies=[],
@@ -107,28 +116,35 @@ class Server:
         loop, stopped = asyncio.get_running_loop(), asyncio.Event()
         started.set_result(lambda: loop.call_soon_threadsafe(stopped.set))
         await stopped.wait()
-        for jobs in list(self._jobs):
-            jobs.close()
+        for page in self._pages.values():
+            page.close()
         server.stop()
+        for each in list(self._door.sockets):  # Bokeh leaves them open, and a page would wait.
+            each.close()
 
-    def _page(self) -> pn.Row:
+    def _page(self) -> Frame:
         document = pn.state.curdoc
         assert document is not None
-        self._jobs.add(jobs := Jobs(document.add_next_tick_callback, self._threads))
+        [link, *_] = pn.state.session_args.get("view", [b""])
+        state = state_at(link.decode(errors="replace"), self._study)
+        jobs = Jobs(document.add_next_tick_callback, self._threads)
+        page = Page(self._study, jobs, self.url, state, self._recall)
+        self._pages[page.key] = page
 
         def close(context: Any) -> None:
-            self._jobs.discard(jobs)
-            jobs.close()
+            self._pages.pop(page.key).close()
+            self._closed[page.key] = page.state
 
         document.on_session_destroyed(close)
-        [link, *_] = pn.state.session_args.get("view", [b""])
-        page = Page(self._study, jobs, self.url, link.decode(errors="replace"))
-        pn.state.onload(page.open)
+        document.add_periodic_callback(page.layout.show_life, 1000)
         return page.layout
+
+    def _recall(self, key: str) -> State | None:
+        return self._pages[key].state if key in self._pages else self._closed.get(key)
 
 
 def _free_port(wanted: int | None) -> int:
-    """Found first, since the origins that may connect name it."""
+    """Find a free port before the server starts, since its address and its origin name it."""
     for port in [*USUAL_PORTS, 0] if wanted is None else [wanted]:
         with socket.socket() as probe:
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

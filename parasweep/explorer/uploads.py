@@ -1,8 +1,9 @@
-"""Files that the user gives the page: a Holter record, or the measurements of a curve."""
+"""The user can give the page a Holter record, a saved fit, or the measurements of a curve."""
 
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -11,12 +12,13 @@ from parasweep._io.settings import parse_yaml, validate
 from parasweep.core.measured.keys import resolve_measured
 from parasweep.core.parameters import check_keys
 from parasweep.errors import InputError, collecting_warnings, located, warn
+from parasweep.fitting.report import saved
 from parasweep.records.analysis import Analysis, analyze
 from parasweep.records.entries import Record
 from parasweep.records.readers.source import read_beats
 
 Files = Mapping[str, bytes]
-"""The contents of the uploaded files, by the names that the browser gives."""
+"""The contents of the uploaded files are kept by the names that the browser gives."""
 
 MOST_BYTES = 30_000_000
 """The limit holds for all the files of one upload together."""
@@ -35,13 +37,22 @@ def read_record(files: Files, options: str) -> tuple[str, Analysis]:
     with located("options"):
         check_keys(keys, (key for key in Record.model_fields if key not in _NOT_FOR_AN_UPLOAD))
         record = validate(Record, keys | {"path": names[0]})
-    with _saved(files, names[0]) as path:
-        return names[0], analyse(record.model_copy(update={"path": str(path)}))
+    with _on_disk(files, names[0]) as path:
+        return names[0], analyse(record.model_copy(update={"path": str(path)}), names[0])
 
 
-def analyse(record: Record) -> Analysis:
+def analyse(record: Record, name: str) -> Analysis:
+    """Analyse a record under the name that the page shows, which a fit of it then keeps too."""
     beats = read_beats(record.path, **record.reading_options())
+    beats = replace(beats, name=name, attrs={**beats.attrs, "source": name})
     return analyze(beats, record.interpolated, window=record.window, shape=record.shape)
+
+
+def read_fit(files: Files, threads: int) -> saved.Saved:
+    if len(files) != 1:
+        raise InputError("choose one saved fit")
+    with _on_disk(files, *files) as path:
+        return saved.load(path, threads)
 
 
 def read_measurements(files: Files, options: str) -> dict[str, Any]:
@@ -50,7 +61,7 @@ def read_measurements(files: Files, options: str) -> dict[str, Any]:
         raise InputError("choose one file of measurements")
     if taken := (keys := _parsed(options)).keys() & {"measured", "resamples", "seed"}:
         raise InputError(f"options: {taken.pop()} is for a config. Leave it out")
-    with _saved(files, *files) as path:
+    with _on_disk(files, *files) as path:
         definition, doubts = resolve_measured(keys | {"measured": path})
         for doubt in doubts:
             warn(doubt)
@@ -58,7 +69,7 @@ def read_measurements(files: Files, options: str) -> dict[str, Any]:
 
 
 def _parsed(options: str) -> dict[Any, Any]:
-    """Keys as in a config, on one line."""
+    """Read keys that are written as in a config, but on one line."""
     with located("options"):
         if len(options) > _MOST_OPTIONS:
             raise InputError(f"the limit is {_MOST_OPTIONS:,} characters")
@@ -69,7 +80,7 @@ def _parsed(options: str) -> dict[Any, Any]:
 
 
 @contextmanager
-def _saved(files: Files, main: str) -> Iterator[Path]:
+def _on_disk(files: Files, main: str) -> Iterator[Path]:
     """Keep the files in a private folder, under names of ours, for as long as they are read."""
     if (size := sum(map(len, files.values()))) > MOST_BYTES:
         raise InputError(f"{main} has {size:,} bytes, and the limit is {MOST_BYTES:,}")

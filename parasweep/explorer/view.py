@@ -1,7 +1,7 @@
-"""What the page shows, as one value that each control replaces with another."""
+"""A view says which map the page shows. It is one value, which each control replaces."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple, Self
@@ -18,10 +18,10 @@ from parasweep.plotting.view import HORIZONTAL, KINDS, OF_VARIABLE
 
 Limits = tuple[float, float]
 
-EDITED = "edited"
+EDITED, MEASURED = "edited", "measured"
 BURDEN, MATCH = f"{OF_VARIABLE}burden", "match"
 _NARROWEST = 1e-9
-"""Of an axis, as a share of its values or of 1. Cells any closer would differ only by rounding."""
+"""An axis spans at least this share of its values, or of 1, so that its cells truly differ."""
 
 _COLOURS = {
     "zones": "NIB zones",
@@ -43,7 +43,7 @@ _USUAL = {
 
 
 class Span(NamedTuple):
-    """An axis of the map, from edge to edge."""
+    """A span is an axis of the map, from edge to edge."""
 
     name: str
     low: float
@@ -55,15 +55,15 @@ class View:
     source: Source | None
     model: Model[Any]
     curve: Definition
-    """With its name, and one value for each parameter. Empty if the model takes none."""
+    """The curve has its name and one value for each parameter. It may be empty."""
     values: Mapping[str, Any]
-    """Of all the model's parameters. That of an axis is kept for when it is none."""
+    """Each parameter of the model has a value, which it takes again once it is no axis."""
     x: Span
     y: Span
     colour: str
-    """A kind of figure."""
+    """The map has the colours of this kind of figure."""
     cell: tuple[float, float] | None = None
-    """The one that was clicked."""
+    """The chosen cell has these values on the two axes."""
 
     @property
     def curve_parameters(self) -> dict[str, Parameter]:
@@ -72,7 +72,7 @@ class View:
 
     @property
     def parameters(self) -> dict[str, Parameter]:
-        """The model's, the most usual first, and then the curve's."""
+        """List the model's parameters, the most usual first, and then the curve's."""
         return {each.name: each for each in self.model.parameters[::-1]} | self.curve_parameters
 
     @property
@@ -81,7 +81,7 @@ class View:
 
     @property
     def own_parameters(self) -> list[str]:
-        """Of a mechanism, as against those of the heart that all share."""
+        """List a mechanism's own parameters, without those of the heart that all share."""
         mechanism = self.model.mechanism if isinstance(self.model, HeartModel) else None
         return [each.name for each in mechanism.own_parameters] if mechanism else []
 
@@ -93,12 +93,17 @@ class View:
     def limits(self) -> tuple[Limits, Limits]:
         return self.x[1:], self.y[1:]
 
+    @property
+    def cell_in_view(self) -> tuple[float, float] | None:
+        places = zip(self.cell or (), self.limits, strict=False)
+        return self.cell if all(low <= at <= high for at, (low, high) in places) else None
+
     def value(self, name: str) -> Any:
         return self.values[name] if name in self.values else self.curve[name]
 
     @property
     def own_source(self) -> Source | None:
-        """The source, while the model is its own."""
+        """Give the source, unless the view shows another model than the source holds."""
         return self.source if self.source and self.source.model is self.model else None
 
     @property
@@ -106,7 +111,7 @@ class View:
         return self.own_source.settings if self.own_source else {}
 
     def colours(self) -> dict[str, str]:
-        """The kinds of map that this model has, with their titles."""
+        """List the kinds of map that this model has, with their titles."""
         variables: tuple[Variable, ...]
         if self.own_source and not self.model.is_built_in and self.own_source.cube.data_vars:
             variables = variables_of(self.own_source.cube)
@@ -121,7 +126,7 @@ class View:
         return usual | {OF_VARIABLE + v.name: v.name for v in others}
 
     def usual_span(self, name: str) -> Span:
-        """That of the source's own axis, if it has one."""
+        """Give the span that a new axis starts with, which is the source's own if it has one."""
         if self.own_source and self.own_source.is_swept(name):
             values = self.own_source.values(name)
             return Span(name, min(values), max(values))
@@ -130,14 +135,14 @@ class View:
     # As the keys of a sweep.
 
     def keys(self, x: Any, y: Any) -> dict[str, Any]:
-        """With these values, or ranges, for the two axes."""
+        """Give the keys of a sweep that has these values, or ranges, for the two axes."""
         axes = dict(zip(self.axes, (x, y), strict=True))
         of_curve = {name: axes.pop(name) for name in self.curve_parameters if name in axes}
         prc = {"prc": _changed(self.curve, of_curve)} if self.curve else {}
         return {"model": self.model.name, **prc, **self.values, **axes, **self.settings}
 
     def grid(self, columns: int, rows: int) -> dict[str, Any]:
-        """At least so many cells, but for an axis of whole numbers that has fewer."""
+        """Give the keys of a sweep with at least so many cells, if whole numbers allow it."""
         spans = ((self.x, columns), (self.y, rows))
         return self.keys(*(_round_range(self.parameters[s.name], s, n) for s, n in spans))
 
@@ -154,7 +159,7 @@ class View:
         return replace(self, curve=_changed(self.curve, {name: value}))
 
     def with_axis(self, which: str, name: str) -> Self:
-        """`which` is "x" or "y". Choosing the other's parameter swaps the two."""
+        """Put a parameter on the axis "x" or "y". Choosing the other axis's swaps the two."""
         if name not in self.possible_axes:
             raise unknown("axis", name, self.possible_axes)
         if name == getattr(self, which).name:
@@ -173,7 +178,7 @@ class View:
         return replace(self, x=self._span(self.x.name, *x), y=self._span(self.y.name, *y))
 
     def clipped(self, x: Limits, y: Limits) -> tuple[Limits, Limits]:
-        """To what the two parameters allow, if they allow any of it."""
+        """Cut the limits down to what the two parameters allow, if they allow any of it."""
 
         def within(name: str, ends: Limits) -> Limits:
             least, most = bounds(self.parameters[name])
@@ -194,12 +199,25 @@ class View:
                 raise InputError(f"the axis must lie within {least:g} to {most:g}")
         return Span(name, low, high)
 
+    def zoomed(self, factor: float) -> Self:
+        """Magnify the map about the chosen cell, or about the middle if that is not in view."""
+        middle = tuple((low + high) / 2 for low, high in self.limits)
+        x, y = (
+            (at + (low - at) / factor, at + (high - at) / factor)
+            for at, (low, high) in zip(self.cell_in_view or middle, self.limits, strict=True)
+        )
+        return self.with_limits(*self.clipped(x, y))
+
     def with_cell(self, x: Any, y: Any) -> Self:
         checked = self.with_value(self.x.name, x).with_value(self.y.name, y)
         return replace(self, cell=(checked.value(self.x.name), checked.value(self.y.name)))
 
     def without_cell(self) -> Self:
         return replace(self, cell=None)
+
+    def cell_alone(self) -> Self:
+        """Forget the zoom and the colours, on which nothing about the chosen cell depends."""
+        return replace(self, x=Span(self.x.name, 0, 1), y=Span(self.y.name, 0, 1), colour="")
 
     def without_source(self) -> Self:
         return replace(self, source=None)
@@ -209,8 +227,15 @@ class View:
             raise unknown("colour", colour, self.colours())
         return replace(self, colour=colour)
 
+    def with_first_colour(self) -> Self:
+        if not (colour := next((each for each in self.colours() if each != MATCH), None)):
+            raise InputError(
+                f"the model {self.model.name} has no variable with one value in a cell"
+            )
+        return replace(self, colour=colour)
+
     def with_curve(self, name: str, definition: Definition) -> Self:
-        """An axis that the curve lacks gives way to one of the model's."""
+        """Take another curve. An axis that it lacks gives way to one of the model's."""
         view = replace(self, curve=one_curve(name, definition, self.source))
         for which, axis in zip("xy", self.axes, strict=True):
             if axis not in view.parameters:
@@ -227,7 +252,7 @@ class View:
 
 
 def opening_view(study: Study) -> View:
-    """Of the first sweep that has a cube."""
+    """Give the first view of the first sweep that has a cube."""
     sources = sorted(study.sources.values(), key=lambda source: not source.cube.data_vars)
     return (
         first_view(sources[0], sources[0].model)
@@ -237,7 +262,7 @@ def opening_view(study: Study) -> View:
 
 
 def first_view(source: Source | None, model: Model[Any]) -> View:
-    """Of the source, the plane that its figures show. Of another model, the usual plane."""
+    """Show the plane of the source's figures, or the usual plane if the model is another."""
     own = source if source and source.model is model else None
     values = {each.name: _first_value(each, model, own) for each in model.parameters}
     curve: Definition = {}
@@ -253,10 +278,7 @@ def first_view(source: Source | None, model: Model[Any]) -> View:
     chosen = [name for name in (own.figures.axes if own else ()) if name in names]
     names.sort(key=lambda name: (name not in chosen, -len(own.values(name)) if own else 0))
     x, y = chosen if len(chosen) == 2 else sorted(names[:2], key=lambda n: n not in HORIZONTAL)
-    colour = next((each for each in view.colours() if each != MATCH), None)
-    if not colour:
-        raise InputError(f"the model {model.name} has no variable with one value in a cell")
-    return replace(view, x=view.usual_span(x), y=view.usual_span(y), colour=colour)
+    return replace(view, x=view.usual_span(x), y=view.usual_span(y)).with_first_colour()
 
 
 def _first_value(parameter: Parameter, model: Model[Any], source: Source | None) -> Any:
@@ -279,7 +301,7 @@ def _first_value(parameter: Parameter, model: Model[Any], source: Source | None)
 
 
 def one_curve(name: str, definition: Definition, source: Source | None) -> dict[str, Any]:
-    """Of a measured curve the fit itself, and of a swept family the middle member."""
+    """Pick one curve: a measured one without its resamples, or a swept family's middle member."""
     curve = {"name": name, **definition}
     if "fitted" in curve:
         curve["fitted"] = curve["fitted"][:1]
@@ -290,19 +312,25 @@ def one_curve(name: str, definition: Definition, source: Source | None) -> dict[
     return curve
 
 
+def shape_of(definition: Definition, swept: Sequence[str] = ()) -> Mapping[str, Any]:
+    """Give what makes two curves the same, whatever their names and the `swept` parameters."""
+    definition = definition["fitted"][0] if "fitted" in definition else definition
+    return {key: each for key, each in definition.items() if key not in ("name", *swept)}
+
+
 def swept_in(definition: Definition) -> list[Parameter]:
     family = FAMILIES.get(definition.get("family", ""), ())
     return [each for each in family if isinstance(definition[each.name], list | dict)]
 
 
 def _changed(curve: Definition, values: Mapping[str, Any]) -> dict[str, Any]:
-    """A curve keeps its name only for as long as it is that curve."""
+    """Change a curve's parameters. It keeps its name only for as long as it is that curve."""
     is_same = all(curve[name] == value for name, value in values.items())
     return {**curve, **values} | ({} if is_same else {"name": EDITED})
 
 
 def bounds(parameter: Parameter) -> tuple[float, float]:
-    """Whether or not the ends themselves are allowed."""
+    """Give a parameter's least and greatest value, whether or not these are allowed themselves."""
     lows = [each for each in (parameter.at_least, parameter.above) if each is not None]
     highs = [each for each in (parameter.at_most, parameter.below) if each is not None]
     return max(lows, default=-math.inf), min(highs, default=math.inf)
@@ -319,7 +347,7 @@ def _usual_span(parameter: Parameter, value: float) -> Span:
 
 
 def _round_range(parameter: Parameter, span: Span, count: int) -> dict[str, Any]:
-    """In steps of three digits, so that a cell has values that one can type."""
+    """Fill a span in steps of three digits, so that a cell has values that one can type."""
     low, high = (Fraction(repr(float(end))) for end in span[1:])
     exact = (high - low) / count
     unit = Fraction(10) ** (math.floor(math.log10(exact)) - 2)
@@ -333,10 +361,11 @@ def _round_range(parameter: Parameter, span: Span, count: int) -> dict[str, Any]
 
 
 def stops_of(view: View, name: str, count: int = 100) -> list[Any]:
-    """The values that a slider steps through: the source's own, or round ones."""
+    """List the values that a slider steps through: the source's own, or else round ones."""
     if view.own_source and view.own_source.is_swept(name):
         return sorted(view.own_source.values(name))
-    parameter, span = view.parameters[name], view.usual_span(name)
+    parameter = view.parameters[name]
+    span = _usual_span(parameter, _first_value(parameter, view.model, view.own_source))
     step = 10.0 ** math.floor(math.log10((span.high - span.low) / count) + 0.5)
     values = np.arange(math.ceil(span.low / step), math.floor(span.high / step + 1e-9) + 1) * step
     rounded = {round(value, 0 if parameter.integer else 12) for value in values.tolist()}

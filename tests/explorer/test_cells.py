@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 
 import parasweep
 from parasweep.errors import InputError
-from parasweep.explorer.cells import Work, cells_of, one_cell
+from parasweep.explorer.cells import cells_of, one_cell
 from parasweep.explorer.figures import cell_figure, details_of, journal_figure
+from parasweep.explorer.jobs import Work
 from parasweep.explorer.picture import paint
 from parasweep.explorer.study import Study, open_study
 from parasweep.explorer.view import BURDEN, MATCH, first_view, opening_view

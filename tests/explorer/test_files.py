@@ -12,8 +12,8 @@ from parasweep.core.prc import NAMED_CURVES, build_curve
 from parasweep.errors import InputError, collecting_warnings
 from parasweep.explorer import uploads
 from parasweep.explorer.config import config_text
-from parasweep.explorer.curve_pane import curve_through, handles_of
 from parasweep.explorer.links import link_of, view_of
+from parasweep.explorer.panes.curve import curve_through, handles_of
 from parasweep.explorer.study import Study, open_study
 from parasweep.explorer.uploads import read_measurements, read_record
 from parasweep.explorer.view import opening_view

@@ -1,6 +1,5 @@
-"""The page in Chromium. What it shows is held against `sweep`."""
+"""The page runs in Chromium, and what it shows is held against `sweep`."""
 
-import json
 import re
 from urllib.parse import parse_qs, urlsplit
 
@@ -10,7 +9,7 @@ import yaml
 
 import parasweep
 from parasweep.pipeline.config import load_project
-from tests.explorer.browser import Tab, chromium
+from tests.explorer.browser import Tab
 from tests.explorer.test_files import MEASUREMENTS
 
 pytestmark = pytest.mark.browser
@@ -19,32 +18,8 @@ COLOURS = {"silence": (255, 255, 255), "concealed_bigeminy": (0xF2, 0x9E, 0x1F)}
 COLOURS["bigeminy"] = (0xB8, 0x40, 0x0B)
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
-
-
-@pytest.fixture(scope="module")
-def explorer(store):
-    with parasweep.explore(store, port=0, browser=False) as running:
-        yield running
-
-
-@pytest.fixture
-def tab(browser, explorer, caplog):
-    opened = Tab(browser, explorer.url)
-    opened.settled("From the cube small")
-    yield opened
-    opened.page.context.close()
-    assert not opened.errors
-    assert not [each for each in caplog.get_records("call") if each.levelname == "ERROR"]
-    own = (f"http://{urlsplit(explorer.url).netloc}/", "blob:", "data:")
-    assert all(url.startswith(own) for url in opened.requests)
-
-
 def assert_zones_of(tab, **keys):
-    """Nearly everywhere, since the figures' rule gives a line one cell thick to its neighbours."""
+    """Compare nearly all pixels, since the figures give a line one cell thick to its neighbours."""
     size = map(int, re.search(r"(\d+) × (\d+)", tab.settled()).groups())
     x, y, colours = tab.picture(*size)
     labels = parasweep.sweep(te_ts=x, theta_ts=y, iterations=2000, **keys).parasweep.labels().values
@@ -52,10 +27,6 @@ def assert_zones_of(tab, **keys):
         assert np.mean((labels == name) != (colours == colour).all(-1)) < 0.004
     assert np.isin(labels, list(COLOURS)).mean() > 0.03
     return x, y
-
-
-def view_in_address(tab):
-    return json.loads(parse_qs(urlsplit(tab.page.evaluate("location.href")).query)["view"][0])
 
 
 def test_open_hover_and_click(tab):
@@ -86,7 +57,7 @@ def test_zoom_and_pan_go_past_the_cube_and_back(tab):
         tab.page.wait_for_timeout(500)
     x, y = assert_zones_of(tab, prc="B")
     assert x[0] < 2.2 < x[-1] < x[0] + 1
-    assert view_in_address(tab)["x"][1:] == pytest.approx(x[[0, -1]], abs=x[1] - x[0])
+    assert tab.view_in_address()["x"][1:] == pytest.approx(x[[0, -1]], abs=x[1] - x[0])
 
     with tab.redrawing():
         tab.drag((x[150], y[100]), (x[100], y[100]))
@@ -122,7 +93,7 @@ def test_the_curve_changes_by_its_parameters_by_dragging_and_from_measurements(t
     phase, g = handles["phase"][i], handles["g"][i]
     with tab.redrawing():
         tab.drag((phase, g), (phase, g + 0.1), "prc")
-    points = view_in_address(tab)["prc"]["points"]
+    points = tab.view_in_address()["prc"]["points"]
     assert points[i] == pytest.approx([phase, g - 0.9], abs=0.02)
     assert_zones_of(tab, prc={"points": points})
 
@@ -180,8 +151,7 @@ def test_the_view_is_saved_as_a_figure_a_config_and_an_address(tab, browser, tmp
     with tab.redrawing():
         tab.choose("Colour", "Liapunov exponent λ")
     with tab.redrawing("finer"):
-        (field := tab.page.locator(".x-to input")).fill("2.5")
-        field.press("Enter")
+        tab.type("right", "2.5")
     tab.page.mouse.click(*tab.on_screen(2.25, 0.4))
     words = tab.says("cell-words", "rhythm")
     tab.go_to("Save")
@@ -200,3 +170,29 @@ def test_the_view_is_saved_as_a_figure_a_config_and_an_address(tab, browser, tmp
     assert other.settled() == tab.settled() and other.says("cell-words", "rhythm") == words
     assert other.data("picture") == tab.data("picture")
     other.page.context.close()
+
+
+def test_a_click_draws_the_exact_zone_and_lists_the_rhythms_that_coexist(tab):
+    tab.page.mouse.click(*tab.on_screen(2.2, 0.1))
+    words = tab.says("cell-zone", "corner to corner")
+    assert "Left te_ts 2.09686: a beat meets the refractory period" in words
+    assert "Right te_ts 2.28376: fold" in words and "Below theta_ts 0: the end of" in words
+    fold, collision = tab.data("fold"), tab.data("border_collision")
+    assert fold["x"][0] == pytest.approx([2.28375642] * len(fold["x"][0]))
+    # A sweep finds bigeminy just inside the drawn border, and something else just outside it.
+    x, y = (collision[axis][0][len(collision[axis][0]) // 2] for axis in "xy")
+    across = parasweep.sweep(prc="B", te_ts=x, theta_ts=[y - 1e-4, y + 1e-4]).parasweep.labels()
+    assert (across == "bigeminy").values.tolist() == [True, False]
+    tab.says("cell-rhythms", "None: bigeminy: 100 %")
+    tab.says("marks", "border collision.*fold")
+
+    with tab.redrawing():
+        tab.type("left", "1.588")
+        tab.type("right", "1.6")
+    tab.page.mouse.click(*tab.on_screen(1.594, 0.3))
+    tab.says("cell-words", "2 rhythms coexist")
+    assert tab.page.locator(".cell-rhythms li").count() == 2
+    with tab.redrawing():
+        tab.choose("Curve", "pure")
+    tab.says("cell-zone", "needs a stable cycle")
+    assert not tab.data("fold")["x"] and not tab.data("border_collision")["x"]

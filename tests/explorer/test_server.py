@@ -1,4 +1,4 @@
-"""Who may connect, and how the server starts and ends."""
+"""Only the token's owner may connect, and the server starts and ends cleanly."""
 
 import asyncio
 import re
@@ -18,12 +18,6 @@ from tornado.websocket import websocket_connect
 import parasweep
 from parasweep import explorer as module
 from parasweep.cli import main
-
-
-@pytest.fixture(scope="module")
-def explorer(store):
-    with parasweep.explore(store, port=0, browser=False) as running:
-        yield running
 
 
 def get(url):
@@ -52,10 +46,10 @@ def test_the_form_for_the_token_keeps_the_view_as_text(explorer):
     assert 'value="&quot;&gt;&lt;b&gt;"' in text
 
 
-def first_message(explorer, origin, session):
+def first_message(explorer, origin, session, **headers):
     async def connect():
         request = HTTPRequest(
-            f"ws://{urlsplit(explorer.url).netloc}/ws", headers={"Origin": origin}
+            f"ws://{urlsplit(explorer.url).netloc}/ws", headers={"Origin": origin, **headers}
         )
         socket = await websocket_connect(request, subprotocols=["bokeh", session])
         message = await socket.read_message()
@@ -74,6 +68,16 @@ def test_a_socket_needs_the_pages_own_origin_and_session(explorer):
     for origin in ("http://example.org", "http://127.0.0.1:1"):
         with pytest.raises(HTTPClientError, match="403"):
             first_message(explorer, origin, session)
+
+
+def test_a_tunnel_may_end_at_another_port_but_still_needs_the_session(explorer):
+    """Tornado's own rule allows this, which is why the explorer needs version 6.6."""
+    session = re.search(r'"token":"([^"]+)"', get(explorer.url).text)[1]
+    tunnel, forged = {"Host": "localhost:9000"}, generate_jwt_token(generate_session_id())
+    assert "ACK" in first_message(explorer, "http://localhost:9000", session, **tunnel)
+    assert first_message(explorer, "http://localhost:9000", forged, **tunnel) is None
+    with pytest.raises(HTTPClientError, match="403"):
+        first_message(explorer, "http://localhost:9001", session, **tunnel)
 
 
 def test_a_notebook_shows_the_page(explorer):

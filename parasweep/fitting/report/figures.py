@@ -34,12 +34,12 @@ from parasweep.records.figures import MIN_CYCLES, SINUS_LABEL
 from parasweep.records.intervals import measure_ectopy
 from parasweep.records.statistics import Heartprint, centres, heartprint
 
-_VERDICTS = {"none": "no mechanism fits", "ambiguous": "the mechanism is ambiguous"}
+VERDICTS = {"none": "no mechanism fits", "ambiguous": "the mechanism is ambiguous"}
 
 
 def title_of(found: Findings) -> str:
     name, verdict = found.record.ectopy.beats.name[:50] or "Record", found.verdict.name
-    return f"{name}: {_VERDICTS.get(verdict, verdict.replace('_', ' '))}"
+    return f"{name}: {VERDICTS.get(verdict, verdict.replace('_', ' '))}"
 
 
 @journal_style()

@@ -1,0 +1,82 @@
+"""A fit is made ready for the page, with its verdict in words, its path and its own map."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from parasweep.core.prc import NAMED_CURVES
+from parasweep.core.prc_input import resolve_curves
+from parasweep.explorer.view import View, first_view, shape_of
+from parasweep.fitting.forecast.backtest import BAND
+from parasweep.fitting.report.figures import VERDICTS, RatePath, path_of
+from parasweep.fitting.report.forecast_figure import ByRate
+from parasweep.fitting.report.saved import Saved
+from parasweep.models.registry import model_named
+
+PLANE = ("te_ts", "theta_ts")
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    found: Saved
+    file: bytes
+    """This is the fit as `Fit.save` writes it."""
+    path: RatePath
+    own_map: View
+    """The circle map shows the path here, with the curve and the coupling that were fitted."""
+
+    @property
+    def is_of_focus(self) -> bool:
+        return self.found.verdict.name == "parasystole"
+
+    def belongs_on(self, view: View) -> bool:
+        """Tell whether a view shows the zones that the path crosses, and not another curve's."""
+        own = self.own_map
+        return (
+            view.model is own.model
+            and set(view.axes) == set(PLANE)
+            and shape_of(view.curve) == shape_of(own.curve)
+            and all(view.values[name] == own.values[name] for name in ("coupling", "conduction_ts"))
+        )
+
+
+def fitted(found: Saved, file: bytes) -> Fitted:
+    [(name, curve)] = resolve_curves(found.focus["prc"], {})[0].definitions.items()
+    view = first_view(None, model_named("map")).with_value("coupling", found.focus["coupling"])
+    view = view.with_curve(name if name in NAMED_CURVES else "fitted", curve)
+    path = path_of(found)
+    return Fitted(found, file, path, view.with_limits(*path.surroundings))
+
+
+def verdict_in_words(fit: Fitted) -> Iterator[tuple[str, str]]:
+    summary, name = fit.found.summary, fit.found.verdict.name
+    yield "Verdict", VERDICTS.get(name, name.replace("_", " "))
+    yield "Reason", summary["reason"]
+    for each in summary["to_tell_apart"]:
+        yield f"Against {each['rival'].replace('_', ' ')}", each["advice"]
+    if (best := summary["best"]["model"]) != name:
+        yield "Best model", best.replace("_", " ")
+    if fit.is_of_focus:
+        (low, high), value = summary["period"]["range"], summary["period"]["value"]
+        yield "Period t_E", f"{value:.3f} s (95 % range {low:.3f} to {high:.3f})"
+
+
+def path_in_words(fit: Fitted) -> str:
+    slow, _, fast = (
+        f"te_ts {x:.3f}, theta_ts {y:.3f} at {60 / ts:.0f}/min"
+        for ts, x, y in zip(*fit.path, strict=True)
+    )
+    doubt = " The verdict is not parasystole, so this is only where a focus would fit best."
+    return f"The path runs from {slow} to {fast}.{doubt * (not fit.is_of_focus)}"
+
+
+def forecast_in_words(fit: Fitted, forecast: ByRate) -> Iterator[tuple[str, str]]:
+    """Give the burden at the rates that are nearest to the record's slow, median and fast one."""
+    for at in np.unique(np.abs(forecast.rates[:, None] - 60 / fit.path.ts).argmin(axis=0)):
+        low, median, high = np.quantile(forecast.burden[:, at], BAND)
+        words = f"{median:.1f} % (90 % band {low:.1f} to {high:.1f})"
+        yield (
+            f"At {forecast.rates[at]:.0f}/min",
+            words + ", extrapolated" * int(forecast.is_new[at]),
+        )
