@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, get_args
 
 from parasweep.explorer.cells import Size, cells_of
@@ -15,7 +14,6 @@ from parasweep.explorer.tasks import Outcome
 from parasweep.explorer.view import View
 from parasweep.models.circle.model import CircleModel
 
-_Matching = tuple[View, Histogram | None]
 _WAITING: Answer[Any] = Answer(is_waiting=True)
 
 
@@ -35,10 +33,8 @@ class Answers:
 class Questions:
     """This asks each job what a state needs of it. `on_answer` is called when more is known."""
 
-    def __init__(
-        self, jobs: Jobs, pixels: Callable[[], Size], on_answer: Callable[[], None]
-    ) -> None:
-        self._picture = jobs.add(partial(_pictures, pixels), on_answer)
+    def __init__(self, jobs: Jobs, on_answer: Callable[[], None]) -> None:
+        self._picture = jobs.add(_pictures, on_answer)
         self._details = jobs.add(_details, on_answer)
         # The exact answers can take many seconds, and must not slow down a zoom.
         self._outline = jobs.add(outline_of, on_answer, [self._picture, self._details])
@@ -55,12 +51,12 @@ class Questions:
         """Tell how far each of the user's requests has come."""
         return {t: job.answer_to(state.task(t).request) for t, job in self._requests.items()}
 
-    def answers(self, state: State) -> Answers:
+    def answers(self, state: State, pixels: Size) -> Answers:
         view, histogram = state.view, state.counts.histogram
         cell = view.cell_alone() if view.cell else None
         exact = cell if isinstance(view.model, CircleModel) else None
         return Answers(
-            self._picture.answer_to((view.without_cell(), histogram)),
+            self._picture.answer_to((view.without_cell(), histogram, pixels)),
             self._details.answer_to((cell, histogram) if cell else None),
             self._outline.answer_to(exact),
             self._rhythms.answer_to(exact),
@@ -70,12 +66,12 @@ class Questions:
         )
 
 
-def _pictures(pixels: Callable[[], Size], question: _Matching, work: Work) -> Iterator[Picture]:
-    (view, histogram), size = question, pixels()
+def _pictures(question: tuple[View, Histogram | None, Size], work: Work) -> Iterator[Picture]:
+    view, histogram, size = question
     return (paint(view, cells, histogram, size, work) for cells in cells_of(view, size, work))
 
 
-def _details(question: _Matching, work: Work) -> Iterator[Details]:
+def _details(question: tuple[View, Histogram | None], work: Work) -> Iterator[Details]:
     return details_of(*question, work)
 
 

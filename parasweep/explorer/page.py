@@ -2,7 +2,6 @@
 
 import secrets
 from dataclasses import replace
-from typing import Any
 from urllib.parse import urlsplit
 
 import panel as pn
@@ -43,12 +42,14 @@ class Page:
     def __init__(
         self, study: Study, jobs: Jobs, address: str, state: State, recall: Recall
     ) -> None:
-        self.state, self.key = state, secrets.token_urlsafe(12)
+        self.state, self._key = state, secrets.token_urlsafe(12)
+        self.names = set[str]()
+        """A later page can ask for this one's state by any of these."""
         self._study, self._jobs, self._address, self._recall = study, jobs, address, recall
         self._is_open = False
 
-        self._map = MapPane(self.act, jobs)
-        self._questions = Questions(jobs, lambda: self._map.pixels, self._take_answers)
+        self._map = MapPane(self.act, jobs, lambda: self._show(self.state))
+        self._questions = Questions(jobs, self._take_answers)
         controls, curve = ViewControls(study, self.act), CurvePane(self.act)
         record, cell, fit = RecordPane(study, self.act), CellPane(), FitPane(self.act)
         self._save, self._notes = SavePane(study, self.act), spoken("notes")
@@ -56,11 +57,12 @@ class Page:
 
         # A picture that comes before the browser has built the page can be missed.
         self._browser = Browser(lambda *news: pn.state.onload(lambda: self.open(*news)))
-        left = {"View": controls, "Curve": curve, "Record": record, "Save": self._save}
+        left = {"View": controls.layout, "Curve": curve.layout}
+        left |= {"Record": record.layout, "Save": self._save.layout}
         right = {"Cell": cell.layout, "Heartprint and day": record.figures, "Fit": fit.layout}
         self._results = Tabs("Results", right)
         self.layout = Frame(
-            left=Tabs("Controls", {title: pane.layout for title, pane in left.items()}),
+            left=Tabs("Controls", left),
             notes=self._notes,
             middle=self._map.layout,
             right=self._results,
@@ -68,12 +70,14 @@ class Page:
         )
         self._show(state)
 
-    def open(self, origin: str = "", memo: str = "") -> None:
+    def open(self, origin: str, frame: str, memo: str) -> None:
         """Begin the work. Through a tunnel, the browser's `origin` may have another port."""
         if origin:
             self._address = f"{origin}/?{urlsplit(self._address).query}"
         self._is_open = True
-        self._show(reloaded(self.state, memo, self._recall, self._study) if memo else self.state)
+        state = reloaded(self.state, memo, frame, self._recall, self._study)
+        self.names = {self._key, frame} - {""}
+        self._show(state)
 
     def act(self, change: Change, keeps_notes: bool = False) -> None:
         """Carry out a user's action. A zoom keeps the notes, as it comes in many small steps."""
@@ -96,16 +100,15 @@ class Page:
 
     def _show(self, state: State) -> None:
         before, self.state = self.state, state
-        answers = self._questions.answers(state) if self._is_open else Answers()
+        answers = self._questions.answers(state, self._map.pixels) if self._is_open else Answers()
         with pn.io.hold():
-            pane: Any
             for pane in self._panes:
                 pane.show(state, answers)
             self._notes.object = problems(None, state.notes)
             self._turn_to_news(before, state)
             if self._is_open:
                 query = self._save.show_address(self._address, state.view)
-                self._browser.param.update(query=query, memo=memo_of(state, self.key, self._study))
+                self._browser.param.update(query=query, memo=memo_of(state, self._key, self._study))
 
     def _turn_to_news(self, old: State, new: State) -> None:
         if new.fit and new.fit is not old.fit:

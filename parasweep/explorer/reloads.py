@@ -13,7 +13,7 @@ from parasweep.explorer.tasks import load_record_of
 from parasweep.explorer.view import MATCH
 
 Recall = Callable[[str], State | None]
-"""This gives the last state of the page that had a key, if the server still has it."""
+"""This gives the last state of the page with a key or a frame's name, if the server still has it."""
 
 
 class _Memo(BaseModel):
@@ -24,7 +24,7 @@ class _Memo(BaseModel):
     record: str = ""
     is_of_study: bool = False
     has_fit: bool = False
-    unfinished: list[str] = []
+    stopped: tuple[str, ...] = ()
 
 
 def memo_of(state: State, key: str, study: Study) -> str:
@@ -35,26 +35,32 @@ def memo_of(state: State, key: str, study: Study) -> str:
         record=record.name if record else "",
         is_of_study=bool(record and record.is_of_study),
         has_fit=bool(state.fit),
-        unfinished=[str(task.request) for task in state.tasks.values() if task.request],
+        stopped=_stopped(state),
     ).model_dump_json()
 
 
-def reloaded(state: State, text: str, recall: Recall, study: Study) -> State:
-    """Restore a tab from its memo. `state` is what its address alone has given."""
+def _stopped(state: State) -> tuple[str, ...]:
+    running = (task.request for task in state.tasks.values() if task.request)
+    return tuple(f"{each} was stopped by the reload." for each in running)
+
+
+def reloaded(state: State, text: str, frame: str, recall: Recall, study: Study) -> State:
+    """Restore a tab from its memo, or by its frame's name. `state` is what its address gave."""
     try:
         memo = _Memo.model_validate_json(text)
-    except ValidationError:
-        return state
-    stopped = [f"{each} was stopped by the reload." for each in memo.unfinished]
-    if kept := recall(memo.key):
+    except ValidationError:  # The tab is new, or its browser allows a notebook's frame no storage.
+        memo = None
+    if kept := recall(memo.key if memo else frame):
         tasks = {topic: replace(task, request=None) for topic, task in kept.tasks.items()}
-        return replace(kept, tasks=tasks, refusal=None, notes=tuple(stopped))
+        return replace(kept, tasks=tasks, refusal=None, notes=_stopped(kept))
+    if not memo:
+        return state
 
     def restore(state: State) -> State:
         with located("The earlier view was not used"):
             return of_view(lambda view: view_of(memo.view, study))(state)
 
-    state = replace(replace(state, refusal=None).after(restore), notes=tuple(stopped))
+    state = replace(replace(state, refusal=None).after(restore), notes=memo.stopped)
     if memo.is_of_study and memo.record in study.records:
         state = load_record_of(state, study, memo.record)
     elif memo.record:

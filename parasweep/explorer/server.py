@@ -11,6 +11,7 @@ import errno
 import secrets
 import socket
 import threading
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
@@ -19,7 +20,6 @@ from weakref import WeakSet
 
 import panel as pn
 from bokeh.server.auth_provider import AuthProvider
-from cachetools import LRUCache
 from panel.io.server import get_server
 from tornado.web import RequestHandler
 from tornado.websocket import WebSocketHandler
@@ -79,8 +79,8 @@ class Server:
     def __init__(self, study: Study, port: int | None, threads: int) -> None:
         self._study, self._threads, token = study, threads, secrets.token_urlsafe(24)
         self._port, self._door = _free_port(port), _ByToken(token)
-        self._pages: dict[str, Page] = {}
-        self._closed = LRUCache[str, State](MOST_CLOSED)
+        self._pages: list[Page] = []
+        self._closed = deque[tuple[set[str], State]](maxlen=MOST_CLOSED)
         self.url = f"http://{HOST}:{self._port}/?token={token}"
         started: Future[Callable[[], Any]] = Future()
         self.thread = threading.Thread(target=asyncio.run, args=[self._serve(started)], daemon=True)
@@ -116,7 +116,7 @@ class Server:
         loop, stopped = asyncio.get_running_loop(), asyncio.Event()
         started.set_result(lambda: loop.call_soon_threadsafe(stopped.set))
         await stopped.wait()
-        for page in self._pages.values():
+        for page in self._pages:
             page.close()
         server.stop()
         for each in list(self._door.sockets):  # Bokeh leaves them open, and a page would wait.
@@ -129,18 +129,21 @@ class Server:
         state = state_at(link.decode(errors="replace"), self._study)
         jobs = Jobs(document.add_next_tick_callback, self._threads)
         page = Page(self._study, jobs, self.url, state, self._recall)
-        self._pages[page.key] = page
+        self._pages.append(page)
 
         def close(context: Any) -> None:
-            self._pages.pop(page.key).close()
-            self._closed[page.key] = page.state
+            page.close()
+            self._pages.remove(page)
+            if page.names:
+                self._closed.append((page.names, page.state))
 
         document.on_session_destroyed(close)
         document.add_periodic_callback(page.layout.show_life, 1000)
         return page.layout
 
-    def _recall(self, key: str) -> State | None:
-        return self._pages[key].state if key in self._pages else self._closed.get(key)
+    def _recall(self, name: str) -> State | None:
+        known = [*self._closed, *((page.names, page.state) for page in self._pages)]
+        return next((state for names, state in reversed(known) if name in names), None)
 
 
 def _free_port(wanted: int | None) -> int:

@@ -12,7 +12,6 @@ from bokeh.models import ColumnDataSource, ImageRGBA, Range1d
 
 from parasweep.explorer.jobs import Jobs
 from parasweep.explorer.page import Page
-from parasweep.explorer.panes.components import Keys, Upload
 
 _SHOWN = ("object", "value", "options", "label", "visible", "disabled", "end", "text", "query")
 
@@ -35,7 +34,7 @@ class Desk:
 
         jobs = Jobs(self.news.append, 1, new_thread)
         self.page = Page(study, jobs, "http://127.0.0.1:1/?token=t", state, recall)
-        self.page.open("", memo)
+        self.page.open("", "", memo)
 
     @property
     def state(self):
@@ -85,12 +84,10 @@ class Desk:
         self.find(label).clicks += 1
 
     def press(self, plot, key, shift=False):
-        assert isinstance(keys := self.find(plot), Keys)
-        keys._handle_msg({"key": key, "shift": shift})
+        self.find(plot)._handle_msg({"key": key, "shift": shift})
 
     def upload(self, label, name, content):
-        assert isinstance(upload := self.find(label), Upload)
-        upload._handle_msg({"files": [(name, base64.b64encode(content))]})
+        self.find(label)._handle_msg({"files": [(name, base64.b64encode(content))]})
 
     def zoom(self, x, y):
         plot = self.model("map")

@@ -50,7 +50,9 @@ def assert_looks_dead(tab):
     alert = tab.page.get_by_role("alert")
     expect(alert).to_contain_text("does not answer", timeout=PATIENCE)
     assert "start it again" in alert.inner_text()
-    assert tab.page.locator("main").evaluate("m => m.inert && getComputedStyle(m).opacity < 0.5")
+    assert tab.page.locator(".columns").evaluate(
+        "c => c.inert && getComputedStyle(c).opacity < 0.5"
+    )
 
 
 def test_a_tunnel_may_have_another_port_and_a_silent_one_is_told(browser, explorer, records):
@@ -125,7 +127,7 @@ def test_a_notebook_shows_a_working_page_until_its_kernel_ends(browser, store, t
             frame = tab.page.frame_locator("iframe")
             status = partial(expect(frame.locator(".status")).to_contain_text, timeout=PATIENCE)
             status("From the cube small")
-            frame.get_by_label("Curve", exact=True).first.select_option("A")
+            frame.get_by_label("Curve", exact=True).select_option("A")
             status("does not hold this curve")
             assert frame.locator("body").evaluate("body => body.scrollWidth") <= 900
             tab.page.reload()

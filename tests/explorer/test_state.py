@@ -275,7 +275,7 @@ def test_a_later_server_restores_any_curve_and_names_what_is_lost(desk, records)
 
 def test_a_reload_keeps_the_whole_state_but_stops_what_was_running(desk, store, records):
     load(desk, records, "day.csv").click("Fit the record")
-    recall = {desk.page.key: desk.state}.get
+    recall = dict.fromkeys(desk.page.names, desk.state).get
     again = Desk(study_of(store), state_at("", study_of(store)), recall, memo_of(desk)).settle()
     assert again.state.record is desk.state.record and not again.state.fit
     assert notes(again) == "Fitting day.csv was stopped by the reload."

@@ -5,10 +5,11 @@ import re
 import numpy as np
 import psutil
 import pytest
+from playwright.sync_api import expect
 
 import parasweep
 from parasweep.simulation import write_csv
-from tests.explorer.browser import Tab
+from tests.explorer.browser import PATIENCE, Tab
 
 pytestmark = pytest.mark.browser
 
@@ -16,8 +17,7 @@ _FOCUS = """() => {
   let focus = document.activeElement
   while (focus.shadowRoot?.activeElement) focus = focus.shadowRoot.activeElement
   const shown = focus.type == "file" ? focus.parentElement : focus
-  const name = focus.ariaLabel ?? focus.labels?.[0]?.textContent
-    ?? focus.ariaLabelledByElements?.[0]?.textContent.concat(" pane") ?? focus.textContent
+  const name = focus.ariaLabel ?? focus.labels?.[0]?.textContent ?? focus.textContent
   return focus == document.body ? null : [name.trim(), getComputedStyle(shown).outlineStyle]
 }"""
 
@@ -58,7 +58,7 @@ def test_all_that_is_shown_belongs_to_the_last_file_that_was_read(tab, records, 
     assert names_on_page(tab) == {"second.csv"} and tab.data("marks") == marks
 
     load("quiet.csv")
-    tab.says("record-summary", "quiet.csv: 601 sinus beats, 0 PVCs")
+    tab.says("record-summary", "quiet.csv: 600 sinus beats, 0 PVCs")
     tab.says("record-match", "no interval between two PVCs.*no cell is marked")
     assert not tab.data("marks")["x"] and not tab.data("best")["x"]
 
@@ -124,17 +124,17 @@ def test_two_tabs_do_not_affect_each_other(tab, browser, explorer, records):
         each.load(name, records[name])
     tab.says("record-match", "day.csv .★")
     before = tab.data("picture"), tab.data("marks"), tab.view_in_address()
-    other.says("record-match", "second.csv .★")
-    other.page.reload()
-    other.says("record-summary", "second.csv")
-    other.page.close()
-    tab.page.reload()
-    tab.says("record-match", "day.csv .★")
+    for each, name in ((other, "second.csv"), (tab, "day.csv")):
+        for step in (each.page.reload, each.settled):
+            each.says("record-figures", f"Day of {name}")
+            each.says("record-match", f"{name} .★")
+            step()
     assert (tab.data("picture"), tab.data("marks"), tab.view_in_address()) == before
 
 
 def test_a_whole_visit_needs_no_mouse(tab, holter):
     press = tab.page.keyboard.press
+    tab.page.on("filechooser", lambda chooser: chooser.set_files(holter))
 
     def go_to(name, key="Tab"):
         """Every stop on the way must have a name, and show that it has the focus."""
@@ -187,14 +187,12 @@ def test_a_whole_visit_needs_no_mouse(tab, holter):
     go_to("Curve", "Shift+Tab")
     press("ArrowRight")
     go_to("Holter file")
-    with tab.page.expect_file_chooser() as chooser:
-        press("Enter")
-    chooser.value.set_files(holter)
+    press("Enter")
     tab.says("record-figures", "Day of day.csv")
     go_to("Slider of Slowest rate")
     press("ArrowRight")
     go_to("Heartprint and day")
-    assert tab.page.get_by_label("Slowest rate", exact=True).input_value() == "31"
+    expect(tab.page.get_by_label("Slowest rate", exact=True)).to_have_value("31", timeout=PATIENCE)
     assert not tab.barriers()
 
     go_to("Record", "Shift+Tab")

@@ -46,7 +46,7 @@ class CellPane:
                 words += paragraph(
                     f"{len(others)} rhythms coexist here, as listed below.", "warning"
                 )
-            figure = image(details.value and details.value.png, "The beats of the cell")
+            figure = image(details.value.png if details.value else None, "The beats of the cell")
             figure = figure or paragraph("Drawing its beats…" * details.is_waiting, "waiting")
             if isinstance(view.model, CircleModel):
                 zone, rhythms = _zone(answers.outline), _rhythms(answers.rhythms)

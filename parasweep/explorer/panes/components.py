@@ -98,17 +98,17 @@ class Upload(JSComponent):
 
 
 class Browser(JSComponent):
-    """This keeps the address and the tab's memo, and hands the last memo to `on_open`."""
+    """This keeps the address and the tab's memo, and tells `on_open` where the page is shown."""
 
     _esm = _source("browser.js")
     query, memo = param.String(), param.String()
 
-    def __init__(self, on_open: Callable[[str, str], None]) -> None:
+    def __init__(self, on_open: Callable[[str, str, str], None]) -> None:
         super().__init__(width=0, height=0, margin=0, styles={"position": "absolute"})
         self._on_open = on_open
 
     def _handle_msg(self, data: Mapping[str, Any]) -> None:
-        self._on_open(data["origin"], data["memo"])
+        self._on_open(data["origin"], data["frame"], data["memo"])
 
     def save(self, name: str, content: bytes) -> None:
         self._send_msg({"name": name, "content": base64.b64encode(content).decode()})

@@ -1,6 +1,6 @@
 """The map is a Bokeh plot, which tells of zooms, clicks, keys and the pointer."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,8 @@ from parasweep.explorer.view import Limits, View
 Place = tuple[float, float]
 
 _FIRST_PIXELS, _MOST_PIXELS = (600, 450), (1600, 1000)
+_PIXEL_STEP = 40
+"""The size is rounded to so many pixels, lest a longer label on an axis start a new picture."""
 _INVITATION = (
     "Scroll to zoom, drag to pan, and click a cell to see its ECG. "
     "NIB is the number of sinus beats between two ectopic beats."
@@ -47,8 +49,9 @@ _OVER_THE_MAP = {"position": "absolute", "top": "56px", "left": "70px", "right":
 
 
 class MapPane:
-    def __init__(self, act: Act, jobs: Jobs) -> None:
-        self._act, self._soon, self.pixels = act, jobs.soon, _FIRST_PIXELS
+    def __init__(self, act: Act, jobs: Jobs, on_resize: Callable[[], None]) -> None:
+        self._act, self._soon, self._on_resize = act, jobs.soon, on_resize
+        self.pixels = _FIRST_PIXELS
         self._is_ours = self._is_moving = False
         self._painted: Picture | None = None
         self._is_current = False
@@ -154,7 +157,9 @@ class MapPane:
 
     def _show_pointer(self) -> None:
         picture = self._painted if self._is_current else None
-        answer = self._pointer_job.answer_to(picture and self._place and (picture, self._place))
+        answer = self._pointer_job.answer_to(
+            (picture, self._place) if picture and self._place else None
+        )
         # The last words stay while the pointer moves over one picture, or they would flicker.
         if not answer.is_waiting:
             words = paragraph(answer.error or answer.value or "")
@@ -175,8 +180,10 @@ class MapPane:
     def _resized(self, attr: str, old: Any, new: int) -> None:
         pixels = list(self.pixels)
         axis = int(attr == "inner_height")
-        pixels[axis] = int(np.clip(new, 100, _MOST_PIXELS[axis]))
-        self.pixels = pixels[0], pixels[1]
+        pixels[axis] = int(np.clip(_PIXEL_STEP * round(new / _PIXEL_STEP), 100, _MOST_PIXELS[axis]))
+        if tuple(pixels) != self.pixels:
+            self.pixels = pixels[0], pixels[1]
+            self._soon(self._on_resize)
 
     def _point_at(self, place: Place | None) -> None:
         self._place = place

@@ -47,7 +47,7 @@ class Overlays:
             plot.multi_line("x", "y", source=layer.source, **look)
 
         path = self._path.source
-        for colour, width in (("white", 7), (PATH_COLOUR, 4)):
+        for colour, width in (("white", 7.0), (PATH_COLOUR, 4.0)):
             plot.line("x", "y", source=path, color=colour, line_width=width)
         plot.scatter("x", "y", source=path, size=9, color=PATH_COLOUR, line_color="white")
         rates = {"x_offset": "offset", "text_align": "align", "text_color": PATH_COLOUR, **text}

@@ -155,7 +155,7 @@ def _match(state: State, picture: Answer[Picture]) -> str:
     histogram, doubts = state.counts.histogram, problems(None, state.counts.doubts)
     if not histogram or not state.record:
         return doubts + paragraph("So no cell is marked." * bool(state.record))
-    name, least = state.record.name, picture.value and picture.value.least_distance
+    name, least = state.record.name, picture.value.least_distance if picture.value else None
     if picture.error:
         return doubts + paragraph(f"The map has no picture in which to match {name}.")
     if picture.is_waiting:

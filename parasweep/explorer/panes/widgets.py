@@ -63,7 +63,7 @@ def standing(answer: Answer[Any], doing: str) -> str:
 
 def standing_of(task: Task) -> str:
     """Say that a request is still running, or else what went wrong with it."""
-    answer = Answer(None, bool(task.request), task.error, task.doubts)
+    answer = Answer[None](None, bool(task.request), task.error, task.doubts)
     return standing(answer, str(task.request))
 
 

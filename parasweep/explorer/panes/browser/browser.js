@@ -1,14 +1,14 @@
 // Keep the address and the tab's memo in step with the state, and save files once they are made.
 
 const viewInAddress = () => new URLSearchParams(location.search).get("view")
-// Each frame of a notebook has a name of its own.
-const PLACE = `parasweep ${window.name}`
+// A notebook that is reloaded gives its frame the first address again, and the same name.
+const FRAME = top != window ? window.name : ""
+const PLACE = `parasweep ${FRAME}`
 
 function earlierMemo() {
   try {
     const { view, memo } = JSON.parse(sessionStorage.getItem(PLACE))
-    // A notebook that is reloaded gives its frame the first address again.
-    return view == viewInAddress() || (top != window && !viewInAddress()) ? memo : ""
+    return FRAME || view == viewInAddress() ? memo : ""
   } catch {
     return ""  // There is none, or the browser allows no storage.
   }
@@ -37,5 +37,5 @@ export function render({ model }) {
     Object.assign(document.createElement("a"), { href, download: name }).click()
     setTimeout(() => URL.revokeObjectURL(href), 60000)
   })
-  model.send_msg({ origin: location.origin, memo: earlierMemo() })
+  model.send_msg({ origin: location.origin, frame: FRAME, memo: earlierMemo() })
 }

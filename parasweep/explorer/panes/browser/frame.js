@@ -3,12 +3,14 @@
 const MOST_SILENT_SECONDS = 4
 
 const HTML = `
-  <div class="lost" role="alert"></div>
   <main>
     <h1>parasweep explorer</h1>
-    <div class="left"></div>
-    <section class="middle" aria-label="Map"></section>
-    <div class="right"></div>
+    <div class="lost" role="alert"></div>
+    <div class="columns">
+      <div class="left"></div>
+      <section class="middle" aria-label="Map"></section>
+      <div class="right"></div>
+    </div>
   </main>`
 
 const ADVICE = `
@@ -27,14 +29,14 @@ export function render({ model, el, view }) {
   el.querySelector(".left").append(model.get_child("left"), model.get_child("notes"))
   el.querySelector(".middle").append(model.get_child("middle"))
   el.querySelector(".right").append(model.get_child("right"))
-  const main = el.querySelector("main"), lost = el.querySelector(".lost")
-  main.append(model.get_child("browser"))
+  const columns = el.querySelector(".columns"), lost = el.querySelector(".lost")
+  columns.append(model.get_child("browser"))
 
   let silence = 0, before = null
   const showLost = (isLost) => {
-    if (isLost == main.inert) return
+    if (isLost == columns.inert) return
     if (isLost) before = focused()
-    main.inert = isLost
+    columns.inert = isLost
     lost.innerHTML = isLost ? ADVICE : ""
     if (isLost) lost.querySelector("button").onclick = () => location.reload()
     else before?.focus()

@@ -4,12 +4,11 @@ export function render({ model, el }) {
   const list = Object.assign(document.createElement("div"), { role: "tablist" })
   list.ariaLabel = model.caption
   const tabs = model.titles.map((title, i) => Object.assign(document.createElement("button"), {
-    role: "tab", id: `tab-${i}`, textContent: title, onclick: () => { model.active = i },
+    role: "tab", textContent: title, onclick: () => { model.active = i },
   }))
   const panels = model.get_child("panes").map((pane, i) => {
     const panel = Object.assign(document.createElement("div"), { role: "tabpanel", tabIndex: 0 })
-    panel.id = `panel-${i}`
-    panel.setAttribute("aria-labelledby", tabs[i].id)
+    Object.assign(panel, { id: `panel-${i}`, ariaLabel: `${model.titles[i]} pane` })
     tabs[i].setAttribute("aria-controls", panel.id)
     panel.append(pane)
     return panel
