@@ -1,4 +1,4 @@
-"""The explorer in Chromium: the wait after a zoom, and the memory that a large cube takes.
+"""This times the explorer's zooms and clicks in Chromium, and measures a large cube's memory.
 
 python -m benchmarks.explorer [CUBE]
 
@@ -50,7 +50,7 @@ def serving(folder, *words):
 
 
 def zoom(tab, place, turn=-400):
-    """The seconds until the first picture, and until the last."""
+    """Give the seconds until the first picture, and until the last."""
     with tab.redrawing():
         tab.page.mouse.move(*tab.on_screen(*place))
         tab.page.mouse.wheel(0, turn)
@@ -80,6 +80,24 @@ def time_zooms(browser, folder):
     for name, each in zip(("first picture", "300 × 200 cells"), np.transpose(waits), strict=True):
         print(f"{name}: median {np.median(each):.2f} s, longest {each.max():.2f} s of {len(each)}")
     return (np.max(waits, axis=0) < (FIRST_SECONDS, FINE_SECONDS)).all()
+
+
+def time_clicks(browser, folder):
+    """Time a cell's answers, and a zoom while those of a chaotic cell are still being sought."""
+    with serving(folder, "--threads=2") as (_, url):
+        tab = opened(browser, url)
+        for place in [(2.2, 0.1), (3.31, 0.1), (2.1, 0.5), (1.68, 0.56)]:
+            start, waits = time.perf_counter(), []
+            tab.page.mouse.click(*tab.on_screen(*place))
+            tab.says("cell-words", rf"te_ts {place[0]},.*regime")
+            for pane in ("cell-figure", "cell-zone", "cell-rhythms"):
+                tab.page.locator(f".{pane} .waiting").wait_for(state="detached")
+                waits.append(f"{pane} {time.perf_counter() - start:.1f} s")
+            print(f"click on {place}: {', '.join(waits)}")
+        tab.page.mouse.click(*tab.on_screen(3.8, 0.32))
+        tab.says("cell-zone", "needs a stable cycle")
+        first, last = zoom(tab, (2.6, 0.45))
+        print(f"zoom beside a search for rhythms: {first:.2f} s, then {last:.2f} s")
 
 
 def browse(browser, folder, cube):
@@ -116,6 +134,7 @@ def main():
         cube = Path(sys.argv[1] if sys.argv[1:] else Path(folder, "large.zarr")).absolute()
         parasweep.sweep(**LARGE, store=cube)
         with chromium() as browser:
+            time_clicks(browser, folder)
             return 0 if time_zooms(browser, folder) & browse(browser, folder, cube) else 1
 
 

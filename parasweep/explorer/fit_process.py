@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,14 +19,19 @@ from parasweep.explorer.jobs import Work
 from parasweep.fitting.report import saved
 from parasweep.fitting.result import examining
 
-STEPS = {
-    "searches": "searching each mechanism",
+_LATER = {
     "estimate": "fitting the best one to the whole record",
     "verdict": "comparing its free runs with the record",
     "forecaster": "preparing the forecast",
     "summary": "finding the ranges and the backtest",
 }
-"""These parts of a fit's evidence are worked out in turn."""
+"""These parts of a fit's evidence are worked out in turn, after the search."""
+STEPS = {
+    "focus": "searching for a focus, which takes longest",
+    "rivals": "searching the other mechanisms",
+    "drift": "trying rests and drift",
+    **_LATER,
+}
 _NICENESS, _LOOK_SECONDS = 10, 0.1
 
 
@@ -69,14 +75,19 @@ def fit_apart(beats: BeatSeries, interpolated: str, work: Work) -> Iterator[Prog
 
 
 def _fit_for(server: Connection) -> None:
+    def begin(step: str) -> None:
+        server.send([*STEPS].index(step))
+
     beats, interpolated, threads = server.recv()
     threading.Thread(target=_end_with, args=[server], daemon=True).start()
     os.nice(_NICENESS)
     try:
         # The saved fit holds the warnings about its record.
         with collecting_warnings(), examining([beats], interpolated, threads) as evidence:
-            for done, part in enumerate(STEPS):
-                server.send(done)
+            evidence = replace(evidence, begin=begin)
+            for part in ("searches", *_LATER):
+                if part in _LATER:
+                    begin(part)
                 getattr(evidence, part)
     except InputError as error:
         server.send(InputError(str(error)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parasweep.core.prc import NAMED_CURVES
-from parasweep.core.prc_input import resolve_curves
+from parasweep.explorer.links import curve_in_text
 from parasweep.explorer.view import View, first_view, shape_of
 from parasweep.fitting.forecast.backtest import BAND
 from parasweep.fitting.report.figures import VERDICTS, RatePath, path_of
@@ -22,6 +22,7 @@ class Fitted:
     found: Saved
     file: bytes
     """This is the fit as `Fit.save` writes it."""
+    verdict: tuple[tuple[str, str], ...]
     path: RatePath
     own_map: View
     """The circle map shows the path here, with the curve and the coupling that were fitted."""
@@ -42,24 +43,26 @@ class Fitted:
 
 
 def fitted(found: Saved, file: bytes) -> Fitted:
-    [(name, curve)] = resolve_curves(found.focus["prc"], {})[0].definitions.items()
+    name, curve = curve_in_text(found.focus["prc"], NAMED_CURVES)
     view = first_view(None, model_named("map")).with_value("coupling", found.focus["coupling"])
     view = view.with_curve(name if name in NAMED_CURVES else "fitted", curve)
     path = path_of(found)
-    return Fitted(found, file, path, view.with_limits(*path.surroundings))
+    return Fitted(found, file, tuple(_verdict(found)), path, view.with_limits(*path.surroundings))
 
 
-def verdict_in_words(fit: Fitted) -> Iterator[tuple[str, str]]:
-    summary, name = fit.found.summary, fit.found.verdict.name
+def _verdict(found: Saved) -> Iterator[tuple[str, str]]:
+    summary, name = found.summary, found.verdict.name
     yield "Verdict", VERDICTS.get(name, name.replace("_", " "))
     yield "Reason", summary["reason"]
     for each in summary["to_tell_apart"]:
         yield f"Against {each['rival'].replace('_', ' ')}", each["advice"]
     if (best := summary["best"]["model"]) != name:
         yield "Best model", best.replace("_", " ")
-    if fit.is_of_focus:
+    if name == "parasystole":
         (low, high), value = summary["period"]["range"], summary["period"]["value"]
         yield "Period t_E", f"{value:.3f} s (95 % range {low:.3f} to {high:.3f})"
+    for doubt in summary["record"]["warnings"]:
+        yield "Warning", doubt
 
 
 def path_in_words(fit: Fitted) -> str:
@@ -73,6 +76,7 @@ def path_in_words(fit: Fitted) -> str:
 
 def forecast_in_words(fit: Fitted, forecast: ByRate) -> Iterator[tuple[str, str]]:
     """Give the burden at the rates that are nearest to the record's slow, median and fast one."""
+    yield "Window", f"{fit.found.summary['backtest']['window_s'] / 60:g} min at one heart rate"
     for at in np.unique(np.abs(forecast.rates[:, None] - 60 / fit.path.ts).argmin(axis=0)):
         low, median, high = np.quantile(forecast.burden[:, at], BAND)
         words = f"{median:.1f} % (90 % band {low:.1f} to {high:.1f})"

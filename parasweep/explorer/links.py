@@ -1,6 +1,7 @@
 """A view is written as the text in an address, and read back. That text can name no file."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
 
@@ -9,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 from parasweep._io.settings import validate
 from parasweep.core.prc_input import resolve_curves
 from parasweep.errors import InputError, located, unknown
-from parasweep.explorer.study import Study
+from parasweep.explorer.study import Definition, Study
 from parasweep.explorer.view import View, first_view, one_curve, swept_in
 
 MOST_CHARACTERS = 16_000
@@ -68,7 +69,7 @@ def view_of(text: str, study: Study) -> View:
         raise unknown("parameter", name, view.values)
     if view.curve:
         with located("prc"):
-            view = view.with_curve(*_curve(link.prc, study, view))
+            view = view.with_curve(*curve_in_text(link.prc, study.curves(view.source)))
     view = view.with_axis("x", link.x[0]).with_axis("y", link.y[0])
     if view.axes != (link.x[0], link.y[0]):
         raise InputError("a map needs two different axes")
@@ -80,14 +81,14 @@ def _refuse(constant: str) -> None:
     raise InputError(f"expected a finite number, not {constant}")
 
 
-def _curve(given: Any, study: Study, view: View) -> tuple[str, Any]:
-    known = study.curves(view.source)
+def curve_in_text(given: Any, known: Mapping[str, Definition]) -> tuple[str, Definition]:
+    """Resolve a curve that a stranger may have written: a known name, or the curve's numbers."""
     if not isinstance(given, dict):
         if given not in known:
             raise unknown("curve", given, known)
         return given, known[given]
     if given.keys() & {"file", "measured"} or not given.keys() & _WRITTEN_OUT:
-        raise InputError("an address can hold a curve's numbers, but cannot name a file")
+        raise InputError("it can hold a curve's numbers, but cannot name a file")
     [(name, definition)] = resolve_curves(given, {})[0].definitions.items()
     for parameter in swept_in(definition):
         raise InputError(f"{parameter.name}: give one value")

@@ -13,7 +13,7 @@ from parasweep.explorer.tasks import load_record_of
 from parasweep.explorer.view import MATCH
 
 Recall = Callable[[str], State | None]
-"""This gives the last state of the page with a key or a frame's name, if the server still has it."""
+"""This finds a page's last state by its key or its frame's name, if the server still has it."""
 
 
 class _Memo(BaseModel):

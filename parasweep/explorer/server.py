@@ -11,6 +11,7 @@ import errno
 import secrets
 import socket
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -80,6 +81,7 @@ class Server:
         self._study, self._threads, token = study, threads, secrets.token_urlsafe(24)
         self._port, self._door = _free_port(port), _ByToken(token)
         self._pages: list[Page] = []
+        self._built_at = 0.0
         self._closed = deque[tuple[set[str], State]](maxlen=MOST_CLOSED)
         self.url = f"http://{HOST}:{self._port}/?token={token}"
         started: Future[Callable[[], Any]] = Future()
@@ -130,6 +132,12 @@ class Server:
         jobs = Jobs(document.add_next_tick_callback, self._threads)
         page = Page(self._study, jobs, self.url, state, self._recall)
         self._pages.append(page)
+        self._built_at = time.monotonic()
+
+        def show_life() -> None:
+            # A tab that reloads closes its old socket just now, and a write to it would be logged.
+            if time.monotonic() > self._built_at + 0.5:
+                page.layout.show_life()
 
         def close(context: Any) -> None:
             page.close()
@@ -138,7 +146,7 @@ class Server:
                 self._closed.append((page.names, page.state))
 
         document.on_session_destroyed(close)
-        document.add_periodic_callback(page.layout.show_life, 1000)
+        document.add_periodic_callback(show_life, 1000)
         return page.layout
 
     def _recall(self, name: str) -> State | None:

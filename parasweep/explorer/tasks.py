@@ -94,6 +94,7 @@ def start_fit(state: State) -> State:
             else:
                 yield _showing(fitted(read_fit({FILE_NAME: news}, work.threads), news), state)
 
+    state = state.with_task("record", error=None)
     return state.asking("fit", Request("Fitting", record.name, steps))
 
 

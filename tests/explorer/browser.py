@@ -14,7 +14,7 @@ from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 LAPTOP = {"width": 1280, "height": 720}
-PATIENCE = 40_000
+PATIENCE = 120_000
 """A test waits so many milliseconds, since a kernel may have to be compiled first."""
 AXE = Path(sys.prefix, "node_modules/axe-core/axe.min.js")
 """`make test-browser` installs this."""

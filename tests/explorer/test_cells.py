@@ -1,4 +1,4 @@
-"""Where a view's cells come from, and that they are those of a sweep."""
+"""A view's cells are read or computed, and equal those of a sweep."""
 
 import shutil
 import tarfile
@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 import parasweep
 from parasweep.errors import InputError
 from parasweep.explorer.cells import cells_of, one_cell
+from parasweep.explorer.exact import outline_of, rhythms_of
 from parasweep.explorer.figures import cell_figure, details_of, journal_figure
 from parasweep.explorer.jobs import Work
 from parasweep.explorer.picture import paint
@@ -223,6 +224,26 @@ def test_the_figure_of_a_cell_shows_its_nib():
     assert {n: h for n, h in bars.items() if h} == pytest.approx({1: 5 / 12, 2: 0.5, 4: 1 / 12})
     assert {text.get_text() for text in panels["ECG strip"].texts} == {"1", "2", "4"}
     assert [label.get_text() for label in panels["Transitions"].get_xticklabels()] == list("124")
+
+
+def test_a_zone_has_the_ends_of_its_axes_in_either_order_and_on_one_axis_alone():
+    view = blank().with_cell(2.2, 0.1)
+    *_, swapped = outline_of(view.with_axis("x", "theta_ts"), WORK)
+    assert dict(swapped.ends)["Above"] == "te_ts 2.28376: fold" and len(swapped.sides) == 3
+    *_, line = outline_of(view.with_axis("y", "initial_phase").with_cell(2.2, 0.1), WORK)
+    assert list(dict(line.ends)) == ["Left", "Right"] and "does not change the map" in line.lack
+
+
+@pytest.mark.parametrize(("steps", "cell"), [(outline_of, (2.2, 0.1)), (rhythms_of, (1.68, 0.56))])
+def test_an_exact_answer_that_is_no_longer_wanted_is_given_up(steps, cell):
+    calls = iter(range(5))
+
+    def check():
+        if next(calls, None) is None:
+            raise TimeoutError
+
+    with pytest.raises(TimeoutError):
+        list(steps(blank().with_cell(*cell), Work(1, check)))
 
 
 class Plain(parasweep.Model):

@@ -1,7 +1,9 @@
-"""What goes in and out of the page: addresses, configs, records and curves."""
+"""Addresses, configs, records, fits and curves go in and out of the page."""
 
 import gzip
 import json
+import subprocess
+from dataclasses import replace
 from urllib.parse import unquote
 
 import numpy as np
@@ -12,10 +14,13 @@ from parasweep.core.prc import NAMED_CURVES, build_curve
 from parasweep.errors import InputError, collecting_warnings
 from parasweep.explorer import uploads
 from parasweep.explorer.config import config_text
+from parasweep.explorer.fit_process import fit_apart
+from parasweep.explorer.fits import fitted
+from parasweep.explorer.jobs import Work
 from parasweep.explorer.links import link_of, view_of
-from parasweep.explorer.panes.curve import curve_through, handles_of
+from parasweep.explorer.panes.curve import after_key, curve_through, handles_of
 from parasweep.explorer.study import Study, open_study
-from parasweep.explorer.uploads import read_measurements, read_record
+from parasweep.explorer.uploads import read_fit, read_measurements, read_record
 from parasweep.explorer.view import opening_view
 from parasweep.pipeline.config import load_project
 from parasweep.simulation import write_wfdb
@@ -162,3 +167,39 @@ def test_the_points_to_drag_follow_the_curve_and_can_be_swept(name):
     curves = build_curve(points), build_curve(NAMED_CURVES[name])
     np.testing.assert_allclose(*(each.shift(PHASES) for each in curves), atol=0.006)
     assert parasweep.sweep(prc=points, te_ts=2.3, theta_ts=0.4)["rhythm"] >= 0
+
+
+def test_keys_move_add_and_remove_a_point_but_keep_the_order_and_the_ends():
+    points = np.array([[0, 0], [0.2, 0.1], [0.205, 0], [0.8, -0.1], [1, 0]])
+    assert after_key(points, 1, "ArrowDown")[1] == pytest.approx([0.2, 0.09])
+    assert after_key(points, 1, "ArrowRight")[1] == pytest.approx([0.2049, 0.1])
+    more = after_key(points, 4, "+")
+    assert more[4] == pytest.approx([0.9, -0.05]) and (after_key(more, 4, "-") == points).all()
+    for at, key, words in ((0, "ArrowRight", "only move up and down"), (2, "-", "at least 5")):
+        with pytest.raises(InputError, match=words):
+            after_key(points, at, key)
+
+
+def test_a_fits_own_curve_survives_an_address_and_cannot_name_a_file(saved_fit):
+    found = read_fit({"day.npz": saved_fit.read_bytes()}, 1)
+
+    def with_curve(prc):
+        return fitted(replace(found, focus=found.focus | {"prc": prc}), b"")
+
+    fit = with_curve({"family": "B", "S": 0.63})
+    again = view_of(unquote(link_of(fit.own_map, STUDY)), STUDY)
+    assert fit.belongs_on(again) and not fit.belongs_on(again.with_value("S", 0.5))
+    with pytest.raises(InputError, match="cannot name a file"):
+        with_curve({"file": "points.csv"})
+
+
+def test_a_fit_whose_process_is_killed_says_so(holter, monkeypatch):
+    started, start = [], subprocess.Popen
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[0]
+    )
+    steps = fit_apart(parasweep.read_beats(holter), "count", Work(1))
+    next(steps)
+    started[0].kill()
+    with pytest.raises(InputError, match="ended without a result"):
+        list(steps)

@@ -171,8 +171,8 @@ def test_every_library_that_is_imported_is_declared(of_explorer):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extra = project["optional-dependencies"]["explore" if of_explorer else "s3"]
     declared = {each.partition(">")[0] for each in (*project["dependencies"], *extra)}
-    files = (ROOT / "parasweep").rglob("*.py")
-    source = "".join(f.read_text() for f in files if ("explorer" in f.parent.parts[-2:]) == of_explorer)
+    files, explorer = (ROOT / "parasweep").rglob("*.py"), ROOT / "parasweep" / "explorer"
+    source = "".join(f.read_text() for f in files if f.is_relative_to(explorer) == of_explorer)
     imported = set(re.findall(r"^ *(?:from (\w+)[\w.]* import|import (\w+))", source, re.M))
     names = {a or b for a, b in imported} - sys.stdlib_module_names - {"parasweep"}
     on_pypi = {"yaml": "pyyaml", "fontTools": "fonttools"}

@@ -4,7 +4,7 @@ import panel as pn
 
 from parasweep.explorer import tasks
 from parasweep.explorer.answers import Answers
-from parasweep.explorer.fits import path_in_words, verdict_in_words
+from parasweep.explorer.fits import path_in_words
 from parasweep.explorer.panes.components import WIDE
 from parasweep.explorer.panes.widgets import (
     Act,
@@ -13,7 +13,6 @@ from parasweep.explorer.panes.widgets import (
     image,
     markup,
     paragraph,
-    problems,
     spoken,
     standing,
     table,
@@ -43,15 +42,11 @@ class FitPane:
             self._verdict.object, self._path.object = _without_fit(state), ""
             self._forecast.object = ""
             return
-        doubts = fit.found.summary["record"]["warnings"]
-        self._verdict.object = (
-            heading(f"Fit of {record.name}") + table(verdict_in_words(fit)) + problems(None, doubts)
-        )
+        self._verdict.object = heading(f"Fit of {record.name}") + table(fit.verdict)
         self._path.object = paragraph(path_in_words(fit)) + paragraph(
             "" if state.shows_path else _NO_PATH, "warning"
         )
-        minutes = fit.found.summary["backtest"]["window_s"] / 60
-        words = heading(f"Forecast for {minutes:g} minutes at a steady rate")
+        words = heading("Forecast of the burden")
         if forecast := answers.forecast.value:
             words += image(forecast.png, "The forecast against heart rate") + table(forecast.rows)
         self._forecast.object = words + standing(answers.forecast, "Forecasting")

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from bokeh.models import ColumnDataSource
 
 from parasweep.explorer.exact import Outline
@@ -50,7 +49,7 @@ class Overlays:
         for colour, width in (("white", 7.0), (PATH_COLOUR, 4.0)):
             plot.line("x", "y", source=path, color=colour, line_width=width)
         plot.scatter("x", "y", source=path, size=9, color=PATH_COLOUR, line_color="white")
-        rates = {"x_offset": "offset", "text_align": "align", "text_color": PATH_COLOUR, **text}
+        rates = {"y_offset": "offset", "text_align": "align", "text_color": PATH_COLOUR, **text}
         rates |= {"text_font_style": "bold", "background_fill_color": "white"}
         plot.text("x", "y", "text", source=path, **rates)
 
@@ -78,14 +77,14 @@ def _sides(outline: Outline, kind: str, axes: tuple[str, str]) -> Columns:
 
 
 def _path(fit: Fitted, axes: tuple[str, str]) -> Columns:
-    """Label the path's two ends on their outer sides, so that they never overlap."""
+    """Label one end below the path and the other above it, so that the two never overlap."""
     points = dict(zip(PLANE, (fit.path.te_ts, fit.path.theta_ts), strict=True))
     (x, y), (slow, _, fast) = (points[name] for name in axes), 60 / fit.path.ts
-    outwards = np.array([-1, 0, 1]) * (1 if x[-1] >= x[0] else -1)
+    up, right = (1 if each[-1] >= each[0] else -1 for each in (y, x))
     return {
         "x": x.tolist(),
         "y": y.tolist(),
         "text": [f"{slow:.0f}/min", "", f"{fast:.0f}/min"],
-        "offset": (9 * outwards).tolist(),
-        "align": ["right" if each < 0 else "left" for each in outwards],
+        "offset": [15 * up, 0, -15 * up],
+        "align": ["left", "left", "right"][::right],
     }

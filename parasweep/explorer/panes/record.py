@@ -1,7 +1,11 @@
 """This pane loads a Holter record, starts its fit, and shows its figures and its match."""
 
+from dataclasses import replace
+
 import panel as pn
 
+from parasweep.core.beats import seconds_excluded
+from parasweep.errors import rounded
 from parasweep.explorer import tasks
 from parasweep.explorer.answers import Answers
 from parasweep.explorer.fit_process import STEPS, Progress
@@ -64,7 +68,9 @@ class RecordPane:
         self._match = markup(name="record-match")
         self._when_loaded = pn.Column(
             pn.Row(
-                self._fit, button("Remove the record", lambda: act(tasks.remove_record)), **WIDE
+                self._fit,
+                button("Remove the record", lambda: act(tasks.remove_record), margin=(4, 10, 4, 0)),
+                **WIDE,
             ),
             self._fit_notice,
             self._progress,
@@ -102,17 +108,18 @@ class RecordPane:
             own if own in self._study.records else "", options=["", *self._study.records]
         )
         self._options.show(task.options)
-        notice = standing_of(task)
-        if task.request or task.error:
-            notice += paragraph(f"{record.name} is still shown." if record else "", "warning")
-        self._notice.object = notice
+        still = ""
+        if record and (task.request or task.error):
+            still = paragraph(f"{record.name} is still shown.", "warning")
+        self._notice.object = standing_of(task) + still
         self._summary.object = _summary(record) if record else ""
         self._when_loaded.visible = bool(record)
         self._match.object = _match(state, answers.picture)
         for control, rate in zip(self._rates, state.counts.rates, strict=True):
             control.show(rate)
         self._show_fit(state, answers)
-        self._show_figures(record, notice, answers.record_figures)
+        brief = replace(task, error=task.error and "The last file was refused. Record says why.")
+        self._show_figures(record, standing_of(brief) + still, answers.record_figures)
 
     def _show_fit(self, state: State, answers: Answers) -> None:
         task, progress = state.task("fit"), answers.requests.get("fit", Answer()).value
@@ -133,7 +140,7 @@ class RecordPane:
             self._title.object = notice or paragraph("Load a Holter file under Record.", "quiet")
             self._images.object = ""
             return
-        self._title.object = notice + problems(None, record.doubts)
+        self._title.object = notice + _doubts(record)
         titles = (f"{each} of {record.name}" for each in ("Heartprint", "Day"))
         figures = zip(titles, drawn.value or (), strict=False)
         self._images.object = "".join(
@@ -148,7 +155,16 @@ def _start_or_cancel_fit(state: State) -> State:
 def _summary(record: Holter) -> str:
     facts = repr(record.analysis).rpartition(": ")[2].removesuffix(">")
     options = f" It was read with {record.options}." * bool(record.options)
-    return paragraph(f"{record.name}: {facts}.{options}") + problems(None, record.doubts)
+    return paragraph(f"{record.name}: {facts}.{options}") + _doubts(record)
+
+
+def _doubts(record: Holter) -> str:
+    """Give a record's warnings, and the time that is left out, such as that in fibrillation."""
+    seconds = seconds_excluded(record.analysis.ectopy.beats)
+    spans = "; ".join(f"{rounded(each / 60)} min, {why}" for why, each in seconds.items())
+    return paragraph(spans and f"Left out of {record.name}: {spans}.") + problems(
+        None, record.doubts
+    )
 
 
 def _match(state: State, picture: Answer[Picture]) -> str:

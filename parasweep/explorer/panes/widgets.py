@@ -51,7 +51,7 @@ def image(png: bytes | None, words: str) -> str:
 
 
 def problems(error: str | None = None, warnings: Sequence[str] = ()) -> str:
-    return paragraph(error or "", "error") + "".join(paragraph(w, "warning") for w in warnings)
+    return paragraph(error or "", "refused") + "".join(paragraph(w, "warning") for w in warnings)
 
 
 def standing(answer: Answer[Any], doing: str) -> str:

@@ -1,5 +1,6 @@
 """The evidence is all that a fit finds. Each piece is worked out when it is first asked for."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -52,6 +53,8 @@ class Evidence:
     record: Record
     interpolated: str
     threads: int | None
+    begin: Callable[[str], None] = lambda step: None
+    """This is told as each step of the search begins."""
 
     # The search.
 
@@ -73,7 +76,7 @@ class Evidence:
 
     @cached_property
     def searches(self) -> dict[str, Search]:
-        return search_all(MECHANISMS, self.training, self.threads)
+        return search_all(MECHANISMS, self.training, self.threads, self.begin)
 
     @property
     def cubes(self) -> dict[str, xr.Dataset]:

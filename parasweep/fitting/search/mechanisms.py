@@ -1,6 +1,6 @@
 """Each mechanism is searched in the training episodes, first on grids and then by the optimiser."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,11 +65,21 @@ class Search:
     """Parasystole has its best fits at other periods here, then at half and twice the period."""
 
 
-def search_all(names: Iterable[str], training: Sample, threads: int | None) -> dict[str, Search]:
-    """Search each mechanism, and then offer all of them the same rests and the same drift."""
+def search_all(
+    names: Iterable[str],
+    training: Sample,
+    threads: int | None,
+    begin: Callable[[str], None] = lambda step: None,
+) -> dict[str, Search]:
+    """Search each mechanism, and then offer all of them the same rests and the same drift.
+
+    `begin` is told of the three steps: "focus", "rivals" and "drift".
+    """
     names = list(names)
     alone = [name for name in names if not MECHANISMS[name].takes_prc]
+    begin("focus")
     found = {name: search(name, training, threads) for name in names if name not in alone}
+    begin("rivals")
     found |= zip(
         alone, in_parallel(lambda name: search(name, training, 1), alone, threads), strict=True
     )
@@ -79,6 +89,7 @@ def search_all(names: Iterable[str], training: Sample, threads: int | None) -> d
         best = _with_rivals_rests(found[name], [each.best for each in found.values()], training)
         return replace(found[name], best=with_drift(best, training, uncut), steady=best)
 
+    begin("drift")
     return dict(zip(names, in_parallel(complete, names, threads), strict=True))
 
 
