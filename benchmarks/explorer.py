@@ -18,6 +18,7 @@ import numpy as np
 
 import parasweep
 from parasweep.simulation import write_csv
+from tests.explorer import browser as driver
 from tests.explorer.browser import Tab, chromium
 
 FIRST_SECONDS, FINE_SECONDS, MOST_MB = 0.5, 2.0, 1000
@@ -130,6 +131,7 @@ def browse(browser, folder, cube):
 
 
 def main():
+    driver.PATIENCE = 600_000  # All of the large cube can take minutes to read.
     with TemporaryDirectory() as folder:
         cube = Path(sys.argv[1] if sys.argv[1:] else Path(folder, "large.zarr")).absolute()
         parasweep.sweep(**LARGE, store=cube)

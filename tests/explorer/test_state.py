@@ -163,6 +163,13 @@ def test_a_result_for_an_older_state_is_dropped_and_the_panes_wait(desk, records
         assert 'class="waiting"' in desk.says(pane)
 
 
+def test_a_zoom_keeps_the_cells_but_not_the_marks_until_they_are_found_again(desk, records):
+    desk.set("Curve", "pure")
+    load(desk, records, "day.csv").press(MAP, "+")
+    assert ("faded", 1) in desk.appearance() and 'class="waiting"' in desk.says("status")
+    assert not desk.model("best").data["x"] and "matching day.csv" in desk.says("marks")
+
+
 def test_a_zoom_is_not_undone_by_a_result_that_arrives_in_its_midst(desk):
     desk.set("Curve", "A")
     desk.work()

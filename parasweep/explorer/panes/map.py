@@ -1,6 +1,7 @@
 """The map is a Bokeh plot, which tells of zooms, clicks, keys and the pointer."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from parasweep.explorer.panes.overlays import Overlays
 from parasweep.explorer.panes.widgets import Act, markup, paragraph, problems, spoken
 from parasweep.explorer.picture import Picture
 from parasweep.explorer.state import State, of_view
-from parasweep.explorer.view import Limits, View
+from parasweep.explorer.view import MATCH, Limits, View
 
 Place = tuple[float, float]
 
@@ -116,10 +117,10 @@ class MapPane:
         answer = answers.picture
         picture = None if answer.error else answer.value
         self._show_axes(state.view)
-        self._paint(picture, state.view, answer.is_waiting)
-        self._overlays.show(state, picture, answers.outline.value)
+        true = self._paint(picture, state.view, answer.is_waiting)
+        self._overlays.show(state, true, picture, answers.outline.value)
         self._status.object = _status(answer)
-        self._colours.object = legend.of_colours(picture) if picture else ""
+        self._colours.object = legend.of_colours(true) if true else ""
         self._marks.object = legend.of_marks(state, answers)
         self._refusal.object = problems(state.refusal)
         self._notice.object = problems(answer.error, answer.doubts)
@@ -146,14 +147,20 @@ class MapPane:
                 shown.update(start=low, end=high)
         self._is_ours = False
 
-    def _paint(self, picture: Picture | None, view: View, is_waiting: bool) -> None:
-        """Paint the cells. Until the next ones come, the last stay as a faded guide."""
-        self._is_current = picture is not None
+    def _paint(self, picture: Picture | None, view: View, is_waiting: bool) -> Picture | None:
+        """Paint the cells, and return the picture if its cells are true of this view.
+
+        Until the next picture comes, the last one stays. It is faded, unless the view only moved.
+        """
+        self._is_current = is_true = picture is not None
         if not picture and is_waiting and self._painted and self._painted.view.axes == view.axes:
             picture = self._painted
+            moved = replace(picture.view, x=view.x, y=view.y, cell=view.cell)
+            is_true = moved == view and view.colour != MATCH
         if picture is not self._painted:
             self._painted, self._image.data = picture, _pixels_of(picture)
-        self._glyph.global_alpha = 1 if self._is_current else _FADED
+        self._glyph.global_alpha = 1 if is_true else _FADED
+        return picture if is_true else None
 
     def _show_pointer(self) -> None:
         picture = self._painted if self._is_current else None

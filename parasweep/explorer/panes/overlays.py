@@ -59,11 +59,14 @@ class Overlays:
             ring = {"size": 13, "fill_color": None, "line_color": colour, "line_width": width}
             plot.scatter("x", "y", source=self._cell.source, **ring)
 
-    def show(self, state: State, picture: Picture | None, outline: Outline | None) -> None:
+    def show(
+        self, state: State, named: Picture | None, marked: Picture | None, outline: Outline | None
+    ) -> None:
+        """Draw all layers. Names outlast a zoom, but marks do not: they are the nearest in view."""
         axes = state.view.axes
-        self._names.show(lambda picture: picture.names, picture)
-        self._marks.show(lambda picture: picture.marks, picture)
-        self._best.show(lambda picture: {k: at[:1] for k, at in picture.marks.items()}, picture)
+        self._names.show(lambda picture: picture.names, named)
+        self._marks.show(lambda picture: picture.marks, marked)
+        self._best.show(lambda picture: {k: at[:1] for k, at in picture.marks.items()}, marked)
         self._cell.show(lambda cell: {"x": [cell[0]], "y": [cell[1]]}, state.view.cell)
         for kind, layer in self._borders.items():
             layer.show(_sides, outline, kind, axes)
