@@ -66,7 +66,8 @@ def _screenshot() -> Image.Image:
     ):
         tab = Tab(browser, explorer.url)
         tab.settled()
-        tab.page.mouse.click(*tab.on_screen(2.5, 0.4))
+        tab.page.mouse.click(*tab.on_screen(2.15, 0.22))
+        tab.says("cell-rhythms", "of the phases")
         tab.page.get_by_alt_text("The beats of the cell").wait_for()
         tab.page.mouse.move(0, 0)
         tab.says("pointer", "Scroll to zoom")

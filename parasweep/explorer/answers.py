@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 from parasweep.explorer.cells import Size, cells_of
 from parasweep.explorer.exact import Outline, outline_of, rhythms_of
-from parasweep.explorer.figures import Details, details_of, forecast_of, record_figures
+from parasweep.explorer.figures import Details, details_of, record_figures
 from parasweep.explorer.jobs import Answer, Job, Jobs, Work
 from parasweep.explorer.picture import Histogram, Picture, paint
 from parasweep.explorer.state import Holter, Request, State, Topic
 from parasweep.explorer.tasks import Outcome
 from parasweep.explorer.view import View
 from parasweep.models.circle.model import CircleModel
+
+if TYPE_CHECKING:
+    from parasweep.explorer.fits import Fitted
 
 _WAITING: Answer[Any] = Answer(is_waiting=True)
 
@@ -41,7 +44,7 @@ class Questions:
         first: list[Job] = [self._picture, self._details, self._outline]
         self._rhythms = jobs.add(rhythms_of, on_answer, first)
         self._record_figures = jobs.add(_record_figures, on_answer)
-        self._forecast = jobs.add(forecast_of, on_answer)
+        self._forecast = jobs.add(_forecast, on_answer)
         self._requests: dict[Topic, Job[Request, Outcome]] = {
             topic: jobs.add(lambda request, work: request.steps(work), on_answer)
             for topic in get_args(Topic)
@@ -73,6 +76,12 @@ def _pictures(question: tuple[View, Histogram | None, Size], work: Work) -> Iter
 
 def _details(question: tuple[View, Histogram | None], work: Work) -> Iterator[Details]:
     return details_of(*question, work)
+
+
+def _forecast(fit: "Fitted", work: Work) -> Iterator[Details]:
+    from parasweep.explorer.fits import forecast_of
+
+    yield forecast_of(fit, work)
 
 
 def _record_figures(record: Holter, work: Work) -> Iterator[list[bytes]]:

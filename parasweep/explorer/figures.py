@@ -17,11 +17,9 @@ from matplotlib.ticker import MaxNLocator
 
 from parasweep.core.nib import commonest
 from parasweep.explorer.cells import cells_of, interruptible, one_cell
-from parasweep.explorer.fits import Fitted, forecast_in_words
 from parasweep.explorer.jobs import Work
 from parasweep.explorer.picture import Histogram, derived, require_record
 from parasweep.explorer.view import View
-from parasweep.fitting.report.forecast_figure import burden_by_rate, draw_by_rate
 from parasweep.models.circle.model import CircleModel
 from parasweep.models.heart.model import HeartModel
 from parasweep.orbits.figures import draw_ecg, draw_transitions
@@ -38,7 +36,7 @@ from parasweep.simulation import simulate
 
 FOR_A_JOURNAL = (600, 400)
 """A saved figure has so many cells, where they are computed."""
-_WIDTH, _RECORD_WIDTH, _DPI = 4.7, 6.0, 200
+WIDTH, _RECORD_WIDTH, _DPI = 4.7, 6.0, 200
 _STRIP_BEATS, _MOST_TRANSITIONS, _FEWEST_BARS = 40, 8, 10
 _MOST_BEATS = 200_000
 
@@ -47,12 +45,12 @@ _matplotlib = threading.Lock()
 
 
 @contextmanager
-def _drawing() -> Iterator[None]:
+def drawing() -> Iterator[None]:
     with _matplotlib, journal_style():
         yield
 
 
-def _png(figure: Figure) -> bytes:
+def as_png(figure: Figure) -> bytes:
     figure.savefig(file := BytesIO(), format="png", dpi=_DPI, pil_kwargs={"compress_level": 1})
     return file.getvalue()
 
@@ -70,9 +68,9 @@ def details_of(view: View, record: Histogram | None, work: Work) -> Iterator[Det
     cell = derived(one_cell(view, work).expand_dims("cell"), view, record).isel(cell=0).compute()
     yield Details(rows := list(findings(cell)))
     work.check()
-    with _drawing():
+    with drawing():
         figure = cell_figure(view, cell, record)
-        png = _png(figure) if figure else None
+        png = as_png(figure) if figure else None
     yield Details(rows, png)
 
 
@@ -87,7 +85,7 @@ def cell_figure(view: View, cell: xr.Dataset, record: Histogram | None) -> Figur
         layout, heights = ["h"], (1,)
     else:
         return None
-    figure = Figure((_WIDTH, 3.7 if len(layout) > 1 else 2), layout="constrained")
+    figure = Figure((WIDTH, 3.7 if len(layout) > 1 else 2), layout="constrained")
     panels = figure.subplot_mosaic(";".join(layout), height_ratios=heights)
     if has_nib:
         _draw_histogram(panels["h"], cell, record)
@@ -143,23 +141,11 @@ def _draw_heart(panels: dict[str, Axes], keys: dict[str, Any]) -> None:
 
 def record_figures(analysis: Analysis) -> list[bytes]:
     """Draw a record's heartprint and its day."""
-    with _drawing():
+    with drawing():
         figures = heartprint_figure(analysis.heartprint), day_figure(analysis)
         for figure, height in zip(figures, (3.4, 5.4), strict=True):
             figure.set_size_inches(_RECORD_WIDTH, height)  # Smaller, so that the text is larger.
-        return list(map(_png, figures))
-
-
-def forecast_of(fit: Fitted, work: Work) -> Iterator[Details]:
-    """Forecast the burden against the heart rate, as the fit's own figure does."""
-    forecast = burden_by_rate(fit.found)
-    work.check()
-    with _drawing():
-        figure = Figure((_WIDTH, 3), layout="constrained")
-        handles = draw_by_rate(figure.subplots(), forecast, fit.found)
-        figure.legend(handles=handles, loc="outside lower center", ncols=2)
-        png = _png(figure)
-    yield Details(list(forecast_in_words(fit, forecast)), png)
+        return list(map(as_png, figures))
 
 
 def journal_figure(view: View, record: Histogram | None, suffix: str, work: Work) -> bytes:
@@ -168,7 +154,7 @@ def journal_figure(view: View, record: Histogram | None, suffix: str, work: Work
     cube = derived(interruptible(cells.plane.cube, work), view, record)
     require_record(view, cube)
     plane = plane_of(cube, view.axes, even=True)
-    with _drawing(), TemporaryDirectory() as folder:
+    with drawing(), TemporaryDirectory() as folder:
         figure = new_figure(SIZES[2])
         draw_map(view.colour, figure.subplots(), plane)
         save(figure, Path(folder, "map"))

@@ -16,8 +16,6 @@ from typing import NamedTuple
 from parasweep.core.beats import BeatSeries
 from parasweep.errors import InputError, collecting_warnings
 from parasweep.explorer.jobs import Work
-from parasweep.fitting.report import saved
-from parasweep.fitting.result import examining
 
 _LATER = {
     "estimate": "fitting the best one to the whole record",
@@ -75,6 +73,10 @@ def fit_apart(beats: BeatSeries, interpolated: str, work: Work) -> Iterator[Prog
 
 
 def _fit_for(server: Connection) -> None:
+    """Fit the record that the server sends. This runs in the new process."""
+    from parasweep.fitting.report import saved
+    from parasweep.fitting.result import examining
+
     def begin(step: str) -> None:
         server.send([*STEPS].index(step))
 

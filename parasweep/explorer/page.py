@@ -72,8 +72,7 @@ class Page:
 
     def open(self, origin: str, frame: str, memo: str) -> None:
         """Begin the work. Through a tunnel, the browser's `origin` may have another port."""
-        if origin:
-            self._address = f"{origin}/?{urlsplit(self._address).query}"
+        self._address = f"{origin}/?{urlsplit(self._address).query}"
         self._is_open = True
         state = reloaded(self.state, memo, frame, self._recall, self._study)
         self.names = {self._key, frame} - {""}

@@ -79,7 +79,7 @@ class Server:
 
     def __init__(self, study: Study, port: int | None, threads: int) -> None:
         self._study, self._threads, token = study, threads, secrets.token_urlsafe(24)
-        self._port, self._door = _free_port(port), _ByToken(token)
+        self._port, self._auth = _free_port(port), _ByToken(token)
         self._pages: list[Page] = []
         self._built_at = 0.0
         self._closed = deque[tuple[set[str], State]](maxlen=MOST_CLOSED)
@@ -105,7 +105,7 @@ class Server:
                 websocket_origin=f"{HOST}:{self._port}",
                 websocket_max_message_size=2 * MOST_BYTES,
                 check_unused_sessions_milliseconds=3000,  # A closed tab's fit should end soon.
-                auth_provider=self._door,
+                auth_provider=self._auth,
                 sign_sessions=True,
                 secret_key=secrets.token_bytes(32),
                 include_cookies=[],
@@ -121,7 +121,7 @@ class Server:
         for page in self._pages:
             page.close()
         server.stop()
-        for each in list(self._door.sockets):  # Bokeh leaves them open, and a page would wait.
+        for each in list(self._auth.sockets):  # Bokeh leaves them open, and a page would wait.
             each.close()
 
     def _page(self) -> Frame:

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from parasweep.core.parameters import number
 from parasweep.errors import InputError, collecting_warnings, located
-from parasweep.explorer.fits import Fitted
 from parasweep.explorer.jobs import Work
 from parasweep.explorer.picture import Histogram
 from parasweep.explorer.uploads import Files
 from parasweep.explorer.view import EDITED, MATCH, MEASURED, View
 from parasweep.records.analysis import Analysis, count_nibs
+
+if TYPE_CHECKING:
+    from parasweep.explorer.fits import Fitted
 
 Topic = Literal["record", "fit", "curve", "save"]
 Change = Callable[["State"], "State"]
@@ -179,10 +181,10 @@ def _losses(old: State, new: State) -> Iterator[str]:
             yield f"The marks of {old.record.name} were removed, since this model has no NIB."
     yield from _losses_of_view(old.view, new.view)
     if new.view.colour != old.view.colour:
-        is_alone = (
+        only_colour = (
             new.counts is old.counts and replace(new.view, colour=old.view.colour) == old.view
         )
-        if not is_alone:  # Otherwise the user has chosen it.
+        if not only_colour:  # Otherwise the user has chosen it.
             yield f"The colours now show {new.view.colours()[new.view.colour]}."
     if new.view_before_fit is old.view and new.view != old.view and not old.shows_path:
         yield "The map now has the fit's curve. The tab Fit has a way back."

@@ -2,20 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from parasweep.errors import InputError, collecting_warnings
 from parasweep.explorer.config import config_text
 from parasweep.explorer.figures import journal_figure
 from parasweep.explorer.fit_process import Progress, fit_apart
-from parasweep.explorer.fits import Fitted, fitted
 from parasweep.explorer.jobs import Answer, Work
 from parasweep.explorer.state import Change, Holter, Request, State, Topic
 from parasweep.explorer.study import Study
-from parasweep.explorer.uploads import Files, analyse, read_fit, read_measurements, read_record
+from parasweep.explorer.uploads import Files, analyse, read_measurements, read_record
 from parasweep.explorer.view import MEASURED
-from parasweep.fitting.report.saved import FILE_NAME
 from parasweep.records.analysis import Analysis, analyze
+
+if TYPE_CHECKING:
+    from parasweep.explorer.fits import Fitted
 
 
 class Download(NamedTuple):
@@ -92,7 +93,7 @@ def start_fit(state: State) -> State:
             if isinstance(news, Progress):
                 yield news
             else:
-                yield _showing(fitted(read_fit({FILE_NAME: news}, work.threads), news), state)
+                yield _showing(_read_fit({"fit.npz": news}, work), state)
 
     state = state.with_task("record", error=None)
     return state.asking("fit", Request("Fitting", record.name, steps))
@@ -103,16 +104,21 @@ def open_fit(state: State, files: Files) -> State:
 
     def steps(work: Work) -> Iterator[Change]:
         with collecting_warnings() as doubts:
-            found = read_fit(files, work.threads)
-            analysis = analyze(found.record.ectopy.beats, found.interpolated)
-        [(name, file)] = files.items()
-        record, show = Holter(name, analysis, tuple(doubts)), _showing(fitted(found, file), state)
+            fit = _read_fit(files, work)
+            analysis = analyze(fit.found.record.ectopy.beats, fit.found.interpolated)
+        record, show = Holter(_names(files), analysis, tuple(doubts)), _showing(fit, state)
         yield lambda state: show(state.with_record(record))
 
     return state.asking("record", Request("Opening", _names(files), steps), files={})
 
 
-def _showing(fit: Fitted, asked_in: State) -> Change:
+def _read_fit(files: Files, work: Work) -> "Fitted":
+    from parasweep.explorer.fits import read_fit
+
+    return read_fit(files, work.threads)
+
+
+def _showing(fit: "Fitted", asked_in: State) -> Change:
     """Show a fit on its own map, unless the user has gone on to another view meanwhile."""
 
     def show(state: State) -> State:

@@ -12,7 +12,6 @@ from parasweep._io.settings import parse_yaml, validate
 from parasweep.core.measured.keys import resolve_measured
 from parasweep.core.parameters import check_keys
 from parasweep.errors import InputError, collecting_warnings, located, warn
-from parasweep.fitting.report import saved
 from parasweep.records.analysis import Analysis, analyze
 from parasweep.records.entries import Record
 from parasweep.records.readers.source import read_beats
@@ -37,7 +36,7 @@ def read_record(files: Files, options: str) -> tuple[str, Analysis]:
     with located("options"):
         check_keys(keys, (key for key in Record.model_fields if key not in _NOT_FOR_AN_UPLOAD))
         record = validate(Record, keys | {"path": names[0]})
-    with _on_disk(files, names[0]) as path:
+    with on_disk(files, names[0]) as path:
         return names[0], analyse(record.model_copy(update={"path": str(path)}), names[0])
 
 
@@ -48,20 +47,13 @@ def analyse(record: Record, name: str) -> Analysis:
     return analyze(beats, record.interpolated, window=record.window, shape=record.shape)
 
 
-def read_fit(files: Files, threads: int) -> saved.Saved:
-    if len(files) != 1:
-        raise InputError("choose one saved fit")
-    with _on_disk(files, *files) as path:
-        return saved.load(path, threads)
-
-
 def read_measurements(files: Files, options: str) -> dict[str, Any]:
     """Fit a curve to uploaded measurements, and return its definition."""
     if len(files) != 1:
         raise InputError("choose one file of measurements")
     if taken := (keys := _parsed(options)).keys() & {"measured", "resamples", "seed"}:
         raise InputError(f"options: {taken.pop()} is for a config. Leave it out")
-    with _on_disk(files, *files) as path:
+    with on_disk(files, *files) as path:
         definition, doubts = resolve_measured(keys | {"measured": path})
         for doubt in doubts:
             warn(doubt)
@@ -80,7 +72,7 @@ def _parsed(options: str) -> dict[Any, Any]:
 
 
 @contextmanager
-def _on_disk(files: Files, main: str) -> Iterator[Path]:
+def on_disk(files: Files, main: str) -> Iterator[Path]:
     """Keep the files in a private folder, under names of ours, for as long as they are read."""
     if (size := sum(map(len, files.values()))) > MOST_BYTES:
         raise InputError(f"{main} has {size:,} bytes, and the limit is {MOST_BYTES:,}")

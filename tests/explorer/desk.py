@@ -34,7 +34,7 @@ class Desk:
 
         jobs = Jobs(self.news.append, 1, new_thread)
         self.page = Page(study, jobs, "http://127.0.0.1:1/?token=t", state, recall)
-        self.page.open("", "", memo)
+        self.page.open("http://127.0.0.1:1", "", memo)
 
     @property
     def state(self):

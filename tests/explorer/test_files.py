@@ -15,12 +15,12 @@ from parasweep.errors import InputError, collecting_warnings
 from parasweep.explorer import uploads
 from parasweep.explorer.config import config_text
 from parasweep.explorer.fit_process import fit_apart
-from parasweep.explorer.fits import fitted
+from parasweep.explorer.fits import fitted, read_fit
 from parasweep.explorer.jobs import Work
 from parasweep.explorer.links import link_of, view_of
 from parasweep.explorer.panes.curve import after_key, curve_through, handles_of
 from parasweep.explorer.study import Study, open_study
-from parasweep.explorer.uploads import read_fit, read_measurements, read_record
+from parasweep.explorer.uploads import read_measurements, read_record
 from parasweep.explorer.view import opening_view
 from parasweep.pipeline.config import load_project
 from parasweep.simulation import write_wfdb
@@ -181,7 +181,7 @@ def test_keys_move_add_and_remove_a_point_but_keep_the_order_and_the_ends():
 
 
 def test_a_fits_own_curve_survives_an_address_and_cannot_name_a_file(saved_fit):
-    found = read_fit({"day.npz": saved_fit.read_bytes()}, 1)
+    found = read_fit({"day.npz": saved_fit.read_bytes()}, 1).found
 
     def with_curve(prc):
         return fitted(replace(found, focus=found.focus | {"prc": prc}), b"")

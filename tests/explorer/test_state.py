@@ -9,11 +9,12 @@ import numpy as np
 import panel as pn
 import pytest
 
-from parasweep.explorer import answers, cells, figures, jobs, tasks
+from parasweep.explorer import answers, cells, figures, fits, jobs, tasks
 from parasweep.explorer.fit_process import Progress
 from parasweep.explorer.page import state_at
 from parasweep.explorer.panes.components import Browser, Slider
 from parasweep.explorer.study import Study, open_study
+from parasweep.records.entries import Record
 from tests.explorer.desk import Desk
 from tests.explorer.test_files import MEASUREMENTS
 
@@ -43,15 +44,15 @@ def quick_jobs(monkeypatch, saved_fit):
         return digest(view.keys(*view.cell), record)
 
     def forecast_of(fit, work):
-        yield figures.Details([], digest(fit.file))
+        return figures.Details([], digest(fit.file))
 
     monkeypatch.setattr(jobs, "_PAUSE", 0)
     monkeypatch.setattr(answers, "cells_of", partial(cells.cells_of, fine=(12, 8)))
     monkeypatch.setattr(answers, "record_figures", lambda each: [digest(each)] * 2)
     monkeypatch.setattr(answers, "rhythms_of", rhythms_of)
-    monkeypatch.setattr(answers, "forecast_of", forecast_of)
+    monkeypatch.setattr(fits, "forecast_of", forecast_of)
     monkeypatch.setattr(figures, "cell_figure", cell_figure)
-    monkeypatch.setattr(figures, "_png", lambda figure: figure)
+    monkeypatch.setattr(figures, "as_png", lambda figure: figure)
     monkeypatch.setattr(tasks, "fit_apart", fit_apart)
     monkeypatch.setattr(tasks, "journal_figure", lambda *what: b"%PDF")
 
@@ -286,3 +287,12 @@ def test_a_reload_keeps_the_whole_state_but_stops_what_was_running(desk, store, 
     again = Desk(study_of(store), state_at("", study_of(store)), recall, memo_of(desk)).settle()
     assert again.state.record is desk.state.record and not again.state.fit
     assert notes(again) == "Fitting day.csv was stopped by the reload."
+
+
+def test_a_record_of_the_study_is_read_again_by_a_later_server(holter):
+    study = Study(records={"one": Record(path=str(holter))})
+    desk = Desk(study, state_at("", study))
+    desk.set("A record of the study", "one")
+    later = Desk(study, state_at("", study), memo=memo_of(desk.settle())).settle()
+    assert "one: 2,100 sinus beats" in later.says("record-summary") and not notes(later)
+    assert later.find("A record of the study").value == "one"

@@ -4,7 +4,6 @@ import panel as pn
 
 from parasweep.explorer import tasks
 from parasweep.explorer.answers import Answers
-from parasweep.explorer.fits import path_in_words
 from parasweep.explorer.panes.components import WIDE
 from parasweep.explorer.panes.widgets import (
     Act,
@@ -43,7 +42,7 @@ class FitPane:
             self._forecast.object = ""
             return
         self._verdict.object = heading(f"Fit of {record.name}") + table(fit.verdict)
-        self._path.object = paragraph(path_in_words(fit)) + paragraph(
+        self._path.object = paragraph(fit.path_in_words) + paragraph(
             "" if state.shows_path else _NO_PATH, "warning"
         )
         words = heading("Forecast of the burden")

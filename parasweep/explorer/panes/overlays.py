@@ -1,17 +1,19 @@
 """Over the cells lie the zones' names, the record's marks, an outline, a path and a ring."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bokeh.models import ColumnDataSource
 
 from parasweep.explorer.exact import Outline
-from parasweep.explorer.fits import PLANE, Fitted
 from parasweep.explorer.panes.legend import DASHES, MARK_COLOUR, PATH_COLOUR
 from parasweep.explorer.picture import Columns, Picture
 from parasweep.explorer.state import State
 from parasweep.plotting.outlines import sides_of
 from parasweep.plotting.style import VERMILION
+
+if TYPE_CHECKING:
+    from parasweep.explorer.fits import Fitted
 
 
 class _Layer:
@@ -79,10 +81,9 @@ def _sides(outline: Outline, kind: str, axes: tuple[str, str]) -> Columns:
     return {"x": x, "y": y}
 
 
-def _path(fit: Fitted, axes: tuple[str, str]) -> Columns:
+def _path(fit: "Fitted", axes: tuple[str, str]) -> Columns:
     """Label one end below the path and the other above it, so that the two never overlap."""
-    points = dict(zip(PLANE, (fit.path.te_ts, fit.path.theta_ts), strict=True))
-    (x, y), (slow, _, fast) = (points[name] for name in axes), 60 / fit.path.ts
+    (x, y), (slow, _, fast) = (getattr(fit.path, name) for name in axes), 60 / fit.path.ts
     up, right = (1 if each[-1] >= each[0] else -1 for each in (y, x))
     return {
         "x": x.tolist(),

@@ -101,12 +101,10 @@ class RecordPane:
 
     def show(self, state: State, answers: Answers) -> None:
         record, task = state.record, state.task("record")
-        own = (
-            task.request.subject if task.request else record and record.is_of_study and record.name
-        )
-        self._own.show(
-            own if own in self._study.records else "", options=["", *self._study.records]
-        )
+        own = record.name if record and record.is_of_study else ""
+        if task.request:
+            own = task.request.subject if task.request.subject in self._study.records else ""
+        self._own.show(own, options=["", *self._study.records])
         self._options.show(task.options)
         still = ""
         if record and (task.request or task.error):
@@ -129,9 +127,8 @@ class RecordPane:
         bar = ""
         if isinstance(progress, Progress):
             step = f"Step {progress.done + 1} of {len(STEPS)}, after {progress.seconds} s"
-            bar = (
-                f'<progress aria-label="Fit" max="{len(STEPS)}" value="{progress.done}"></progress>'
-            )
+            extent = f'max="{len(STEPS)}" value="{progress.done}"'
+            bar = f'<progress aria-label="Fit" {extent}></progress>'
             bar += paragraph(f"{step}: {[*STEPS.values()][progress.done]}.")
         self._progress.object = bar
 
@@ -143,9 +140,8 @@ class RecordPane:
         self._title.object = notice + _doubts(record)
         titles = (f"{each} of {record.name}" for each in ("Heartprint", "Day"))
         figures = zip(titles, drawn.value or (), strict=False)
-        self._images.object = "".join(
-            heading(title) + image(png, title) for title, png in figures
-        ) + standing(drawn, f"Drawing {record.name}")
+        images = "".join(heading(title) + image(png, title) for title, png in figures)
+        self._images.object = images + standing(drawn, f"Drawing {record.name}")
 
 
 def _start_or_cancel_fit(state: State) -> State:
@@ -162,9 +158,8 @@ def _doubts(record: Holter) -> str:
     """Give a record's warnings, and the time that is left out, such as that in fibrillation."""
     seconds = seconds_excluded(record.analysis.ectopy.beats)
     spans = "; ".join(f"{rounded(each / 60)} min, {why}" for why, each in seconds.items())
-    return paragraph(spans and f"Left out of {record.name}: {spans}.") + problems(
-        None, record.doubts
-    )
+    left_out = f"Left out of {record.name}: {spans}." if spans else ""
+    return paragraph(left_out) + problems(None, record.doubts)
 
 
 def _match(state: State, picture: Answer[Picture]) -> str:
