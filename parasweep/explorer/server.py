@@ -120,9 +120,12 @@ class Server:
         await stopped.wait()
         for page in self._pages:
             page.close()
-        server.stop()
-        for each in list(self._auth.sockets):  # Bokeh leaves them open, and a page would wait.
+        # `stop` alone leaves all connections open, and a browser would wait on them for ever.
+        for each in list(self._auth.sockets):
             each.close()
+        server.unlisten()
+        await asyncio.sleep(0.2)  # They are closed on this loop.
+        server.stop()
 
     def _page(self) -> Frame:
         document = pn.state.curdoc

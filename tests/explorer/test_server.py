@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -82,6 +83,14 @@ def test_a_tunnel_may_end_at_another_port_but_still_needs_the_session(explorer):
 
 def test_a_notebook_shows_the_page(explorer):
     assert f'<iframe src="{explorer.url}"' in explorer._repr_html_()
+
+
+def test_a_stopped_server_closes_the_connections_that_a_browser_keeps(store):
+    with parasweep.explore(store, port=0, browser=False) as running:
+        kept = HTTPConnection(urlsplit(running.url).netloc, timeout=60)
+        kept.request("GET", "/login")
+        kept.getresponse().read()
+    assert kept.sock.recv(1) == b""
 
 
 def test_a_port_that_is_in_use_is_refused(explorer, store, capsys):
