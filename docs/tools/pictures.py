@@ -1,4 +1,4 @@
-"""Draws the few images that are committed, so that the pages have pictures in the repository.
+"""This draws the few images that are committed, so that the pages have pictures in the repository.
 
 The thumbnails come from the site, so `make pictures` builds that first.
 """
@@ -24,7 +24,7 @@ _DPI, _COLOURS = 170, 128
 
 
 def _save(image: Image.Image, name: str) -> None:
-    """With a palette, which makes the file a third of the size."""
+    """Save an image with a palette, which makes the file a third of the size."""
     few = image.convert("RGB").quantize(
         _COLOURS, Image.Quantize.MAXCOVERAGE, 2, None, Image.Dither.NONE
     )

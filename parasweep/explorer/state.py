@@ -51,7 +51,7 @@ class Request:
     subject: str
     """The two make up words such as "Reading day.csv"."""
     steps: Callable[[Work], Iterable[Any]]
-    """It may yield its progress. Last it yields a change of the state, or a file to download."""
+    """The steps may yield progress. They end with a change of the state, or a file to download."""
 
     def __str__(self) -> str:
         return f"{self.doing} {self.subject}"

@@ -52,10 +52,18 @@ def _names(files: Files) -> str:
 
 
 def load_record(state: State, files: Files, options: str) -> State:
-    if not files:
-        return state.with_task("record", options=options)
     request = _reading(_names(files), lambda: read_record(files, options)[1], options)
     return state.asking("record", request, files=files, options=options)
+
+
+def set_options(state: State, options: str) -> State:
+    """Read the last file again with other options, unless that would cost its fit."""
+    task, state = state.task("record"), state.with_task("record", options=options)
+    if not task.files:
+        return state
+    if (state.fit or state.task("fit").request) and not (task.error or task.request):
+        return state.noting("The options hold for the next file, so that the fit is kept.")
+    return load_record(state, task.files, options)
 
 
 def load_record_of(state: State, study: Study, name: str) -> State:
@@ -95,7 +103,8 @@ def start_fit(state: State) -> State:
             else:
                 yield _showing(_read_fit({"fit.npz": news}, work), state)
 
-    state = state.with_task("record", error=None)
+    if state.task("record").error:  # The user has settled for the record that is shown.
+        state = state.asking("record", None, files={})
     return state.asking("fit", Request("Fitting", record.name, steps))
 
 

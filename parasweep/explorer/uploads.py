@@ -1,4 +1,4 @@
-"""The user can give the page a Holter record, a saved fit, or the measurements of a curve."""
+"""The user can give the page a Holter record or a curve's measurements, which are read here."""
 
 import re
 from collections.abc import Iterator, Mapping

@@ -3,6 +3,7 @@
 import random
 import re
 import zlib
+from base64 import b64encode
 from functools import cache, partial
 
 import numpy as np
@@ -125,6 +126,22 @@ def act_at_random(desk, rng, records, saved_fit):
     rng.choice([choose, choose, write, slide, zoom, edit_curve, upload, click, press, press])()
 
 
+def assert_nothing_is_stale(desk):
+    """A pane may still be waiting, but what it does show must come from the present state."""
+    view, record, histogram = desk.state.view, desk.state.record, desk.state.counts.histogram
+    panes = ("record-summary", "record-figures", "record-match", "marks", "cell-words")
+    named = re.findall(r"\w+\.(?:csv|npz)", "".join(map(desk.says, panes)))
+    assert set(named) == ({record.name} if record else set())
+    sources = {
+        "record-figures": digest(record and record.analysis),
+        "cell-figure": digest(view.cell and view.keys(*view.cell), histogram),
+    }
+    for pane, source in sources.items():
+        assert set(re.findall(r'base64,(.*?)"', desk.says(pane))) <= {b64encode(source).decode()}
+    if re.search("Computed|From the cube", desk.says("status")):
+        assert desk.page._map._painted.view == view.without_cell()
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_after_any_actions_the_page_equals_one_opened_afresh(seed, desk, store, records, saved_fit):
     rng = random.Random(seed)
@@ -135,12 +152,9 @@ def test_after_any_actions_the_page_equals_one_opened_afresh(seed, desk, store, 
             for thread in desk.threads:
                 while thread.work and rng.random() < 0.5:
                     thread.work.popleft()()
-            while desk.news and rng.random() < 0.85:
+            for _ in range(rng.randint(0, len(desk.news))):
                 desk.news.popleft()()
-            record = desk.state.record
-            panes = ("record-summary", "record-figures", "record-match", "marks", "cell-words")
-            named = re.findall(r"\w+\.(?:csv|npz)", "".join(map(desk.says, panes)))
-            assert set(named) == ({record.name} if record else set())
+                assert_nothing_is_stale(desk)
         desk.settle()
         assert desk.appearance() == Desk(study_of(store), desk.state).settle().appearance()
         assert 'class="waiting"' not in str(desk.appearance())
@@ -201,6 +215,14 @@ def test_a_refused_file_loses_nothing_and_a_new_record_takes_the_fit_along(desk,
         "second.csv has replaced day.csv. The fit of day.csv was dropped. "
         "All sinus rates count again."
     )
+
+
+def test_options_read_the_file_again_unless_it_has_a_fit(desk, records):
+    load(desk, records, "day.csv").set("Options", "stop: 800")
+    assert "It was read with stop: 800" in desk.settle().says("record-summary")
+    desk.click("Fit the record")
+    desk.settle().set("Options", "")
+    assert desk.settle().state.fit and "hold for the next file" in notes(desk)
 
 
 def test_a_fit_never_reaches_another_record(desk, records):

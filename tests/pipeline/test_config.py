@@ -1,4 +1,4 @@
-"""Configs as users write them, right and wrong."""
+"""Configs are read as users write them, right and wrong."""
 
 import re
 import sys

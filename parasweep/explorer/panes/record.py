@@ -41,7 +41,7 @@ class RecordPane:
             act(lambda state: tasks.load_record(state, files, state.task("record").options))
 
         def read_again(options: str) -> None:
-            act(lambda state: tasks.load_record(state, state.task("record").files, options))
+            act(lambda state: tasks.set_options(state, options))
 
         def load_own(name: str) -> None:
             act(lambda s: tasks.load_record_of(s, study, name) if name else tasks.remove_record(s))
