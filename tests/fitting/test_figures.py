@@ -79,7 +79,7 @@ def test_the_constrained_part_of_the_prc_is_the_true_one(figure):
 
 
 def test_the_path_is_at_the_records_ratios(figure):
-    fast, median, slow = panel(figure, "h").lines[-1].get_xydata()
+    slow, median, fast = panel(figure, "h").lines[-1].get_xydata()
     assert median == pytest.approx([TE / 0.8, THETA / 0.8], rel=0.05)
     assert fast[0] > median[0] > slow[0]
 
