@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from bokeh.core.properties import value
 from bokeh.models import ColumnDataSource
 
 from parasweep.explorer.exact import Outline
@@ -44,7 +45,7 @@ class Overlays:
         plot.text("x", "y", "text", source=self._names.source, **names)
         for kind, layer in self._borders.items():
             plot.multi_line("x", "y", source=layer.source, color="white", line_width=4)
-            look = {"color": "black", "line_width": 2, "line_dash": DASHES[kind] or "solid"}
+            look = {"color": "black", "line_width": 2, "line_dash": value(DASHES[kind])}
             plot.multi_line("x", "y", source=layer.source, **look)
 
         path = self._path.source
