@@ -106,6 +106,7 @@ def test_without_the_extra_the_command_says_what_to_install(monkeypatch, capsys)
 
 def test_the_browser_is_opened_through_a_private_file(store, monkeypatch):
     monkeypatch.setenv("DISPLAY", ":0")
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)  # Another test may import it.
     monkeypatch.setattr(module.webbrowser, "open", (opened := []).append)
     with parasweep.explore(store, port=0) as running:
         file = Path(urlsplit(*opened).path)
