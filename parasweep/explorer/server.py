@@ -11,16 +11,15 @@ import errno
 import secrets
 import socket
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import partial
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 from weakref import WeakSet
 
 import panel as pn
-from bokeh.document import Document
 from bokeh.server.auth_provider import AuthProvider
 from panel.io.server import get_server
 from tornado.web import RequestHandler
@@ -82,6 +81,7 @@ class Server:
         self._study, self._threads, token = study, threads, secrets.token_urlsafe(24)
         self._port, self._auth = _free_port(port), _ByToken(token)
         self._pages: list[Page] = []
+        self._built_at = 0.0
         self._closed = deque[tuple[set[str], State]](maxlen=MOST_CLOSED)
         self.url = f"http://{HOST}:{self._port}/?token={token}"
         started: Future[Callable[[], Any]] = Future()
@@ -132,13 +132,18 @@ class Server:
         assert document is not None
         [link, *_] = pn.state.session_args.get("view", [b""])
         state = state_at(link.decode(errors="replace"), self._study)
-
-        def soon(change: Callable[[], None]) -> None:
-            document.add_next_tick_callback(partial(_send, document, change))
-
-        jobs = Jobs(soon, self._threads)
+        jobs = Jobs(document.add_next_tick_callback, self._threads)
         page = Page(self._study, jobs, self.url, state, self._recall)
         self._pages.append(page)
+        self._built_at = time.monotonic()
+
+        def show_life() -> None:
+            # A tab that reloads closes its old socket just now, and a write to it would be logged.
+            if time.monotonic() > self._built_at + 0.5:
+                # Bokeh sends what is held. Panel's own write leaves a traceback if the tab closes.
+                document.hold("combine")
+                page.layout.show_life()
+                document.unhold()
 
         def close(context: Any) -> None:
             page.close()
@@ -147,21 +152,12 @@ class Server:
                 self._closed.append((page.names, page.state))
 
         document.on_session_destroyed(close)
-        document.add_periodic_callback(partial(_send, document, page.layout.show_life), 1000)
+        document.add_periodic_callback(show_life, 1000)
         return page.layout
 
     def _recall(self, name: str) -> State | None:
         known = [*self._closed, *((page.names, page.state) for page in self._pages)]
         return next((state for names, state in reversed(known) if name in names), None)
-
-
-def _send(document: Document, change: Callable[[], None]) -> None:
-    """Let Bokeh send a change. Panel would print a traceback if the tab closed just then."""
-    document.hold("combine")
-    try:
-        change()
-    finally:
-        document.unhold()
 
 
 def _free_port(wanted: int | None) -> int:
